@@ -1,0 +1,5 @@
+"""Test problems."""
+
+from .base import Example
+
+EXAMPLES: tuple[Example, ...] = ()
