@@ -1,0 +1,111 @@
+"""The Cholesky factor of the correlations, and the generalised least squares that follows from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.linalg.blas import dsyrk, dtrsm
+from scipy.linalg.lapack import dgeqrf, dorgqr, dpotrf, dpotri, dtrtri
+
+from .arrays import Array
+from .kernels import Kernel
+
+BLOCK = 32_768  # elements at a time, so that a kernel's passes over them stay in the cache
+
+
+def solve(L: Array, B: Array, transposed: bool = False) -> Array:
+    """L^-1 B, or L^-T B, for a lower triangular L and a matrix B of either order."""
+    if B.flags.f_contiguous:
+        return np.asarray(dtrsm(1.0, L, B, lower=1, trans_a=transposed))
+    return np.asarray(dtrsm(1.0, L, B.T, side=1, lower=1, trans_a=not transposed).T)
+
+
+def correlations(kernel: Kernel, Z: Array, slopes: bool) -> tuple[Array, Array]:
+    """The lower triangles of the correlations and, if asked for, of the kernel's slopes."""
+    n = len(Z)
+    if n * n <= BLOCK:
+        K, G = kernel.correlate(Z, Z)
+        return K.T, (G.copy() if slopes and G is K else G).T
+    K = np.zeros((n, n))
+    G = np.zeros((n, n)) if slopes else K
+    first = 0
+    while first < n:
+        rows = slice(first, first + max(BLOCK // (n - first), 8))
+        K[rows, first:], slope = kernel.correlate(Z[rows], Z[first:])
+        if slopes:
+            G[rows, first:] = slope
+        first = rows.stop
+    return K.T, G.T
+
+
+def cholesky(kernel: Kernel, Z: Array, nugget: float, slopes: bool = False) -> tuple[Array, Array, float]:
+    """L, the slopes, and the nugget that was used: it is raised until K is positive definite."""
+    while nugget < 1e6:
+        K, G = correlations(kernel, Z, slopes)
+        np.fill_diagonal(K, 1 + nugget)
+        L, failed = dpotrf(K, lower=1, overwrite_a=1)
+        if not failed:
+            return L, G, nugget
+        nugget *= 10
+    raise np.linalg.LinAlgError("the correlations are not finite")
+
+
+def extend(L: Array, kernel: Kernel, Z: Array, nugget: float) -> Array:
+    """The factor for all rows of Z, from the factor L of the first ones, in O(n^2) for each new row."""
+    old, new = Z[: len(L)], Z[len(L) :]
+    cross = solve(L, kernel.correlate(new, old)[0].T)
+    remainder = kernel.correlate(new, new)[0] - cross.T @ cross
+    for boost in 10.0 ** np.arange(16):
+        corner, failed = dpotrf(remainder + nugget * boost * np.eye(len(new)), lower=1)
+        if not failed:
+            break
+    whole = np.zeros((len(Z), len(Z)), order="F")
+    whole[: len(L), : len(L)], whole[len(L) :, : len(L)], whole[len(L) :, len(L) :] = L, cross.T, corner
+    return whole
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """The data seen through L: L^-1 F = Q R, and `residual` is L^-1 (y - F beta)."""
+
+    L: Array
+    Q: Array
+    R: Array
+    beta: Array
+    residual: Array
+
+    @classmethod
+    def of(cls, L: Array, F: Array, y: Array) -> Self:
+        white = solve(L, np.concatenate([F.T, y[None]]).T)
+        packed, tau, _, _ = dgeqrf(white[:, :-1])
+        R = packed[: F.shape[1]].copy()  # only its upper triangle is ever read
+        Q = dorgqr(packed, tau, overwrite_a=1)[0]
+        along = Q.T @ white[:, -1]
+        return cls(L, Q, R, solve(R.T, along[:, None], transposed=True)[:, 0], white[:, -1] - Q @ along)
+
+    @property
+    def freedom(self) -> int:
+        """The degrees of freedom that the trend leaves."""
+        return max(self.Q.shape[0] - self.Q.shape[1], 1)
+
+    @cached_property
+    def variance(self) -> float:
+        """The process variance of greatest restricted likelihood."""
+        return max(float(self.residual @ self.residual) / self.freedom, 1e-26)
+
+    @cached_property
+    def alpha(self) -> Array:
+        return solve(self.L, self.residual[:, None], transposed=True)[:, 0]
+
+    def precision(self) -> Array:
+        """The lower triangle of P."""
+        inverse = dpotri(self.L, lower=1)[0]
+        trend = solve(self.L, self.Q, transposed=True)
+        return np.asarray(dsyrk(-1.0, trend, beta=1.0, c=inverse, lower=1, overwrite_c=1))
+
+    def precision_diagonal(self) -> Array:
+        """The diagonal of P, at half the cost of all of it."""
+        inverse = dtrtri(self.L, lower=1)[0]
+        trend = inverse.T @ self.Q
+        return np.asarray(np.einsum("ij,ij->j", inverse, inverse) - np.einsum("ij,ij->i", trend, trend))

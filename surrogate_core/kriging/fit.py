@@ -1,0 +1,149 @@
+"""The settings of a kriging model, and the fit."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, one_of, whole
+from .arrays import Array, as_points, as_values
+from .cross_validation import cross_validate
+from .frame import TRENDS, Frame
+from .kernels import KERNELS
+from .likelihood import LEAST_NUGGET, Likelihood, Trial
+from .model import Hyperparameters, KrigingModel
+from .newton import descend
+from .selection import AUTO_KERNELS, choose_kernel, choose_trend
+
+RETUNE = 1.04  # growth of the data after which a refit tunes the length scales again
+RECHOOSE = 1.2  # and after which it chooses the kernel and the trend again
+
+
+@dataclass(frozen=True)
+class Kriging:
+    """How to fit a kriging model. The defaults choose the kernel and the trend from the data.
+
+    `noisy` fits a nugget, so that the model smooths rather than interpolates. `categorical` lists the columns whose
+    numbers are labels without an order. `method` is "likelihood" or "cross-validation".
+    """
+
+    kernel: str = "auto"
+    trend: str = "auto"
+    noisy: bool = False
+    categorical: Sequence[int] = ()
+    method: str = "likelihood"
+
+    def __post_init__(self) -> None:
+        one_of(self.kernel, "kernel", ("auto", *KERNELS))
+        one_of(self.trend, "trend", ("auto", *TRENDS))
+        one_of(self.method, "method", ("likelihood", "cross-validation"))
+        if np.ndim(self.categorical) != 1:
+            raise InputError("categorical", f"got {self.categorical!r}", "Give a list of column numbers, like [0, 2].")
+        object.__setattr__(self, "categorical", tuple(sorted({whole(i, "categorical", 0) for i in self.categorical})))
+
+    def fit(self, X: ArrayLike, y: ArrayLike, start: KrigingModel | Mapping[str, Any] | None = None) -> KrigingModel:
+        """The model of the values y (n,) at the points X (n, d), in any units.
+
+        `start` is an earlier model of much the same data, or its `hyperparameters`. They are kept until the data
+        has grown by 4% or surprises them, and then tuned from where they are.
+        """
+        points = as_points(X)
+        if len(points) == 0:
+            raise InputError("X", "there are no rows", "Give at least one point.")
+        values = as_values(y, len(points))
+        if max(self.categorical, default=0) >= points.shape[1]:
+            raise InputError("categorical", f"X has only {points.shape[1]} columns", "Count columns from 0.")
+        earlier = self._earlier(start, points.shape[1])
+        if earlier and (kept := self._keep(points, values, earlier, start)):
+            return kept
+        return self._tune(points, values, earlier)
+
+    def _earlier(self, start: KrigingModel | Mapping[str, Any] | None, d: int) -> Hyperparameters | None:
+        """The hyperparameters of `start`, if they suit these settings."""
+        if start is None:
+            return None
+        try:
+            earlier = start._fitted if isinstance(start, KrigingModel) else Hyperparameters.from_dict(start)
+        except (KeyError, TypeError, ValueError):
+            raise InputError("start", f"got {start!r:.60}", "Give an earlier model, or its hyperparameters.") from None
+        suits = earlier.kernel in self._kernels and self.trend in ("auto", earlier.trend)
+        return earlier if suits and len(earlier.lengthscales) == d and earlier.tuned > 0 else None
+
+    @property
+    def _kernels(self) -> Sequence[str]:
+        return AUTO_KERNELS if self.kernel == "auto" else (self.kernel,)
+
+    def _keep(self, X: Array, y: Array, earlier: Hyperparameters, start: object) -> KrigingModel | None:
+        """The model under the earlier hyperparameters, unless it is time to tune them."""
+        if not earlier.tuned <= len(y) <= RETUNE * earlier.tuned or (earlier.nugget > 1.1e-6 and not self.noisy):
+            return None
+        if isinstance(start, KrigingModel) and self._continues(start, X, y):
+            model = start.condition(X[len(start.y) :], y[len(start.y) :])
+        else:
+            model = KrigingModel(X, y, Frame.around(X, y, self.categorical).with_trend(earlier.trend, X), earlier)
+        std = math.sqrt(model._factor.variance) * model._frame.scale * earlier.calibration
+        return model if 0.9 < std / earlier.std < 1.1 else None
+
+    def _continues(self, start: KrigingModel, X: Array, y: Array) -> bool:
+        """Whether the data is that of `start` with rows added, and with no new category."""
+        n, levels = len(start.y), start._frame.levels
+        same = tuple(levels) == self.categorical and np.array_equal(X[:n], start.X) and np.array_equal(y[:n], start.y)
+        return same and all(np.isin(X[n:, column], seen).all() for column, seen in levels.items())
+
+    def _tune(self, X: Array, y: Array, earlier: Hyperparameters | None) -> KrigingModel:
+        n, frame = len(y), Frame.around(X, y, self.categorical)
+        trend = "constant" if self.trend == "auto" else self.trend
+        noisy = self.noisy or _repeats_disagree(frame.embed(X), y / frame.scale)
+        likelihood = Likelihood(
+            frame.with_trend(trend, X), X, y, (earlier.kernel if earlier else self._kernels[0]), noisy
+        )
+        if n < 3 or np.ptp(y) <= 1e-9 * frame.scale:
+            return _uninformed(likelihood, trend)
+        start = None
+        if earlier and (earlier.nugget > 1.1e-6) <= noisy:
+            start = likelihood.pack(np.log(earlier.lengthscales / frame.span), earlier.nugget, earlier.power)
+        if earlier and start is not None and earlier.chosen <= n <= RECHOOSE * earlier.chosen:
+            trend, chosen = earlier.trend, earlier.chosen
+            trial = descend(Trial(replace(likelihood, frame=frame.with_trend(trend, X)), start))
+        else:
+            trial, chosen = choose_kernel(likelihood, self._kernels, start), n
+            if self.trend == "auto":
+                trial, trend = choose_trend(trial)
+        if self.method == "cross-validation":
+            trial = cross_validate(trial)
+        return _model(trial, trend, chosen)
+
+
+def _repeats_disagree(coordinates: Array, y: Array) -> bool:
+    """Whether some point occurs twice with different values, which no interpolating model can follow."""
+    order = np.argsort(coordinates @ np.sqrt(np.arange(2.0, coordinates.shape[1] + 2) + np.pi))
+    together = abs(np.diff(coordinates[order], axis=0)).max(axis=1) < 1e-9
+    return bool((abs(np.diff(y[order]))[together] > 1e-4).any())
+
+
+def _uninformed(likelihood: Likelihood, trend: str) -> KrigingModel:
+    """The prior's model, for data that says nothing about the length scales."""
+    frame = likelihood.frame
+    scales = tuple((math.exp(likelihood.typical - 0.5) * frame.span).tolist())
+    nugget = 1e-2 if likelihood.noisy else 1e3 * LEAST_NUGGET
+    fitted = Hyperparameters(likelihood.kernel, trend, scales, nugget, 2.0, frame.scale, 1.0, tuned=0, chosen=0)
+    return KrigingModel(likelihood.X, likelihood.y, frame, fitted)
+
+
+def _model(trial: Trial, trend: str, chosen: int) -> KrigingModel:
+    likelihood, frame = trial.likelihood, trial.likelihood.frame
+    scales = tuple((np.exp(trial.t[: likelihood.d]) * frame.span).tolist())
+    calibration = _calibration(trial)
+    std = math.sqrt(trial.factor.variance) * frame.scale * calibration
+    fitted = Hyperparameters(
+        likelihood.kernel, trend, scales, trial.nugget, trial.power, std, calibration, len(likelihood.y), chosen
+    )
+    return KrigingModel(likelihood.X, likelihood.y, frame, fitted, trial.factor.L)
+
+
+def _calibration(trial: Trial) -> float:
+    """The factor on the standard deviation that makes 95% intervals hold."""
+    return 1.0

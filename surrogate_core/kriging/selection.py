@@ -1,0 +1,77 @@
+"""The choice of kernel and trend, and first fits that work upwards from a part of the data."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .arrays import Array
+from .factor import Factor
+from .likelihood import Likelihood, Trial
+from .newton import descend
+
+SMALL = 160  # rows up to which a fit starts from a guess, rather than from a fit to a third of them
+AUTO_KERNELS = ("gaussian", "matern52", "matern32")
+# The logarithm of the length scale at which a kernel looks like the Gaussian one of length scale 1.
+REACH = {"gaussian": 0.0, "matern52": 0.7, "matern32": 1.1}
+
+
+def choose_kernel(likelihood: Likelihood, kernels: Sequence[str], start: Array | None = None) -> Trial:
+    """The best fit among `kernels`, given from smooth to rough. `start` belongs to the kernel of `likelihood`."""
+    n = len(likelihood.y)
+    if start is None and n > max(SMALL, 12 * likelihood.d):
+        rows = np.random.default_rng(0).permutation(n)[: max(n // 3, 100)]
+        X, y = likelihood.X[rows], likelihood.y[rows]
+        coarse = choose_kernel(replace(likelihood, frame=likelihood.frame.with_trend("constant", X), X=X, y=y), kernels)
+        likelihood, start = replace(likelihood, kernel=coarse.likelihood.kernel), coarse.t
+        if n > 4 * SMALL:
+            kernels = [likelihood.kernel]
+        del coarse
+    best = _from_guess(likelihood) if start is None else descend(Trial(likelihood, start))
+    place = kernels.index(likelihood.kernel)
+    for others in (kernels[place + 1 :], kernels[:place][::-1]):
+        for kernel in others:
+            other = _with_kernel(best, kernel)
+            if other.loss >= best.loss:
+                break
+            best = other
+        if best.likelihood.kernel != likelihood.kernel:
+            break
+    return best
+
+
+def _from_guess(likelihood: Likelihood) -> Trial:
+    trials = (Trial(likelihood, likelihood.guess(shift)) for shift in (-1.2, 0.0, 1.0))
+    return descend(min(trials, key=lambda trial: trial.loss))
+
+
+def _with_kernel(best: Trial, kernel: str) -> Trial:
+    likelihood, t = replace(best.likelihood, kernel=kernel), best.t.copy()
+    t[: likelihood.d] += REACH[kernel] - REACH[best.likelihood.kernel]
+    return descend(Trial(likelihood, t), rival=best.loss)
+
+
+def choose_trend(best: Trial) -> tuple[Trial, str]:
+    """A richer trend than the constant one of `best`, if it clearly lowers the leave-one-out error."""
+    likelihood = best.likelihood
+    n, d = likelihood.X.shape
+    if n < 2 * d + 4 or n > 4 * SMALL:
+        return best, "constant"
+    chosen, error = "constant", _error(best.factor.alpha, best.precision_diagonal())
+    bar, candidate = error, likelihood
+    for trend in ("linear", "quadratic"):
+        richer = replace(likelihood, frame=likelihood.frame.with_trend(trend, likelihood.X))
+        if richer.frame.terms.shape[1] <= n / 2:
+            factor = Factor.of(best.factor.L, *richer.data[1:])
+            if (lower := _error(factor.alpha, factor.precision_diagonal())) < 0.8 * bar:
+                chosen, bar, candidate = trend, lower, richer
+    if chosen == "constant":
+        return best, chosen
+    other = descend(Trial(candidate, best.t))
+    return (
+        (other, chosen) if _error(other.factor.alpha, other.precision_diagonal()) < 0.8 * error else (best, "constant")
+    )
+
+
+def _error(alpha: Array, diagonal: Array) -> float:
+    return float(np.linalg.norm(alpha / np.maximum(diagonal, 1e-12)))
