@@ -102,7 +102,7 @@ class PowerExponential:
 
     def pull(self, weighted: Array, A: Array, B: Array) -> Array:
         sums = [(weighted * np.sign(gap) * abs(gap) ** (self.power - 1)).sum(axis=1) for gap in _gaps(A, B)]
-        return -self.power * np.column_stack(sums)
+        return np.asarray(-self.power * np.column_stack(sums))
 
     def apply(self, G: Array, Z: Array, vector: Array) -> Array:
         return np.column_stack([dsymv(1.0, G * factor, vector, lower=1) for factor in self._factors(Z)])

@@ -121,7 +121,7 @@ class Trial:
         by_nugget = self.nugget * W.trace()
         W *= self.slopes
         np.fill_diagonal(W, 0.0)
-        return self._gather(self.kernel.contract(W, self.Z)[None], np.array([by_nugget]))[0]
+        return self._gather(self.kernel.contract(W, self.Z)[None], np.array([by_nugget])).ravel()
 
     def precision_diagonal(self) -> Array:
         if self._diagonal is None:

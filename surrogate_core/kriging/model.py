@@ -140,7 +140,8 @@ class KrigingModel:
             frame, fitted = Frame.from_dict(data["frame"]), Hyperparameters.from_dict(data["hyperparameters"])
             X = as_points(data["X"], len(frame.span))
             model = cls(X, as_values(data["y"], len(X)), frame, fitted)
-            model.predict(X[:1])
+            if fitted.kernel not in KERNELS or len(fitted.lengthscales) != X.shape[1]:
+                raise ValueError("its hyperparameters do not suit it")
         except (KeyError, IndexError, TypeError, ValueError) as error:
             raise InputError("model", f"not a kriging model ({error!r})", "Give what to_dict() returned.") from None
         return model

@@ -1,0 +1,121 @@
+"""Kriging on more rows than one factorisation should take: a local model for each cell of a k-d tree."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal, Self, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .arrays import Array, as_points
+from .fit import Kriging
+from .frame import Frame
+from .model import Hyperparameters, KrigingModel
+
+TUNING_ROWS = 1000
+CELL_ROWS = 600
+PATCH_ROWS = 1200
+KEPT_PATCHES = 16
+
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Patchwork:
+    """Each cell is predicted from its own rows and those nearest to it, under hyperparameters that all share.
+
+    The cost grows in proportion to the rows, and the prediction jumps a little at the borders of the cells.
+    """
+
+    X: Array = field(repr=False)
+    y: Array = field(repr=False)
+    _frame: Frame = field(repr=False)
+    _fitted: Hyperparameters
+    _patches: dict[int, tuple[Indices, KrigingModel]] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def fit(cls, kriging: Kriging, X: Array, y: Array, start: Mapping[str, Any] | None = None) -> Self:
+        """Tune on rows spread evenly through the data."""
+        rows = np.linspace(0, len(y) - 1, min(TUNING_ROWS, len(y))).astype(int)
+        tuned = replace(kriging, trend="constant").fit(X[rows], y[rows], start)
+        return cls(X.copy(), y.copy(), Frame.around(X, y, kriging.categorical), tuned._fitted)
+
+    @property
+    def hyperparameters(self) -> dict[str, Any]:
+        return self._fitted.to_dict()
+
+    @property
+    def lengthscales(self) -> Array:
+        return np.array(self._fitted.lengthscales)
+
+    @overload
+    def predict(self, X: ArrayLike, return_std: Literal[False] = False) -> Array: ...
+    @overload
+    def predict(self, X: ArrayLike, return_std: Literal[True]) -> tuple[Array, Array]: ...
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Array | tuple[Array, Array]:
+        """As `KrigingModel.predict`."""
+        points = as_points(X, self.X.shape[1])
+        cells, result = self._cells(self._place(points)), np.empty((1 + return_std, len(points)))
+        for cell in np.unique(cells).tolist():
+            model, inside = self._patch(cell)[1], points[cells == cell]
+            result[:, cells == cell] = model.predict(inside, return_std=True) if return_std else model.predict(inside)
+        return (result[0], result[1]) if return_std else result[0]
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """As `KrigingModel.leave_one_out`, each row within its own cell's patch."""
+        cells, result = self._cells(self._Z), np.empty((2, len(self.y)))
+        for cell in np.unique(cells).tolist():
+            rows, model = self._patch(cell)
+            own = cells[rows] == cell
+            beyond = np.setdiff1d(np.flatnonzero(cells == cell), rows)  # repeats of a point can overfill a cell
+            result[:, rows[own]] = np.array(model.leave_one_out())[:, own]
+            mean, std = model.predict(self.X[beyond], return_std=True)
+            result[:, beyond] = mean, np.hypot(std, model.noise)
+        return result[0], result[1]
+
+    def to_dict(self) -> dict[str, Any]:
+        return KrigingModel(self.X, self.y, self._frame, self._fitted).to_dict() | {"kind": "patchwork"}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        whole = KrigingModel.from_dict(data)
+        return cls(whole.X, whole.y, whole._frame, whole._fitted)
+
+    def _place(self, points: Array) -> Array:
+        return self._frame.embed(points) * (self._frame.span / self.lengthscales)[self._frame.owner]
+
+    @cached_property
+    def _Z(self) -> Array:
+        return self._place(self.X)
+
+    @cached_property
+    def _cuts(self) -> dict[int, tuple[int, float]]:
+        """The column and the value at which node i divides into nodes 2i and 2i + 1."""
+        cuts, nodes = {}, [(1, self._Z)]
+        while nodes:
+            node, Z = nodes.pop()
+            column = int(Z.std(axis=0).argmax())
+            values = Z[:, column]
+            if len(Z) > CELL_ROWS and values.min() < values.max():
+                cut = float(min(np.median(values), values[values < values.max()].max()))
+                cuts[node] = column, cut
+                nodes += [(2 * node, Z[values <= cut]), (2 * node + 1, Z[values > cut])]
+        return cuts
+
+    def _cells(self, Z: Array) -> NDArray[Any]:
+        cells = np.ones(len(Z), dtype=object)
+        for node, (column, cut) in sorted(self._cuts.items()):
+            here = cells == node
+            cells[here] = 2 * node + (Z[here, column] > cut).astype(object)
+        return cells
+
+    def _patch(self, cell: int) -> tuple[Indices, KrigingModel]:
+        if cell not in self._patches:
+            own = self._Z[self._cells(self._Z) == cell]
+            outside = np.maximum(np.maximum(own.min(axis=0) - self._Z, self._Z - own.max(axis=0)), 0.0)
+            rows = np.argsort((outside**2).sum(axis=1), kind="stable")[:PATCH_ROWS]
+            if len(self._patches) >= KEPT_PATCHES:
+                self._patches.pop(next(iter(self._patches)))
+            self._patches[cell] = rows, KrigingModel(self.X[rows], self.y[rows], self._frame, self._fitted)
+        return self._patches[cell]

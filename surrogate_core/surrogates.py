@@ -1,0 +1,32 @@
+"""The default model of a study's output."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .errors import one_of, table
+from .history import History
+from .kriging import Kriging, KrigingModel
+from .kriging.patches import Patchwork
+from .problem import Problem
+
+EXACT_ROWS = 2000
+"""Past this many rows, one kriging model gives way to a patchwork of local ones."""
+
+Surrogate = KrigingModel | Patchwork
+
+
+def kriging_for(problem: Problem, index: int) -> Kriging:
+    """The default settings for output `index`, over the unit cube."""
+    return Kriging(noisy=problem.outputs[index].noisy, categorical=problem.space.categorical)
+
+
+def fit_output(problem: Problem, history: History, index: int, start: Mapping[str, Any] | None = None) -> Surrogate:
+    """The model of output `index` on the done rows. `start` is the `hyperparameters` of an earlier one."""
+    kriging, u, y = kriging_for(problem, index), history.u[history.done], history.y[history.done, index]
+    return kriging.fit(u, y, start) if len(y) <= EXACT_ROWS else Patchwork.fit(kriging, u, y, start)
+
+
+def load_model(data: Mapping[str, Any]) -> Surrogate:
+    """The model whose `to_dict()` gave `data`."""
+    kind = one_of(table(data, "model").get("kind"), "model.kind", ("kriging", "patchwork"))
+    return KrigingModel.from_dict(data) if kind == "kriging" else Patchwork.from_dict(data)
