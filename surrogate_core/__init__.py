@@ -1,0 +1,22 @@
+"""Surrogate-based design: all of the computation, with no files, network or processes."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .errors import InputError
+    from .kriging import Kriging
+    from .models import Models
+    from .problem import Problem
+    from .study import Study
+
+__all__ = ["InputError", "Kriging", "Models", "Problem", "Study"]
+
+_HOMES = {"InputError": "errors", "Kriging": "kriging", "Models": "models", "Problem": "problem", "Study": "study"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the command's help and the workers start without SciPy."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)

@@ -1,0 +1,43 @@
+"""The `surrogate` command. Its modules import everything heavy inside their functions, to keep `--help` quick."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from surrogate_core.errors import InputError
+
+from ..errors import StudyError
+from ..terminal import say
+from . import deploy, new, report, running, status, tables
+
+app = typer.Typer(
+    help="The best design, a Pareto front or an accurate model from the fewest simulator runs.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for module in (new, running, status, tables, report, deploy):
+    for name, command in module.COMMANDS.items():
+        app.command(name)(command)
+
+
+def main() -> None:
+    """Exit with 0 when done, 1 when the study could not go on, 2 on bad input and 130 when interrupted."""
+    warnings.showwarning = _show_warning
+    try:
+        app(prog_name="surrogate")
+    except (InputError, StudyError) as error:
+        say(f"Error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    say(f"Warning: {message}")

@@ -1,0 +1,1 @@
+"""Designs that need no model."""

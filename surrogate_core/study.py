@@ -1,0 +1,205 @@
+"""The ask/tell engine that the flows, the command and the benchmarks all drive."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import fronts, limits, quality
+from .arrays import Floats
+from .designs.feasible import check_rules
+from .errors import InputError, whole
+from .gate import Gate
+from .history import IMPORTED, History, Iteration, Ledger, Row
+from .outputs import read_outputs
+from .plain import plain
+from .problem import Problem
+from .proposing import EXHAUSTED, propose
+from .stopping import parse_stop
+from .strategies import parse_strategy
+from .strategy import Context
+from .threads import threads_for
+
+if TYPE_CHECKING:
+    from .models import Models
+
+SPENT = "the budget is spent"
+
+
+class Study:
+    """Proposes designs and takes their results, in any order.
+
+    `budget` counts evaluations, failed ones included and added ones not. `strategy` is a name, or a dict of `name`
+    and options. `stop` has the keys of the study file's `[stop]` table.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        budget: int,
+        seed: int = 0,
+        strategy: str | Mapping[str, Any] = "auto",
+        stop: Mapping[str, Any] | None = None,
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError("problem", f"got a {type(problem).__name__}", "Pass Problem.from_dict(...).")
+        self.problem = problem
+        self.budget = whole(budget, "budget", least=1)
+        if self.budget > limits.ROWS:
+            raise InputError("budget", f"{self.budget} is over the limit of {limits.ROWS}", "Lower it.")
+        self.seed = whole(seed, "seed", least=0)
+        self.strategy_name, self._strategy = parse_strategy(strategy, problem)
+        self.stop = parse_stop(stop, problem)
+        check_rules(problem)
+        self.iterations: list[Iteration] = []
+        self._ledger = Ledger(problem)
+        self._gate = Gate(problem)
+        self._state: Mapping[str, Any] = {}
+        self._verdict: str | None = None
+        self._progress: dict[str, Any] | None = None
+        self._models: Models | None = None
+
+    def ask(self, count: int = 1) -> list[Row]:
+        """Up to `count` new pending rows. Fewer, or none, while the strategy must wait or once the study stops."""
+        count = min(whole(count, "count", least=0), self.remaining)
+        if not count or self.stop_reason is not None:
+            return []
+        history = self.history
+        rng = np.random.default_rng([self.seed, len(history)])
+        context = Context(self.problem, history, self._state, self.budget, self.seed, rng, self._gate, self.stop)
+        with threads_for(int(history.done.sum())):
+            proposal = propose(self._strategy, context, count)
+        self._verdict = proposal.stop
+        if not len(proposal.points):
+            return []
+        number = self.iterations[-1].number + 1 if self.iterations else 1
+        self._state = plain(proposal.state)
+        total, info = len(history) + len(proposal.points), plain(proposal.info)
+        self.iterations.append(Iteration(number, self.strategy_name, total, info, self._state, self.progress()))
+        for u, origin in zip(proposal.points, proposal.origins, strict=True):
+            self._append(Row(len(self.rows), self.problem.space.decode(u), iteration=number, origin=str(origin)))
+        return [replace(row, x=dict(row.x)) for row in self.rows[len(history) :]]
+
+    def tell(self, id: int, outputs: Mapping[str, Any]) -> Row:
+        """Give a pending row its outputs. If one is missing or not a finite number, the row fails with that reason."""
+        return self.record(self._finished(self._pending(id), outputs))
+
+    def fail(self, id: int, message: str = "failed") -> Row:
+        """Mark a pending row as a design that the simulator cannot evaluate."""
+        return self.record(replace(self._pending(id), status="failed", message=str(message)))
+
+    def add(self, x: Mapping[str, Any], outputs: Mapping[str, Any]) -> Row:
+        """Add a result from elsewhere. It costs no budget, and outside the bounds or rules it is never the best."""
+        row = self._finished(Row(len(self.rows), self.problem.space.read(x), origin=IMPORTED), outputs)
+        self.restore([row])
+        return row
+
+    def record(self, row: Row) -> Row:
+        """Replace a pending row with its finished form, as the flows do to keep its times."""
+        self._pending(row.id)
+        self._ledger.update(row)
+        self._changed()
+        return row
+
+    def restore(self, rows: Iterable[Row], iterations: Iterable[Iteration] = ()) -> None:
+        """Take stored rows and iterations back, to go on where they end."""
+        for row in rows:
+            if row.id != len(self.rows):
+                raise InputError("rows", f"expected id {len(self.rows)}, got {row.id}", "Pass all rows in order.")
+            self._append(row)
+        self.iterations += iterations
+        if self.iterations:
+            last = self.iterations[-1]
+            self._state = last.state if last.strategy == self.strategy_name else {}
+        self._changed()
+
+    @property
+    def rows(self) -> Sequence[Row]:
+        """Every row, in order of id."""
+        return self._ledger.rows
+
+    @property
+    def history(self) -> History:
+        return self._ledger.history
+
+    @property
+    def pending(self) -> list[Row]:
+        return [self.rows[i] for i in np.flatnonzero(self.history.pending).tolist()]
+
+    @property
+    def remaining(self) -> int:
+        """How many more rows the budget lets `ask` give."""
+        return max(self.budget - int((~self.history.imported).sum()), 0)
+
+    @property
+    def stop_reason(self) -> str | None:
+        """Why `ask` gives no more rows, or None."""
+        history = self.history
+        if self.stop.target is not None or self.stop.stall or self.stop.error:
+            measured = [iteration.progress for iteration in self.iterations] if self.stop.error else []
+            if reason := self.stop.reason(self.problem, history, [*measured, self.progress()]):
+                return reason
+        if not self.remaining:
+            return SPENT
+        size = self.problem.space.size
+        if len(history) >= size and len(np.unique(history.u[history.allowed], axis=0)) >= size:
+            return EXHAUSTED
+        return self._verdict
+
+    @property
+    def done(self) -> bool:
+        """Whether the study has stopped and has every result."""
+        return not self.history.pending.any() and self.stop_reason is not None
+
+    def progress(self) -> dict[str, Any]:
+        """Where the study stands: `done`, `failed`, and `best`, `hypervolume` or `models` as its goals have it."""
+        if self._progress is None:
+            history = self.history
+            earlier = self.iterations[-1].progress if self.iterations else {}
+            counts = {"done": history.done.sum(), "failed": history.failed.sum()}
+            with threads_for(int(counts["done"])):
+                measured = fronts.progress(self.problem, history) | quality.progress(self.problem, history, earlier)
+            self._progress = plain(counts | measured)
+        return self._progress
+
+    def best(self) -> Row | None:
+        """The best feasible, simulated row, or None while there is no feasible design yet."""
+        if len(self.problem.objectives) > 1:
+            raise InputError("best()", "the study has several objectives", "Use pareto().")
+        if self.problem.objectives:
+            return next(iter(self.pareto()), None)
+        return next((self.rows[i] for i in np.flatnonzero(self.history.feasible).tolist()), None)
+
+    def pareto(self) -> list[Row]:
+        """The feasible, simulated rows that no other dominates, in order of the first objective."""
+        return [self.rows[i] for i in fronts.front(self.problem, self.history).tolist()]
+
+    def models(self) -> "Models":
+        """A model of each output, fitted to the done rows."""
+        from .models import Models
+
+        if self._models is None:
+            self._models = Models.fit(self.problem, self.history, self._strategy)
+        return self._models
+
+    def predict(self, designs: Sequence[Mapping[str, Any]]) -> dict[str, tuple[Floats, Floats]]:
+        """The mean and the standard deviation of each output at each design."""
+        return self.models().predict(designs)
+
+    def _pending(self, id: int) -> Row:
+        if not isinstance(id, int | np.integer) or not 0 <= id < len(self.rows):
+            raise InputError(f"evaluation {id!r}", "the study has no such row", "Use an id that ask() gave.")
+        if (row := self.rows[id]).status != "pending":
+            raise InputError(f"evaluation {id}", f"it is already {row.status}", "Use add() for a repeated run.")
+        return row
+
+    def _finished(self, row: Row, outputs: object) -> Row:
+        values, fault = read_outputs(self.problem.output_names, outputs)
+        return replace(row, outputs=values, status="failed" if fault else "done", message=fault)
+
+    def _append(self, row: Row) -> None:
+        self._gate.remember(self._ledger.append(row))
+
+    def _changed(self) -> None:
+        self._verdict = self._progress = self._models = None
