@@ -1,0 +1,44 @@
+"""What every kind of `[cluster]` table has in common."""
+
+from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import ClassVar, Self
+
+from surrogate_core.errors import InputError, whole
+
+from .pool import Pool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cluster(ABC):
+    """A `[cluster]` table: the fields are its keys. `cores` is what one evaluation gets."""
+
+    kind: ClassVar[str]
+    cores: int = 1
+
+    def __post_init__(self) -> None:
+        for key in ("cores", "workers", "slots"):
+            if (value := getattr(self, key, None)) is not None:
+                whole(value, f"cluster.{key}", least=1)
+
+    def with_workers(self, workers: int) -> Self:
+        """This table under the `--workers` flag."""
+        return replace(self, workers=workers)  # type: ignore[call-arg]
+
+    def checked(self, folder: Path) -> Self:
+        """This table with its paths taken from `folder`, once its files and packages are found."""
+        return self
+
+    @abstractmethod
+    def open(self, logs: Path) -> AbstractContextManager[Pool]:
+        """Start or join the cluster for the length of a `with` block."""
+
+
+def require_extra(module: str, extra: str, place: str) -> None:
+    """Raise an error with the install command unless `module` is installed."""
+    if find_spec(module) is None:
+        remedy = f'In a clone of surrogate-flows, run: pip install ".[{extra}]"'
+        raise InputError(place, f"this needs the package {module.replace('_', '-')}, which is not installed", remedy)

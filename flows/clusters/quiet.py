@@ -1,0 +1,30 @@
+"""Keep a scheduler that runs inside the driver off the terminal and off the network."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+LOGGERS = ("distributed", "bokeh", "tornado", "dask_jobqueue")
+
+
+@contextmanager
+def quiet_dask() -> Iterator[None]:
+    """Silence Dask's logs for a while: a lost worker is routine here, and the study reports what matters."""
+    import distributed  # noqa: F401  (its first import sets these levels)
+
+    loggers = [logging.getLogger(name) for name in (*LOGGERS, "distributed.client")]
+    levels = {logger: logger.level for logger in loggers if logger.level != logging.DEBUG}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            if level != logging.CRITICAL:
+                logger.setLevel(level)
+
+
+def dashboard_options() -> dict[str, Any]:
+    """Scheduler options for a dashboard on a free loopback port."""
+    return {"dashboard": True, "dashboard_address": "127.0.0.1:0"}
