@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +24,8 @@ from .threads import threads_for
 
 if TYPE_CHECKING:
     from .models import Models
+    from .predicted_front import Predicted
+    from .sensitivity import Indices
 
 SPENT = "the budget is spent"
 
@@ -74,9 +77,9 @@ class Study:
         if not len(proposal.points):
             return []
         number = self.iterations[-1].number + 1 if self.iterations else 1
-        self._state = plain(proposal.state)
+        progress, self._state = self.progress(), plain(proposal.state)
         total, info = len(history) + len(proposal.points), plain(proposal.info)
-        self.iterations.append(Iteration(number, self.strategy_name, total, info, self._state, self.progress()))
+        self.iterations.append(Iteration(number, self.strategy_name, total, info, self._state, progress))
         for u, origin in zip(proposal.points, proposal.origins, strict=True):
             self._append(Row(len(self.rows), self.problem.space.decode(u), iteration=number, origin=str(origin)))
         return [replace(row, x=dict(row.x)) for row in self.rows[len(history) :]]
@@ -159,7 +162,8 @@ class Study:
             earlier = self.iterations[-1].progress if self.iterations else {}
             counts = {"done": history.done.sum(), "failed": history.failed.sum()}
             with threads_for(int(counts["done"])):
-                measured = fronts.progress(self.problem, history) | quality.progress(self.problem, history, earlier)
+                measured = fronts.progress(self.problem, history, earlier)
+                measured |= quality.progress(self.problem, history, earlier, self._strategy, self._state)
             self._progress = plain(counts | measured)
         return self._progress
 
@@ -186,6 +190,34 @@ class Study:
     def predict(self, designs: Sequence[Mapping[str, Any]]) -> dict[str, tuple[Floats, Floats]]:
         """The mean and the standard deviation of each output at each design."""
         return self.models().predict(designs)
+
+    def predicted_pareto(self) -> "list[Predicted]":
+        """The front according to the models. None of these designs has been simulated."""
+        from .predicted_front import predicted_front
+
+        return predicted_front(self.models(), self.history, self.seed)
+
+    def sensitivity(self) -> "dict[str, dict[str, Indices]]":
+        """Sobol indices with confidence intervals, by output and variable, from the models."""
+        from .sensitivity import sobol_indices
+
+        return {name: sobol_indices(self.problem, model, self.seed) for name, model in self.models().by_output.items()}
+
+    def to_dataframe(self) -> Any:
+        """Every row as a pandas DataFrame, with the columns of an exported table."""
+        from .columns import columns
+
+        return import_module("pandas").DataFrame(columns(self.problem, self.rows))
+
+    def __repr__(self) -> str:
+        from .display import text
+
+        return text(self)
+
+    def _repr_html_(self) -> str:
+        from .display import html
+
+        return html(self)
 
     def _pending(self, id: int) -> Row:
         if not isinstance(id, int | np.integer) or not 0 <= id < len(self.rows):

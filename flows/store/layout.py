@@ -1,0 +1,110 @@
+"""The store's Zarr arrays: which there are, and what each holds of a row or an iteration."""
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from surrogate_core.history import Iteration, Row
+from surrogate_core.problem import Problem
+from surrogate_core.variables import Fixed, Variable
+
+from .record import Record
+
+ITERATIONS = "eval_iterations"
+_TYPES = {bool: "bool", int: "int64", float: "float64", str: "string"}
+_PLAIN = {"eval_status": "status", "eval_message": "message", "eval_origin": "origin", "eval_worker": "worker"}
+
+
+@dataclass(frozen=True)
+class Column:
+    """A one-dimensional array, of rows or, inside the subgroup, of iterations."""
+
+    path: str
+    data_type: str
+    value: Callable[[Any], Any]
+    chunk: int = 2048
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def dimension(self) -> str:
+        return "iteration" if self.path.startswith(f"{ITERATIONS}/") else "evaluation"
+
+    def items(self, record: Record) -> list[Any]:
+        return record.iterations if self.dimension == "iteration" else record.rows
+
+
+def columns(record: Record) -> list[Column]:
+    problem = Problem.from_dict(record.settings["problem"])
+    unix_time = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian"}
+    return [
+        *(Column(v.name, _type_of(v, record.rows), _entry("x", v.name)) for v in problem.space.variables),
+        *(Column(name, "float64", _entry("outputs", name)) for name in problem.output_names),
+        Column("eval_id", "int64", _field("id")),
+        Column("eval_iteration", "int64", _field("iteration")),
+        Column("eval_started", "float64", _field("started"), attributes=unix_time),
+        Column("eval_seconds", "float64", _field("seconds")),
+        *(Column(path, "string", _field(name)) for path, name in _PLAIN.items()),
+        Column(f"{ITERATIONS}/iteration", "int64", _field("number")),
+        Column(f"{ITERATIONS}/criterion", "float64", _criterion),
+        Column(f"{ITERATIONS}/hyperparameters", "string", lambda i: json.dumps(i.info.get("hyperparameters")), 512),
+        Column(f"{ITERATIONS}/state", "string", lambda i: json.dumps(i.state), 512),
+        Column(f"{ITERATIONS}/details", "string", _details, 512),
+    ]
+
+
+def rows_from(problem: Problem, arrays: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    """The rows that the arrays hold, as a commit has them."""
+
+    def row(i: int) -> dict[str, Any]:
+        outputs = {name: arrays[name][i] for name in problem.output_names if math.isfinite(arrays[name][i])}
+        times = {name: arrays[f"eval_{name}"][i] for name in ("started", "seconds")}
+        return {
+            "id": i,
+            "x": {name: arrays[name][i] for name in problem.space.names},
+            "outputs": {} if arrays["eval_status"][i] == "pending" else outputs,
+            "iteration": arrays["eval_iteration"][i],
+            **{name: None if math.isnan(value) else value for name, value in times.items()},
+            **{name: arrays[path][i] for path, name in _PLAIN.items()},
+        }
+
+    return [row(i) for i in range(len(arrays["eval_id"]))]
+
+
+def iterations_from(arrays: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    """The iterations that the arrays hold, as a commit has them."""
+    iterations = []
+    for texts in zip(
+        *(arrays[f"{ITERATIONS}/{name}"] for name in ("details", "state", "hyperparameters")), strict=True
+    ):
+        details, state, hyperparameters = map(json.loads, texts)
+        details["info"] |= {} if hyperparameters is None else {"hyperparameters": hyperparameters}
+        iterations.append(details | {"state": state})
+    return iterations
+
+
+def _type_of(variable: Variable, rows: list[Row]) -> str:
+    """Whole numbers are stored as such, unless rows from before an edit, or imported ones, hold fractions."""
+    kind = type(variable.constant if isinstance(variable, Fixed) else variable.value(0.5))
+    fractions = kind is int and any(not float(row.x[variable.name]).is_integer() for row in rows)
+    return _TYPES[float if fractions else kind]
+
+
+def _field(name: str) -> Callable[[Any], Any]:
+    return lambda item: math.nan if (value := getattr(item, name)) is None else value
+
+
+def _entry(part: str, name: str) -> Callable[[Row], Any]:
+    return lambda row: getattr(row, part).get(name, math.nan)
+
+
+def _criterion(iteration: Iteration) -> float:
+    value = iteration.info.get("criterion")
+    first = value[0] if isinstance(value, list) and value else value
+    return float(first) if isinstance(first, int | float) else math.nan
+
+
+def _details(iteration: Iteration) -> str:
+    info = {key: value for key, value in iteration.info.items() if key != "hyperparameters"}
+    return json.dumps({key: value for key, value in vars(iteration).items() if key != "state"} | {"info": info})

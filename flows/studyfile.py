@@ -1,0 +1,154 @@
+"""The study file: read it, check it, and point at the line that is wrong."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from surrogate_core import limits
+from surrogate_core.errors import InputError, one_of, table, whole
+from surrogate_core.plain import plain
+from surrogate_core.problem import Problem
+from surrogate_core.study import Study
+
+from .text import read_text
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+_KEYS = ("name", "budget", "seed", "rules", "variables", "outputs", "simulator", "strategy", "stop", "cluster")
+_TOML_HINTS = (
+    ("[\u2018\u2019\u201c\u201d]", "Use straight quotes."),
+    (r"\d[dD][-+]?\d|\u2212|[=\[,]\s*-?\.\d|\d\.(?![\d\w])|\d,\d+\s*(,\s*\w+\s*=|}|$)", "Write numbers like -1.5e3."),
+    (r"\b(True|False|TRUE|FALSE)\b", "Write true or false in lower case."),
+    (r'"[^"]*\\', "Put text with backslashes in single quotes."),
+)
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    """A checked study. `simulator` and `cluster` are as written: their own packages read them."""
+
+    name: str
+    folder: Path
+    problem: Problem
+    budget: int
+    seed: int
+    strategy: dict[str, Any]
+    mode: str
+    stop: dict[str, Any]
+    simulator: Any
+    cluster: Mapping[str, Any]
+    path: Path | None = None
+    text: str = field(default="", repr=False)
+
+    def store(self, given: str | os.PathLike[str] | None = None) -> str:
+        """The store's location: the one given, or NAME.zarr beside the file."""
+        return str(self.folder / f"{self.name}.zarr") if given is None else os.fspath(given)
+
+    def settings(self) -> dict[str, Any]:
+        """What a store keeps of the file. The simulator and the cluster stay out, since they may hold secrets."""
+        kept = {key: getattr(self, key) for key in ("name", "budget", "seed", "strategy", "mode", "stop")}
+        return plain(kept | {"problem": self.problem.to_dict()})
+
+    @contextmanager
+    def located(self) -> Iterator[None]:
+        """Add this file and the line to the place of an `InputError` about one of its keys."""
+        with _located(self.path, self.text):
+            yield
+
+
+def load(source: Source, budget: int | None = None) -> StudyFile:
+    """Read a study from a TOML file, or from a dict with the same keys. `budget` replaces the study's own."""
+    if isinstance(source, Mapping):
+        return _parse(source, budget, None, "")
+    path = Path(source)
+    if path.is_dir() and (path / f"{path.resolve().name}.toml").is_file():
+        path /= f"{path.resolve().name}.toml"
+    text = read_text(path)
+    spec = _toml(path, text)
+    with _located(path, text):
+        return _parse(spec, budget, path, text)
+
+
+def _parse(spec: Mapping[str, Any], budget: int | None, path: Path | None, text: str) -> StudyFile:
+    table(spec, "study", _KEYS)
+    _check_top_keys(spec)
+    problem = Problem.from_dict({key: spec[key] for key in ("variables", "outputs", "rules") if key in spec})
+    if budget is None and "budget" not in spec:
+        raise InputError("budget", "it is missing", "Put a line like budget = 50 above the first table.")
+    entry = spec.get("strategy", {})
+    strategy = {"name": "auto", **table({"name": entry} if isinstance(entry, str) else entry, "strategy")}
+    mode = one_of(strategy.pop("mode", "async"), "strategy.mode", ("async", "batch"))
+    stop = dict(table(spec.get("stop", {}), "stop"))
+    study = Study(problem, spec["budget"] if budget is None else budget, 0, strategy, stop)
+    return StudyFile(
+        name=_name(spec.get("name", path.stem if path else "study")),
+        folder=path.absolute().parent if path else Path.cwd(),
+        problem=problem,
+        budget=study.budget,
+        seed=whole(spec.get("seed", 0), "seed", least=0),
+        strategy=strategy,
+        mode=mode,
+        stop=stop,
+        simulator=spec.get("simulator"),
+        cluster=table(spec.get("cluster", {}), "cluster"),
+        path=path,
+        text=text,
+    )
+
+
+def _check_top_keys(spec: Mapping[str, Any]) -> None:
+    """TOML puts a key into the table above it, which surprises those who add `rules` at the end."""
+    for section, entries in spec.items():
+        for key in ("rules", "budget"):
+            if isinstance(entries, Mapping) and not isinstance(entries.get(key, {}), Mapping):
+                raise InputError(f"{section}.{key}", f"it is inside [{section}]", "Move it above the first table.")
+
+
+def _name(name: object) -> str:
+    usable = isinstance(name, str) and name.isprintable() and 0 < len(name.encode()) <= limits.NAME_LENGTH
+    if not usable or re.search(r"[/\\]|^\.*$", str(name)):
+        raise InputError("name", f"{name!r:.60} cannot name a folder", "Use short text without slashes.")
+    return str(name)
+
+
+def _toml(path: Path, text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(str(path), "its brackets are nested too deeply", "Simplify it.") from None
+    except ValueError as error:
+        lines = text.split("\n")
+        found = re.search(r"at line (\d+)", str(error))
+        number = int(found[1]) if found else len(text.rstrip().split("\n"))
+        line = lines[number - 1].strip()
+        general = "Check its quotes, commas and brackets, and that no key stands twice."
+        remedy = next((hint for pattern, hint in _TOML_HINTS if re.search(pattern, line[:500])), general)
+        raise InputError(f"{path}:{number}", f"this is not TOML: {error}: {line:.200}", remedy) from None
+
+
+@contextmanager
+def _located(path: Path | None, text: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if path is None or re.split(r"[.\[]", error.place)[0] not in ("study", *_KEYS):
+            raise
+        line = _line_of(error, text.split("\n"))
+        place = f"{path}:{line}" if line else str(path)
+        place += "" if error.place == "study" else f": {error.place}"
+        raise InputError(place, error.problem, error.remedy) from None
+
+
+def _line_of(error: InputError, lines: list[str]) -> int | None:
+    """Follow the keys of the error's place down the file, as far as they are found."""
+    keys = re.sub(r"\[\d+\]", "", error.place).split(".") + re.findall(r"^unknown key '(.*)'", error.problem)
+    found = None
+    for key in keys:
+        pattern = re.compile(rf"""^[^#]*?(^|[\[{{,.])\s*["']?{re.escape(key)}["']?\s*[=\].]""")
+        found = next((i for i in range(found or 0, len(lines)) if pattern.search(lines[i][:2000])), found)
+    return None if found is None else found + 1
