@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy.optimize import minimize
 
-from .arrays import Array
+from ..arrays import Floats
 from .likelihood import Trial
 
 
-def loss_and_gradient(trial: Trial) -> tuple[float, Array]:
+def loss_and_gradient(trial: Trial) -> tuple[float, Floats]:
     """n/2 times the logarithm of the squared errors, plus the prior, which keeps flat directions in check."""
     P = np.tril(trial.factor.precision())
     P += np.tril(P, -1).T

@@ -8,20 +8,20 @@ import numpy as np
 from scipy.linalg.blas import dsyrk, dtrsm
 from scipy.linalg.lapack import dgeqrf, dorgqr, dpotrf, dpotri, dtrtri
 
-from .arrays import Array
+from ..arrays import Floats
 from .kernels import Kernel
 
 BLOCK = 32_768  # elements at a time, so that a kernel's passes over them stay in the cache
 
 
-def solve(L: Array, B: Array, transposed: bool = False) -> Array:
+def solve(L: Floats, B: Floats, transposed: bool = False) -> Floats:
     """L^-1 B, or L^-T B, for a lower triangular L and a matrix B of either order."""
     if B.flags.f_contiguous:
         return np.asarray(dtrsm(1.0, L, B, lower=1, trans_a=transposed))
     return np.asarray(dtrsm(1.0, L, B.T, side=1, lower=1, trans_a=not transposed).T)
 
 
-def correlations(kernel: Kernel, Z: Array, slopes: bool) -> tuple[Array, Array]:
+def correlations(kernel: Kernel, Z: Floats, slopes: bool) -> tuple[Floats, Floats]:
     """The lower triangles of the correlations and, if asked for, of the kernel's slopes."""
     n = len(Z)
     if n * n <= BLOCK:
@@ -39,7 +39,7 @@ def correlations(kernel: Kernel, Z: Array, slopes: bool) -> tuple[Array, Array]:
     return K.T, G.T
 
 
-def cholesky(kernel: Kernel, Z: Array, nugget: float, slopes: bool = False) -> tuple[Array, Array, float]:
+def cholesky(kernel: Kernel, Z: Floats, nugget: float, slopes: bool = False) -> tuple[Floats, Floats, float]:
     """L, the slopes, and the nugget that was used: it is raised until K is positive definite."""
     while nugget < 1e6:
         K, G = correlations(kernel, Z, slopes)
@@ -51,7 +51,7 @@ def cholesky(kernel: Kernel, Z: Array, nugget: float, slopes: bool = False) -> t
     raise np.linalg.LinAlgError("the correlations are not finite")
 
 
-def extend(L: Array, kernel: Kernel, Z: Array, nugget: float) -> Array:
+def extend(L: Floats, kernel: Kernel, Z: Floats, nugget: float) -> Floats:
     """The factor for all rows of Z, from the factor L of the first ones, in O(n^2) for each new row."""
     old, new = Z[: len(L)], Z[len(L) :]
     cross = solve(L, kernel.correlate(new, old)[0].T)
@@ -69,14 +69,14 @@ def extend(L: Array, kernel: Kernel, Z: Array, nugget: float) -> Array:
 class Factor:
     """The data seen through L: L^-1 F = Q R, and `residual` is L^-1 (y - F beta)."""
 
-    L: Array
-    Q: Array
-    R: Array
-    beta: Array
-    residual: Array
+    L: Floats
+    Q: Floats
+    R: Floats
+    beta: Floats
+    residual: Floats
 
     @classmethod
-    def of(cls, L: Array, F: Array, y: Array) -> Self:
+    def of(cls, L: Floats, F: Floats, y: Floats) -> Self:
         white = solve(L, np.concatenate([F.T, y[None]]).T)
         packed, tau, _, _ = dgeqrf(white[:, :-1])
         R = packed[: F.shape[1]].copy()  # only its upper triangle is ever read
@@ -95,17 +95,24 @@ class Factor:
         return max(float(self.residual @ self.residual) / self.freedom, 1e-26)
 
     @cached_property
-    def alpha(self) -> Array:
+    def alpha(self) -> Floats:
         return solve(self.L, self.residual[:, None], transposed=True)[:, 0]
 
-    def precision(self) -> Array:
+    def precision(self) -> Floats:
         """The lower triangle of P."""
         inverse = dpotri(self.L, lower=1)[0]
         trend = solve(self.L, self.Q, transposed=True)
         return np.asarray(dsyrk(-1.0, trend, beta=1.0, c=inverse, lower=1, overwrite_c=1))
 
-    def precision_diagonal(self) -> Array:
+    def precision_diagonal(self) -> Floats:
         """The diagonal of P, at half the cost of all of it."""
         inverse = dtrtri(self.L, lower=1)[0]
         trend = inverse.T @ self.Q
         return np.asarray(np.einsum("ij,ij->j", inverse, inverse) - np.einsum("ij,ij->i", trend, trend))
+
+    def cross_errors(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """The leave-one-out errors (n, k) of other values (n, k) at the same rows, and the diagonal of P."""
+        white = solve(self.L, values - values.mean(axis=0))
+        white -= self.Q @ (self.Q.T @ white)
+        diagonal = np.maximum(self.precision_diagonal(), 1e-12)
+        return solve(self.L, white, transposed=True) / diagonal[:, None], diagonal, (white**2).sum(axis=0)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Floats
 from ..errors import InputError, one_of, whole
-from .arrays import Array, as_points, as_values
+from .checks import as_points, as_values
 from .cross_validation import cross_validate
 from .frame import TRENDS, Frame
 from .kernels import KERNELS
@@ -61,6 +62,11 @@ class Kriging:
             return kept
         return self._tune(points, values, earlier)
 
+    def _retune(self, X: Floats, y: Floats, start: Mapping[str, Any] | None, choose: bool) -> KrigingModel:
+        """For data that has changed and not just grown: tune from `start`, and choose kernel and trend if told to."""
+        earlier = self._earlier(start, X.shape[1])
+        return self._tune(X, y, earlier and replace(earlier, chosen=0 if choose else len(y)))
+
     def _earlier(self, start: KrigingModel | Mapping[str, Any] | None, d: int) -> Hyperparameters | None:
         """The hyperparameters of `start`, if they suit these settings."""
         if start is None:
@@ -76,7 +82,7 @@ class Kriging:
     def _kernels(self) -> Sequence[str]:
         return AUTO_KERNELS if self.kernel == "auto" else (self.kernel,)
 
-    def _keep(self, X: Array, y: Array, earlier: Hyperparameters, start: object) -> KrigingModel | None:
+    def _keep(self, X: Floats, y: Floats, earlier: Hyperparameters, start: object) -> KrigingModel | None:
         """The model under the earlier hyperparameters, unless it is time to tune them."""
         if not earlier.tuned <= len(y) <= RETUNE * earlier.tuned or (earlier.nugget > 1.1e-6 and not self.noisy):
             return None
@@ -87,13 +93,13 @@ class Kriging:
         std = math.sqrt(model._factor.variance) * model._frame.scale * earlier.calibration
         return model if 0.9 < std / earlier.std < 1.1 else None
 
-    def _continues(self, start: KrigingModel, X: Array, y: Array) -> bool:
+    def _continues(self, start: KrigingModel, X: Floats, y: Floats) -> bool:
         """Whether the data is that of `start` with rows added, and with no new category."""
         n, levels = len(start.y), start._frame.levels
         same = tuple(levels) == self.categorical and np.array_equal(X[:n], start.X) and np.array_equal(y[:n], start.y)
         return same and all(np.isin(X[n:, column], seen).all() for column, seen in levels.items())
 
-    def _tune(self, X: Array, y: Array, earlier: Hyperparameters | None) -> KrigingModel:
+    def _tune(self, X: Floats, y: Floats, earlier: Hyperparameters | None) -> KrigingModel:
         n, frame = len(y), Frame.around(X, y, self.categorical)
         trend = "constant" if self.trend == "auto" else self.trend
         noisy = self.noisy or _repeats_disagree(frame.embed(X), y / frame.scale)
@@ -117,7 +123,7 @@ class Kriging:
         return _model(trial, trend, chosen)
 
 
-def _repeats_disagree(coordinates: Array, y: Array) -> bool:
+def _repeats_disagree(coordinates: Floats, y: Floats) -> bool:
     """Whether some point occurs twice with different values, which no interpolating model can follow."""
     order = np.argsort(coordinates @ np.sqrt(np.arange(2.0, coordinates.shape[1] + 2) + np.pi))
     together = abs(np.diff(coordinates[order], axis=0)).max(axis=1) < 1e-9

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import qr
 
-from .arrays import Array
+from ..arrays import Floats
 
 TRENDS = ("constant", "linear", "quadratic")
 
@@ -22,15 +22,15 @@ class Frame:
     lie at distance 1. A trend term is the product of two columns of [1, scaled X]; `terms` (2, p) names them.
     """
 
-    centre: Array
-    span: Array
-    levels: Mapping[int, Array]
+    centre: Floats
+    span: Floats
+    levels: Mapping[int, Floats]
     terms: NDArray[np.intp]
     offset: float
     scale: float
 
     @classmethod
-    def around(cls, X: Array, y: Array, categorical: Sequence[int]) -> Self:
+    def around(cls, X: Floats, y: Floats, categorical: Sequence[int]) -> Self:
         """The frame of this data, with a constant trend."""
         low, high = X.min(axis=0), X.max(axis=0)
         size = np.maximum(abs(low), abs(high))
@@ -42,7 +42,7 @@ class Frame:
         scale = peak * (spread if spread > 1e-15 else 1e-3)
         return cls((low + high) / 2, span, levels, np.zeros((2, 1), np.intp), peak * float((y / peak).mean()), scale)
 
-    def with_trend(self, trend: str, X: Array) -> Self:
+    def with_trend(self, trend: str, X: Floats) -> Self:
         """The same frame with those terms of a trend that the rows of X determine, two rows being left over."""
         columns = [int(column) + 1 for column in self.numeric]
         pairs = [(0, 0)]
@@ -70,7 +70,7 @@ class Frame:
         """For each coordinate, the column of X that it comes from."""
         return np.concatenate([self.numeric, *(np.full(len(seen) + 1, i) for i, seen in self.levels.items())])
 
-    def embed(self, X: Array) -> Array:
+    def embed(self, X: Floats) -> Floats:
         """Coordinates (m, c), not yet divided by the length scales."""
         scaled = (X - self.centre) / self.span
         if not self.levels:
@@ -81,14 +81,14 @@ class Frame:
             blocks.append(np.column_stack([match, ~match.any(axis=1)]) * np.sqrt(0.5))
         return np.concatenate(blocks, axis=1)
 
-    def trend(self, X: Array) -> Array:
+    def trend(self, X: Floats) -> Floats:
         """The trend's terms (m, p)."""
         if self.terms.shape[1] == 1 and not self.terms.any():
             return np.ones((len(X), 1))
         padded = self._padded(X)
         return padded[:, self.terms[0]] * padded[:, self.terms[1]]
 
-    def trend_slope(self, X: Array, weights: Array) -> Array:
+    def trend_slope(self, X: Floats, weights: Floats) -> Floats:
         """The gradient (m, d) of the terms' sum, under `weights` (m, p) or (p,)."""
         padded = self._padded(X)
         first, second = self.terms
@@ -96,7 +96,7 @@ class Frame:
         slope = (weights * padded[:, second]) @ pick[first] + (weights * padded[:, first]) @ pick[second]
         return np.asarray(slope / self.span)
 
-    def _padded(self, X: Array) -> Array:
+    def _padded(self, X: Floats) -> Floats:
         return np.concatenate([np.ones((len(X), 1)), (X - self.centre) / self.span], axis=1)
 
     def to_dict(self) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.blas import dsyr
 
-from .arrays import Array
+from ..arrays import Floats
 from .factor import Factor, cholesky, solve
 from .frame import Frame
 from .kernels import KERNELS
@@ -31,13 +31,13 @@ class Likelihood:
     """The data, in a frame, and the form of the model."""
 
     frame: Frame
-    X: Array
-    y: Array
+    X: Floats
+    y: Floats
     kernel: str
     noisy: bool
 
     @cached_property
-    def data(self) -> tuple[Array, Array, Array]:
+    def data(self) -> tuple[Floats, Floats, Floats]:
         """Unscaled coordinates, trend terms and standardised values."""
         return self.frame.embed(self.X), self.frame.trend(self.X), (self.y - self.frame.offset) / self.frame.scale
 
@@ -50,21 +50,21 @@ class Likelihood:
         """The prior's central log length scale. It grows as distances do (Hvarfner, Hellsten and Nardi 2024)."""
         return math.log(0.3 * math.sqrt(self.d))
 
-    def pack(self, scales: Array | float, nugget: float, power: float) -> Array:
+    def pack(self, scales: Floats | float, nugget: float, power: float) -> Floats:
         """The parameter vector, from logarithms of length scales, a nugget and an exponent."""
         tail = [math.log(nugget), power] if self.kernel == "power-exponential" else [math.log(nugget)]
         return np.concatenate([np.broadcast_to(scales, self.d), tail])
 
-    def guess(self, shift: float = 0.0) -> Array:
+    def guess(self, shift: float = 0.0) -> Floats:
         return self.pack(self.typical + shift, 1e-2 if self.noisy else LEAST_NUGGET, 1.8)
 
     @cached_property
-    def bounds(self) -> tuple[Array, Array]:
+    def bounds(self) -> tuple[Floats, Floats]:
         """Without noise the nugget only absorbs rounding, such as that of outputs printed to a few digits."""
         least = max(LEAST_NUGGET, len(self.y) * 1e-15)
         return self.pack(-7.0, 1e-10 if self.noisy else least, 1.0), self.pack(9.0, 1e2 if self.noisy else 1e-6, 2.0)
 
-    def prior(self, t: Array) -> tuple[float, Array, Array]:
+    def prior(self, t: Floats) -> tuple[float, Floats, Floats]:
         """Minus the log prior, its gradient, and a positive bound on its Hessian."""
         d = self.d
         gradient, curvature = np.zeros(len(t)), np.zeros((len(t), len(t)))
@@ -88,7 +88,7 @@ class Likelihood:
 class Trial:
     """The likelihood at one parameter vector. Derivatives cost twice as much again, and wait until asked for."""
 
-    def __init__(self, likelihood: Likelihood, t: Array) -> None:
+    def __init__(self, likelihood: Likelihood, t: Floats) -> None:
         coordinates, F, y = likelihood.data
         d = likelihood.d
         self.likelihood, self.t = likelihood, np.clip(t, *likelihood.bounds)
@@ -101,9 +101,9 @@ class Trial:
         self.prior = likelihood.prior(self.t)
         volume = np.log(L.diagonal()).sum() + np.log(abs(factor.R.diagonal())).sum()
         self.loss = float(factor.freedom / 2 * math.log(factor.variance) + volume + self.prior[0])
-        self._diagonal: Array | None = None
+        self._diagonal: Floats | None = None
 
-    def derivatives(self) -> tuple[Array, Array]:
+    def derivatives(self) -> tuple[Floats, Floats]:
         """The gradient of the loss, and a positive definite estimate of its Hessian."""
         factor = self.factor
         changes = self._gather(self.kernel.apply(self.slopes, self.Z, factor.alpha), self.nugget * factor.alpha)
@@ -116,19 +116,19 @@ class Trial:
         gradient = self.trace(dsyr(-1 / factor.variance, factor.alpha, lower=1, a=P, overwrite_a=1)) / 2
         return gradient + self.prior[1], information / (2 * factor.variance) + self.prior[2]
 
-    def trace(self, W: Array) -> Array:
+    def trace(self, W: Floats) -> Floats:
         """sum(W * dK/dt) for each parameter. W is symmetric, and is overwritten."""
         by_nugget = self.nugget * W.trace()
         W *= self.slopes
         np.fill_diagonal(W, 0.0)
         return self._gather(self.kernel.contract(W, self.Z)[None], np.array([by_nugget])).ravel()
 
-    def precision_diagonal(self) -> Array:
+    def precision_diagonal(self) -> Floats:
         if self._diagonal is None:
             self._diagonal = self.factor.precision_diagonal()
         return np.maximum(self._diagonal, 1e-12)
 
-    def _gather(self, by_column: Array, by_nugget: Array) -> Array:
+    def _gather(self, by_column: Floats, by_nugget: Floats) -> Floats:
         """Columns in the order of the parameters: the coordinates of a categorical variable share a length scale."""
         frame, d = self.likelihood.frame, self.likelihood.d
         c = len(frame.owner)

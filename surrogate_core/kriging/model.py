@@ -8,8 +8,9 @@ from typing import Any, Literal, Self, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Floats
 from ..errors import InputError
-from .arrays import Array, as_points, as_values
+from .checks import as_points, as_values
 from .factor import Factor, cholesky, extend, solve
 from .frame import Frame
 from .kernels import KERNELS, Kernel
@@ -44,11 +45,11 @@ class Hyperparameters:
 class KrigingModel:
     """What `Kriging.fit` returns. It never changes; points and values are in the units of the data."""
 
-    X: Array = field(repr=False)
-    y: Array = field(repr=False)
+    X: Floats = field(repr=False)
+    y: Floats = field(repr=False)
     _frame: Frame = field(repr=False)
     _fitted: Hyperparameters
-    _L: Array | None = field(default=None, repr=False)
+    _L: Floats | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         self.X.flags.writeable = self.y.flags.writeable = False
@@ -59,7 +60,7 @@ class KrigingModel:
         return self._fitted.to_dict()
 
     @property
-    def lengthscales(self) -> Array:
+    def lengthscales(self) -> Floats:
         """One for each variable, in its units. Two levels of a categorical variable lie at distance 1."""
         return np.array(self._fitted.lengthscales)
 
@@ -69,10 +70,10 @@ class KrigingModel:
         return float(self._fitted.std / self._fitted.calibration * np.sqrt(self._fitted.nugget))
 
     @overload
-    def predict(self, X: ArrayLike, return_std: Literal[False] = False) -> Array: ...
+    def predict(self, X: ArrayLike, return_std: Literal[False] = False) -> Floats: ...
     @overload
-    def predict(self, X: ArrayLike, return_std: Literal[True]) -> tuple[Array, Array]: ...
-    def predict(self, X: ArrayLike, return_std: bool = False) -> Array | tuple[Array, Array]:
+    def predict(self, X: ArrayLike, return_std: Literal[True]) -> tuple[Floats, Floats]: ...
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """The mean (m,) at the points X (m, d) and, if asked for, its standard deviation (m,)."""
         points = self._points(X)
         mean, std = np.empty(len(points)), np.empty(len(points))
@@ -85,7 +86,7 @@ class KrigingModel:
                 std[rows] = self._std(*self._whiten(k, F))
         return (mean, std) if return_std else mean
 
-    def gradients(self, X: ArrayLike) -> tuple[Array, Array, Array, Array]:
+    def gradients(self, X: ArrayLike) -> tuple[Floats, Floats, Floats, Floats]:
         """The mean and standard deviation (m,), and their gradients (m, d), which are 0 for categorical variables."""
         points, factor = self._points(X), self._factor
         Z, F = self._place(points), self._frame.trend(points)
@@ -98,18 +99,18 @@ class KrigingModel:
         dstd = self._slope(points, Z, -G * by_k, by_terms) * (self._fitted.std / std * self._fitted.std)[:, None]
         return self._mean(k, F), std, dmean, dstd
 
-    def covariance(self, A: ArrayLike, B: ArrayLike) -> Array:
+    def covariance(self, A: ArrayLike, B: ArrayLike) -> Floats:
         """The covariance (len(A), len(B)) between predictions, given the data."""
         (known_a, trend_a), (known_b, trend_b) = (
             self._whiten(self.correlation(points, self.X), self._frame.trend(self._points(points))) for points in (A, B)
         )
         return self._fitted.std**2 * (self.correlation(A, B) - known_a.T @ known_b + trend_a.T @ trend_b)
 
-    def correlation(self, A: ArrayLike, B: ArrayLike) -> Array:
+    def correlation(self, A: ArrayLike, B: ArrayLike) -> Floats:
         """The kernel (len(A), len(B)): the correlation before any data."""
         return self._kernel.correlate(self._place(self._points(A)), self._place(self._points(B)))[0]
 
-    def leave_one_out(self) -> tuple[Array, Array]:
+    def leave_one_out(self) -> tuple[Floats, Floats]:
         """Each row as predicted from the others (Dubrule 1983): the mean, and the standard deviation with noise."""
         diagonal = np.maximum(self._factor.precision_diagonal(), 1e-12)
         return self.y - self._frame.scale * self._factor.alpha / diagonal, self._fitted.std / np.sqrt(diagonal)
@@ -151,11 +152,11 @@ class KrigingModel:
         return KERNELS[self._fitted.kernel](self._fitted.power)
 
     @cached_property
-    def _stretch(self) -> Array:
+    def _stretch(self) -> Floats:
         return (self._frame.span / self.lengthscales)[self._frame.owner]
 
     @cached_property
-    def _Z(self) -> Array:
+    def _Z(self) -> Floats:
         return self._place(self.X)
 
     @cached_property
@@ -163,25 +164,25 @@ class KrigingModel:
         L = cholesky(self._kernel, self._Z, self._fitted.nugget)[0] if self._L is None else self._L
         return Factor.of(L, self._frame.trend(self.X), (self.y - self._frame.offset) / self._frame.scale)
 
-    def _points(self, X: ArrayLike) -> Array:
+    def _points(self, X: ArrayLike) -> Floats:
         return as_points(X, self.X.shape[1])
 
-    def _place(self, points: Array) -> Array:
+    def _place(self, points: Floats) -> Floats:
         return self._frame.embed(points) * self._stretch
 
-    def _mean(self, k: Array, F: Array) -> Array:
+    def _mean(self, k: Floats, F: Floats) -> Floats:
         return self._frame.offset + self._frame.scale * (F @ self._factor.beta + k @ self._factor.alpha)
 
-    def _whiten(self, k: Array, F: Array) -> tuple[Array, Array]:
+    def _whiten(self, k: Floats, F: Floats) -> tuple[Floats, Floats]:
         """Roots of the variance that the data explains (n, m), and of what the estimated trend adds (p, m)."""
         known = solve(self._factor.L, k.T)
         return known, solve(self._factor.R.T, F.T) - self._factor.Q.T @ known
 
-    def _std(self, known: Array, trend: Array) -> Array:
+    def _std(self, known: Floats, trend: Floats) -> Floats:
         share = 1 - np.einsum("ij,ij->j", known, known) + np.einsum("ij,ij->j", trend, trend)
         return np.asarray(self._fitted.std * np.sqrt(np.maximum(share, 1e-16)))
 
-    def _slope(self, points: Array, Z: Array, weighted: Array, by_terms: Array) -> Array:
+    def _slope(self, points: Floats, Z: Floats, weighted: Floats, by_terms: Floats) -> Floats:
         """The gradient of a weighted sum of correlations and trend terms."""
         frame = self._frame
         slope = frame.trend_slope(points, by_terms) if len(self._factor.beta) > 1 else np.zeros(points.shape)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from .arrays import Array
+from ..arrays import Floats
 from .likelihood import Trial
 
 LONGEST_STEP = 1.5
@@ -16,7 +16,7 @@ def descend(trial: Trial, steps: int = 25, rival: float = np.inf) -> Trial:
     """
     likelihood = trial.likelihood
     tolerance = 0.03 + 0.004 * len(likelihood.y)
-    last: tuple[Array, Array] | None = None
+    last: tuple[Floats, Floats] | None = None
     for _ in range(steps):
         gradient, hessian = trial.derivatives()
         if last is not None:
@@ -36,7 +36,7 @@ def descend(trial: Trial, steps: int = 25, rival: float = np.inf) -> Trial:
     return trial
 
 
-def _with_secant(hessian: Array, step: Array, change: Array) -> Array:
+def _with_secant(hessian: Floats, step: Floats, change: Floats) -> Floats:
     """The BFGS update, which corrects the curvature along the last step."""
     pushed = hessian @ step
     expected, seen = float(step @ pushed), float(step @ change)
@@ -48,7 +48,7 @@ def _with_secant(hessian: Array, step: Array, change: Array) -> Array:
     return hessian - np.outer(pushed, pushed / expected) + np.outer(change, change / seen)
 
 
-def _step(t: Array, gradient: Array, hessian: Array, lower: Array, upper: Array) -> Array:
+def _step(t: Floats, gradient: Floats, hessian: Floats, lower: Floats, upper: Floats) -> Floats:
     """The Newton step in the parameters that no bound holds."""
     low, high = t <= lower + 1e-9, t >= upper - 1e-9
     free = ~((low & (gradient > 0)) | (high & (gradient < 0)))
@@ -64,7 +64,7 @@ def _step(t: Array, gradient: Array, hessian: Array, lower: Array, upper: Array)
     return np.zeros(len(t))
 
 
-def _backtrack(trial: Trial, step: Array) -> Trial | None:
+def _backtrack(trial: Trial, step: Floats) -> Trial | None:
     for length in (1.0, 0.35, 0.1):
         candidate = Trial(trial.likelihood, trial.t + length * step)
         if candidate.loss < trial.loss:

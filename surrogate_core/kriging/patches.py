@@ -8,7 +8,8 @@ from typing import Any, Literal, Self, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arrays import Array, as_points
+from ..arrays import Floats
+from .checks import as_points
 from .fit import Kriging
 from .frame import Frame
 from .model import Hyperparameters, KrigingModel
@@ -28,14 +29,14 @@ class Patchwork:
     The cost grows in proportion to the rows, and the prediction jumps a little at the borders of the cells.
     """
 
-    X: Array = field(repr=False)
-    y: Array = field(repr=False)
+    X: Floats = field(repr=False)
+    y: Floats = field(repr=False)
     _frame: Frame = field(repr=False)
     _fitted: Hyperparameters
     _patches: dict[int, tuple[Indices, KrigingModel]] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def fit(cls, kriging: Kriging, X: Array, y: Array, start: Mapping[str, Any] | None = None) -> Self:
+    def fit(cls, kriging: Kriging, X: Floats, y: Floats, start: Mapping[str, Any] | None = None) -> Self:
         """Tune on rows spread evenly through the data."""
         rows = np.linspace(0, len(y) - 1, min(TUNING_ROWS, len(y))).astype(int)
         tuned = replace(kriging, trend="constant").fit(X[rows], y[rows], start)
@@ -46,14 +47,14 @@ class Patchwork:
         return self._fitted.to_dict()
 
     @property
-    def lengthscales(self) -> Array:
+    def lengthscales(self) -> Floats:
         return np.array(self._fitted.lengthscales)
 
     @overload
-    def predict(self, X: ArrayLike, return_std: Literal[False] = False) -> Array: ...
+    def predict(self, X: ArrayLike, return_std: Literal[False] = False) -> Floats: ...
     @overload
-    def predict(self, X: ArrayLike, return_std: Literal[True]) -> tuple[Array, Array]: ...
-    def predict(self, X: ArrayLike, return_std: bool = False) -> Array | tuple[Array, Array]:
+    def predict(self, X: ArrayLike, return_std: Literal[True]) -> tuple[Floats, Floats]: ...
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """As `KrigingModel.predict`."""
         points = as_points(X, self.X.shape[1])
         cells, result = self._cells(self._place(points)), np.empty((1 + return_std, len(points)))
@@ -62,7 +63,7 @@ class Patchwork:
             result[:, cells == cell] = model.predict(inside, return_std=True) if return_std else model.predict(inside)
         return (result[0], result[1]) if return_std else result[0]
 
-    def leave_one_out(self) -> tuple[Array, Array]:
+    def leave_one_out(self) -> tuple[Floats, Floats]:
         """As `KrigingModel.leave_one_out`, each row within its own cell's patch."""
         cells, result = self._cells(self._Z), np.empty((2, len(self.y)))
         for cell in np.unique(cells).tolist():
@@ -82,11 +83,11 @@ class Patchwork:
         whole = KrigingModel.from_dict(data)
         return cls(whole.X, whole.y, whole._frame, whole._fitted)
 
-    def _place(self, points: Array) -> Array:
+    def _place(self, points: Floats) -> Floats:
         return self._frame.embed(points) * (self._frame.span / self.lengthscales)[self._frame.owner]
 
     @cached_property
-    def _Z(self) -> Array:
+    def _Z(self) -> Floats:
         return self._place(self.X)
 
     @cached_property
@@ -103,7 +104,7 @@ class Patchwork:
                 nodes += [(2 * node, Z[values <= cut]), (2 * node + 1, Z[values > cut])]
         return cuts
 
-    def _cells(self, Z: Array) -> NDArray[Any]:
+    def _cells(self, Z: Floats) -> NDArray[Any]:
         cells = np.ones(len(Z), dtype=object)
         for node, (column, cut) in sorted(self._cuts.items()):
             here = cells == node

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Floats
 from .factor import Factor
 from .likelihood import Likelihood, Trial
 from .newton import descend
@@ -16,7 +16,7 @@ AUTO_KERNELS = ("gaussian", "matern52", "matern32")
 REACH = {"gaussian": 0.0, "matern52": 0.7, "matern32": 1.1}
 
 
-def choose_kernel(likelihood: Likelihood, kernels: Sequence[str], start: Array | None = None) -> Trial:
+def choose_kernel(likelihood: Likelihood, kernels: Sequence[str], start: Floats | None = None) -> Trial:
     """The best fit among `kernels`, given from smooth to rough. `start` belongs to the kernel of `likelihood`."""
     n = len(likelihood.y)
     if start is None and n > max(SMALL, 12 * likelihood.d):
@@ -73,5 +73,5 @@ def choose_trend(best: Trial) -> tuple[Trial, str]:
     )
 
 
-def _error(alpha: Array, diagonal: Array) -> float:
+def _error(alpha: Floats, diagonal: Floats) -> float:
     return float(np.linalg.norm(alpha / np.maximum(diagonal, 1e-12)))

@@ -1,14 +1,13 @@
-"""The array type of this package, and the checks on arrays that come from a user."""
+"""Checks on arrays that come from a user."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from ..arrays import Floats
 from ..errors import InputError
 
-Array = NDArray[np.float64]
 
-
-def as_points(X: ArrayLike, width: int | None = None) -> Array:
+def as_points(X: ArrayLike, width: int | None = None) -> Floats:
     """`X` as a finite (m, d) array. A flat list is one point, or many values of a single variable."""
     points = _finite(X, "X")
     if points.ndim < 2:
@@ -20,7 +19,7 @@ def as_points(X: ArrayLike, width: int | None = None) -> Array:
     return points
 
 
-def as_values(y: ArrayLike, count: int) -> Array:
+def as_values(y: ArrayLike, count: int) -> Floats:
     """`y` as a finite (count,) array."""
     values = _finite(y, "y")
     if values.shape not in ((count,), (count, 1)) and not values.size == count == 1:
@@ -32,7 +31,7 @@ def as_values(y: ArrayLike, count: int) -> Array:
     return values.reshape(count)
 
 
-def _finite(data: ArrayLike, place: str) -> Array:
+def _finite(data: ArrayLike, place: str) -> Floats:
     try:
         array = np.array(data, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
