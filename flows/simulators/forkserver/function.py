@@ -1,0 +1,155 @@
+"""The user's Python function, as the server imports it and a forked child calls it."""
+
+import contextlib
+import importlib
+import importlib.util
+import os
+import sys
+from collections.abc import Callable, Coroutine, Mapping
+from types import ModuleType
+from typing import Any
+
+from .family import LIBC
+from .wire import Message
+
+
+class MissingFunction(Exception):
+    """The module imports, but has no such function."""
+
+
+class Function:
+    """`source` has `path`, `name`, and one of `file`, `module` and `pickle`. Paths start at the working folder."""
+
+    def __init__(self, source: Message) -> None:
+        self.source, self.home = source, os.getcwd()
+        self._loaded: Callable[[Message], Any] | None = None
+
+    def load(self) -> Callable[[Message], Any]:
+        """Import the function, once."""
+        if self._loaded is None:
+            with contextlib.chdir(self.home):
+                sys.path[:0] = [os.path.abspath(folder) for folder in self.source["path"]]
+                sys.path.extend(self.source["last_resort"])
+                self._loaded = _unpickle(self.source["pickle"]) if "pickle" in self.source else self._find()
+        return self._loaded
+
+    def _find(self) -> Callable[[Message], Any]:
+        source = self.source
+        module = _import_file(source["file"]) if "file" in source else importlib.import_module(source["module"])
+        found: Any = module
+        for part in source["name"].split("."):
+            found = getattr(found, part, None)
+        if not callable(found):
+            names = [
+                k for k, v in vars(module).items() if callable(v) and getattr(v, "__module__", "") == module.__name__
+            ]
+            raise MissingFunction(f"it has no function {source['name']!r} (it has: {', '.join(names[:20]) or 'none'})")
+        return found  # type: ignore[no-any-return]
+
+    def answer(self, request: Message) -> Message:
+        """Call the function, and give its `result` as plain data, or its `error`."""
+        try:
+            function = self.load()
+            _reseed(function, request["seed"])
+            result = function(request["x"])
+            if isinstance(result, Coroutine):
+                result = importlib.import_module("asyncio").run(result)
+            return {"result": _plain_result(result, request["outputs"])}
+        except BaseException as error:
+            return {"error": self.explain(error)}
+        finally:
+            flush()
+
+    def explain(self, error: BaseException) -> str:
+        """Print the user's part of the traceback, and return the error in a line."""
+        if isinstance(error, MissingFunction):
+            return str(error)
+        import traceback
+
+        trace = error.__traceback__
+        while trace and trace.tb_frame.f_code.co_filename.startswith((os.path.dirname(__file__), *_IMPORT_FRAMES)):
+            trace = trace.tb_next
+        text = "".join(traceback.format_exception(type(error), error, trace)).replace(self.home + os.sep, "")
+        if isinstance(error, FileNotFoundError):
+            text += "A file beside the study reaches the simulator only if it is listed in `files` under [simulator].\n"
+        flush()
+        with contextlib.suppress(OSError):
+            os.write(2, text.encode(errors="replace"))
+        first = str(error).replace(self.home + os.sep, "").strip().partition("\n")[0]
+        return f"{type(error).__name__}: {first[:300]}".removesuffix(": ")
+
+
+_IMPORT_FRAMES = ("<frozen importlib", os.path.dirname(importlib.__file__))
+
+
+def flush() -> None:
+    """Write out what Python and C have buffered, which leaving by `os._exit` would drop."""
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(Exception):
+            stream.flush()
+    LIBC.fflush(None)
+
+
+def _import_file(path: str) -> ModuleType:
+    """Under the file's own name if that is free, so that the function's process pools can import it too."""
+    name = os.path.basename(path).removesuffix(".py").replace(".", "_")
+    if name in sys.modules:
+        name = f"simulator_{name}"
+    spec = importlib.util.spec_from_file_location(name, os.path.abspath(path))
+    assert spec is not None
+    assert spec.loader is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def _unpickle(path: str) -> Callable[[Message], Any]:
+    import pickle
+
+    with open(path, "rb") as file:
+        function: Callable[[Message], Any] = pickle.load(file)
+    # A process pool sends a function by its name, so a script's helpers must be found in their module again.
+    if name := getattr(function, "__globals__", {}).get("__name__"):
+        members = vars(sys.modules.setdefault(name, ModuleType(name)))
+        for key, value in function.__globals__.items():
+            if not key.startswith("__"):
+                members.setdefault(key, value)
+    return function
+
+
+def _reseed(function: object, seed: list[int]) -> None:
+    """Forked children would all draw the same numbers. Give each a stream derived from the inherited one."""
+    held = list(getattr(function, "__globals__", {}).values())
+    for cell in getattr(function, "__closure__", None) or ():
+        with contextlib.suppress(ValueError):
+            held.append(cell.cell_contents)
+    if standard := sys.modules.get("random"):
+        for source in (value for value in held if type(value) is standard.Random):
+            source.seed(f"{source.random()}{seed}")
+    if random := sys.modules.get("numpy.random"):
+        for source in (random, *(value for value in held if type(value) is random.RandomState)):
+            source.seed([int(source.random() * 2**32), *seed])
+        for source in (value for value in held if type(value) is random.Generator):
+            bits = source.bit_generator
+            bits.state = type(bits)([int(bits.random_raw()), *seed]).state
+
+
+def _plain_result(result: Any, names: list[str]) -> Any:
+    if hasattr(result, "_asdict"):
+        result = result._asdict()
+    elif hasattr(result, "__dataclass_fields__"):
+        result = {name: getattr(result, name) for name in result.__dataclass_fields__}
+    if isinstance(result, Mapping) or hasattr(result, "keys"):
+        return {name: _plain(result[name]) for name in names if name in result}
+    return _plain(result)
+
+
+def _plain(value: Any) -> float | str | None:
+    if value is None:
+        return None
+    if isinstance(value, str | bytes):
+        return str(value[:100])
+    try:
+        return float(value.item() if hasattr(value, "item") else value)
+    except Exception:
+        return repr(value)[:100]

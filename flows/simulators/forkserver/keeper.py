@@ -1,0 +1,124 @@
+"""The keeper: runs one simulator at a time for a slot of the worker, and leaves no process of it behind.
+
+A request has `folder`, `log`, `environment` and `timeout`, and either `command` (with `stdin` and `errors`) or `x`.
+The reply has `ending`: "exit" (with `code`, and a function's `answer`), "timeout", "stopped" or "unstarted".
+"""
+
+import contextlib
+import marshal
+import math
+import mmap
+import os
+import signal
+import socket
+import time
+
+from . import wire
+from .family import ENDING_SIGNALS, Family, signal_group, spawn
+from .function import Function
+from .wire import Message
+
+GRACE_SECONDS = 2.0
+"""Between SIGTERM and SIGKILL, for a simulator to hand back its licence."""
+
+DOUBT_SECONDS = 2.0
+"""A batch system signals a job's processes one by one, so the simulator may get its signal before the keeper."""
+
+ANSWER_BYTES = 1 << 20
+_FROM_OUTSIDE = {code for number in (*ENDING_SIGNALS, signal.SIGKILL) for code in (-number, 128 + number)}
+
+
+class Keeper:
+    """Serves the requests on `line`. Closing the line stops the simulator."""
+
+    def __init__(self, line: socket.socket, function: Function | None) -> None:
+        self.line, self.function = line, function
+        self.family = Family()
+        self.answer = mmap.mmap(-1, ANSWER_BYTES)
+
+    def serve(self) -> None:
+        wire.send(self.line, {"fault": ""})
+        while not self.family.told_to_end:
+            if self.family.wait(self.line):
+                request = wire.receive(self.line)
+                if request is None or not wire.send(self.line, self._run(request)):
+                    return
+
+    def _run(self, request: Message) -> Message:
+        self.answer[:4] = bytes(4)
+        try:
+            pid = self._start(request)
+        except (OSError, ValueError) as error:
+            return {"ending": "unstarted", "error": str(error), "errno": getattr(error, "errno", None)}
+        reply = self._watch(pid, request["timeout"] or math.inf)
+        if reply["ending"] != "exit":
+            self._ask_to_end(pid)
+        with contextlib.suppress(OSError):
+            os.killpg(pid, signal.SIGKILL)
+        self.family.sweep()
+        if reply.get("code") in _FROM_OUTSIDE and self._stopped_within(DOUBT_SECONDS):
+            return {"ending": "stopped"}
+        if reply.get("code") == 0 and (size := int.from_bytes(self.answer[:4])):
+            reply["answer"] = marshal.loads(self.answer[4 : 4 + size])
+        return reply
+
+    def _start(self, request: Message) -> int:
+        with contextlib.ExitStack() as stack:
+            log = stack.enter_context(open(request["log"], "ab", buffering=0))
+            if "command" not in request:
+                return spawn(lambda: self._call(request, log.fileno()))
+            import subprocess
+
+            process = subprocess.Popen(
+                request["command"],
+                cwd=request["folder"],
+                env={**os.environ, **request["environment"]},
+                stdin=stack.enter_context(open(request["stdin"] or os.devnull, "rb")),
+                stdout=log,
+                stderr=stack.enter_context(open(request["errors"], "ab")) if request["errors"] else log,
+                start_new_session=True,
+            )
+            process.returncode = 0  # The family reaps it, so Popen must not.
+            return process.pid
+
+    def _call(self, request: Message, log: int) -> None:
+        """In the forked child."""
+        assert self.function is not None
+        os.setsid()
+        self.family.leave()
+        self.line.close()
+        os.dup2(log, 1)
+        os.dup2(log, 2)
+        os.chdir(request["folder"])
+        os.environ.update(request["environment"])
+        pid = os.getpid()
+        data = marshal.dumps(self.function.answer(request))
+        if os.getpid() == pid:
+            self.answer[: 4 + len(data)] = len(data).to_bytes(4) + data
+
+    def _watch(self, pid: int, timeout: float) -> Message:
+        deadline = time.monotonic() + timeout
+        while True:
+            closed = self.family.wait(self.line, deadline - time.monotonic())
+            if self.family.told_to_end:
+                return {"ending": "stopped"}
+            if (code := self.family.reap()[0].get(pid)) is not None:
+                return {"ending": "exit", "code": code}
+            if closed:
+                return {"ending": "stopped"}
+            if time.monotonic() >= deadline:
+                return {"ending": "timeout"}
+
+    def _ask_to_end(self, pid: int) -> None:
+        self.family.note()
+        signal_group(pid, signal.SIGTERM)
+        deadline = time.monotonic() + GRACE_SECONDS
+        while self.family.reap()[1] and time.monotonic() < deadline:
+            self.family.wait(None, deadline - time.monotonic())
+
+    def _stopped_within(self, seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while not self.family.told_to_end and time.monotonic() < deadline:
+            if self.family.wait(self.line, deadline - time.monotonic()):
+                return True
+        return self.family.told_to_end

@@ -1,0 +1,130 @@
+"""A simulator, ready to be sent to workers, and what each kind of simulator provides."""
+
+import hashlib
+import signal
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+from surrogate_core.errors import InputError
+
+from .bundle import File, Files
+from .forkserver.wire import Message
+from .templates import Template
+
+if TYPE_CHECKING:
+    from surrogate_core import Problem
+
+
+class Failed(Exception):
+    """This attempt gave no result, and the design is to blame."""
+
+
+class Lost(Exception):
+    """This attempt gave no result, and the machine or a cancel is to blame."""
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One launch of the simulator. Its logs lie beside its folder, out of the simulator's way."""
+
+    id: int
+    number: int
+    x: Mapping[str, Any]
+    cores: int
+    folder: Path
+
+    @property
+    def log(self) -> Path:
+        return self.folder.with_suffix(".log")
+
+    @property
+    def errors(self) -> Path:
+        """Standard error, for the kinds that read their outputs from standard output."""
+        return self.folder.with_suffix(".err")
+
+    def fill(self, template: Template, what: str) -> str:
+        """The template's text for this design."""
+        try:
+            return template.render(template_names(self.x, self.id, self.cores))
+        except Exception as error:
+            raise Failed(f"cannot fill in {what}: {error}") from None
+
+
+def template_names(x: Mapping[str, Any], id: int, cores: int) -> dict[str, Any]:
+    """What templates may use."""
+    return {**x, "eval_id": id, "eval_cores": cores, "eval_inputs": dict(x)}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a kind is built from. It may add files that it needs to `files`."""
+
+    entry: Mapping[str, Any]
+    problem: "Problem"
+    folder: Path
+    files: dict[str, File]
+    templates: dict[str, Template]
+    sample: Mapping[str, Any]
+    """Names and values with which to try out templates."""
+
+
+class Kind(Protocol):
+    """How one kind of simulator is started and read."""
+
+    def identity(self) -> object:
+        """Plain data, apart from the bundled files, that decides the results."""
+
+    def install(self, home: Path) -> Message | None:
+        """Put a Python function's code in the fork server's folder, and say how to load it."""
+
+    def check(self) -> None:
+        """Raise an InputError if this machine lacks a program."""
+
+    def prepare(self, attempt: Attempt) -> Message:
+        """Write the inputs, and return this kind's part of the keeper's request."""
+
+    def read(self, attempt: Attempt, reply: Message) -> object:
+        """The result of a simulator that has exited. Raises `Failed` if there is none."""
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """All that a worker needs to evaluate a design, with no access to the study's folder."""
+
+    kind: Kind
+    outputs: tuple[str, ...]
+    files: Files
+    templates: Mapping[str, Template]
+    timeout: float | None = None
+    retries: int = 0
+    keep: str = "all"
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes with the code, command, templates and files, and with nothing else."""
+        templates = sorted((name, template.text) for name, template in self.templates.items())
+        files = sorted((name, file.digest) for name, file in self.files.items())
+        return hashlib.sha256(ascii((self.kind.identity(), templates, files)).encode()).hexdigest()[:16]
+
+
+def describe_exit(code: int) -> str:
+    """An exit code, negative for a signal, as a reason for failing."""
+    if code >= 0:
+        return f"exit status {code}"
+    try:
+        name = signal.Signals(-code).name
+    except ValueError:
+        name = f"signal {-code}"
+    return f"killed by {name}" + (", perhaps for lack of memory" if name == "SIGKILL" else "")
+
+
+def texts(value: object, place: str, example: str) -> list[str]:
+    """`value` as a list of strings."""
+    if not isinstance(value, list | tuple) or not all(isinstance(item, str | Path) for item in value):
+        raise InputError(place, f"expected a list of strings, got {value!r:.60}", f"Write it like {example}.")
+    if any("\0" in str(item) for item in value):
+        raise InputError(place, "it holds a null character", "Remove it.")
+    return [str(item) for item in value]
