@@ -10,12 +10,10 @@ from .score import Derivatives
 
 @dataclass(frozen=True)
 class LowerBound:
-    """How far mean - `width` std lies below `best`, in multiples of `unit`."""
+    """How far mean - `width` std lies below `level`."""
 
     width: float = 5.0
-    best: float = 0.0
-    unit: float = 1.0
+    level: float = 0.0
 
     def __call__(self, mean: Floats, std: Floats) -> Derivatives:
-        each = np.full(len(mean), 1 / self.unit)
-        return (self.best - mean + self.width * std) * each, -each, self.width * each
+        return self.level - mean + self.width * std, np.full(len(mean), -1.0), np.full(len(mean), self.width)

@@ -85,6 +85,11 @@ class Viability:
         return covariance @ self.weights, np.sqrt(variance + 1), known
 
 
+def safety(viability: Viability | None) -> list[Term]:
+    """The terms that keep a `Score` away from failures: none, if there were none."""
+    return [viability.term] if viability else []
+
+
 def fit_viability(problem: Problem, history: History) -> Viability | None:
     """The model of where designs work, or None unless some have worked and some have failed."""
     if not (history.failed.any() and history.done.any()):

@@ -28,6 +28,7 @@ class FrontGain:
     origin: Floats
     sides: Floats
     limits: Score
+    daring: float = 1.0
 
     def values(self, u: Floats) -> Floats:
         mean, std = np.array([each.model.predict(u, return_std=True) for each in self.objectives]).transpose(1, 2, 0)
@@ -47,7 +48,7 @@ class FrontGain:
 
     def of_predictions(self, mean: Floats, std: Floats) -> Floats:
         """The log improvement for the models' predictions (k, objectives)."""
-        std = np.hypot(std, self._least)[:, :, None]
+        std = np.hypot(self.daring * std, self._least)[:, :, None]
         log_chance, gain = _tail((self._levels - mean[:, :, None]) / std)
         gain *= std
         for j, each in enumerate(self.objectives):

@@ -18,9 +18,9 @@ from ..arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class HypervolumeImprovement:
-    """`levels` (objectives, n + 1) are the front's costs and the reference; the boxes' corners index into them.
+    """`levels` (objectives, n + 2) are the front's costs, the reference and the floor.
 
-    `lower` and `upper` are (objectives, boxes), and -1 stands for minus infinity.
+    `lower` and `upper` (objectives, boxes) are the boxes' corners, as indices into them.
     """
 
     levels: Floats
@@ -28,18 +28,17 @@ class HypervolumeImprovement:
     upper: Ints
 
     @classmethod
-    def over(cls, costs: Floats, reference: Floats) -> Self:
-        """The criterion for improving on `costs` (n, 2 or 3), below `reference`."""
+    def over(cls, costs: Floats, reference: Floats, floor: Floats) -> Self:
+        """The criterion for improving on `costs` (n, 2 or 3), between `floor` and `reference`."""
         front = costs[(costs < reference).all(axis=1)]
         front = moocore.filter_dominated(front) if len(front) else front
         front = front[np.lexsort(front.T)]
         corners = _strips(len(front)) if len(reference) == 2 else _columns(front)
-        return cls(np.vstack([front, reference]).T, corners[: len(reference)], corners[len(reference) :])
+        return cls(np.vstack([front, reference, floor]).T, corners[: len(reference)], corners[len(reference) :])
 
     def __call__(self, log_chance: Floats, gain: Floats) -> Floats:
         """The criterion (k,), from the chance of falling below each level and the mean gain if so, (k, *levels)."""
-        below = np.full((*gain.shape[:2], gain.shape[2] + 1), -np.inf)
-        below[:, :, :-1] = log_chance + np.log(gain)
+        below = log_chance + np.log(gain)
         objective = np.arange(len(self.levels))[:, None]
         upper, lower = below[:, objective, self.upper], below[:, objective, self.lower]
         widths = upper + np.log(np.maximum(-np.expm1(np.minimum(lower - upper, 0.0)), 1e-300))

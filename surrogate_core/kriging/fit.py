@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, one_of, whole
+from . import likelihood as _l
 from .checks import as_points, as_values
 from .cross_validation import cross_validate
 from .frame import TRENDS, Frame
@@ -84,7 +85,9 @@ class Kriging:
 
     def _keep(self, X: Floats, y: Floats, earlier: Hyperparameters, start: object) -> KrigingModel | None:
         """The model under the earlier hyperparameters, unless it is time to tune them."""
-        if not earlier.tuned <= len(y) <= RETUNE * earlier.tuned or (earlier.nugget > 1.1e-6 and not self.noisy):
+        if not earlier.tuned <= len(y) <= RETUNE * earlier.tuned or (
+            earlier.nugget > 1.1 * _l.ROUNDING and not self.noisy
+        ):
             return None
         if isinstance(start, KrigingModel) and self._continues(start, X, y):
             model = start.condition(X[len(start.y) :], y[len(start.y) :])
@@ -109,7 +112,7 @@ class Kriging:
         if n < 3 or np.ptp(y) <= 1e-9 * frame.scale:
             return _uninformed(likelihood, trend)
         start = None
-        if earlier and (earlier.nugget > 1.1e-6) <= noisy:
+        if earlier and (earlier.nugget > 1.1 * _l.ROUNDING) <= noisy:
             start = likelihood.pack(np.log(earlier.lengthscales / frame.span), earlier.nugget, earlier.power)
         if earlier and start is not None and earlier.chosen <= n <= RECHOOSE * earlier.chosen:
             trend, chosen = earlier.trend, earlier.chosen
@@ -151,5 +154,15 @@ def _model(trial: Trial, trend: str, chosen: int) -> KrigingModel:
 
 
 def _calibration(trial: Trial) -> float:
-    """The factor on the standard deviation that makes 95% intervals hold."""
-    return 1.0
+    """The factor on the most likely standard deviation that makes 95% intervals hold.
+
+    It scales the leave-one-out errors to a standard normal size, judged by their root mean square and by their
+    95th percentile. Those errors are too kind, as the same rows tuned the model: more so with few rows for each
+    hyperparameter, and with the Gaussian kernel. The allowance for that was measured on 19 public functions.
+    """
+    likelihood, factor = trial.likelihood, trial.factor
+    errors = np.sort(abs(factor.alpha) / np.sqrt(trial.precision_diagonal() * factor.variance))
+    n = len(errors)
+    size = math.sqrt(math.sqrt(errors @ errors / n) * errors[round(0.95 * (n - 1))] / 1.96)
+    smooth = likelihood.kernel == "gaussian" and trial.nugget < 1e-6
+    return max(size, 0.1) * ((1.2 if smooth else 1.0) + min(4 * (likelihood.d + 1) / n, 2.0))

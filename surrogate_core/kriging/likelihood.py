@@ -20,6 +20,7 @@ from .frame import Frame
 from .kernels import KERNELS
 
 LEAST_NUGGET = 1e-13
+ROUNDING = 1e-6  # the greatest nugget on an output that is not noisy
 PRIOR_WIDTH = 1.25  # standard deviation of the mean logarithm of the length scales
 PRIOR_SCATTER = 1.0  # scale of each logarithm about that mean
 PRIOR_TAIL = 3.0  # degrees of freedom of that scatter: a variable that does not matter can switch itself off
@@ -62,7 +63,9 @@ class Likelihood:
     def bounds(self) -> tuple[Floats, Floats]:
         """Without noise the nugget only absorbs rounding, such as that of outputs printed to a few digits."""
         least = max(LEAST_NUGGET, len(self.y) * 1e-15)
-        return self.pack(-7.0, 1e-10 if self.noisy else least, 1.0), self.pack(9.0, 1e2 if self.noisy else 1e-6, 2.0)
+        return self.pack(-7.0, 1e-10 if self.noisy else least, 1.0), self.pack(
+            9.0, 1e2 if self.noisy else ROUNDING, 2.0
+        )
 
     def prior(self, t: Floats) -> tuple[float, Floats, Floats]:
         """Minus the log prior, its gradient, and a positive bound on its Hessian."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..ascent import Box, solve
-from ..criteria.failure import Viability
+from ..criteria.failure import Viability, safety
 from ..criteria.score import Score
 from ..problem import Problem
 from ..search import ordered
@@ -38,13 +38,19 @@ class Descent:
             lengths = 10 ** rng.uniform(-2, 0, (100, 1)) * (self.box.upper - self.box.lower) * ordered(space)
             cloud = self.box.clip(start + lengths * rng.uniform(-0.5, 0.5, lengths.shape))
             mean, std = objective.model.predict(cloud, return_std=True)
-            likely = Score(self.outlook.feasibility).values(cloud) > -1
+            likely = Score([*self.outlook.feasibility, *safety(self.viability)]).values(cloud) > -1
             if likely.any():
                 start = cloud[likely][(mean - boldness * std)[likely].argmin()]
         point = self._solve(start, boldness, ordered(space))
         if (ordered(space) != space.real).any():
             point = self._solve(space.snap(point), boldness, space.real)
         return point
+
+    def plausible(self, point: Floats) -> bool:
+        """Whether the models give the point a fair chance of being feasible, which a failed search does not."""
+        chances = [Score([term]).values(point[None])[0] for term in self.outlook.feasibility]
+        safe = self.viability is None or Score([self.viability.term]).values(point[None])[0] > -3
+        return bool(safe and min(chances, default=0.0) > -3)
 
     def promise(self, point: Floats, boldness: float) -> float:
         """What the objective may gain there, in its own units. Infinite while nothing near is feasible."""

@@ -19,6 +19,7 @@ from ..surrogates import kriging_for
 from . import warps
 from .warps import Warp, choose_warp, linear
 
+CAL = (1.0, 0.0)
 WARP_ROWS = 3
 """Rows beyond the number of variables from which a warp is tried."""
 
@@ -85,8 +86,7 @@ class Modeller:
     choose: bool = True
     """Whether to choose kernels and trends anew."""
     warp: bool = True
-    settings: Mapping[str, Any] | None = None
-    """Options of `Kriging` that differ from the defaults."""
+    method: str = "likelihood"
 
     def outlook(self, rows: Ints) -> Outlook:
         """The models of some done rows."""
@@ -105,7 +105,7 @@ class Modeller:
 
     def _fit(self, index: int, rows: Ints, objective: bool) -> Fitted:
         output = self.problem.outputs[index]
-        kriging = replace(kriging_for(self.problem, index), **(self.settings or {}))
+        kriging = replace(kriging_for(self.problem, index), method=self.method)
         u, y = self.history.u[rows], self.history.y[rows, index] * (output.sign if objective else 1.0)
         limits = np.array([] if objective else [v for v in (output.lower, output.upper) if math.isfinite(v)])
         start, warp = self.starts.get(output.name), linear(y)
@@ -116,6 +116,9 @@ class Modeller:
             rank = remoteness.argsort().argsort() / len(y)
             warp = choose_warp(probe, y, limits, np.where(rank <= warps.FOCUS, 1.0, REST))
         model = kriging._retune(u, warp(y), start, self.choose)
+        f = model._fitted
+        c = CAL[0] ** 1 * f.calibration ** CAL[1]
+        model = replace(model, _fitted=replace(f, std=f.std / f.calibration * c, calibration=c))
         within = LogWithin() if objective else LogWithin(warp.limit(output.lower), warp.limit(output.upper))
         return Fitted(output.name, model, warp, within)
 
