@@ -79,14 +79,14 @@ class Problem:
 
     def costs(self, y: Floats) -> Floats:
         """The objectives of outputs (n, m), each signed so that less is better."""
-        return y[:, list(self.objectives)] * np.array([self.outputs[j].sign for j in self.objectives])
+        return np.asarray(y[:, list(self.objectives)] * [self.outputs[j].sign for j in self.objectives])
 
     def violations(self, y: Floats) -> Floats:
         """How far each limited output of (n, m) lies outside its limits, in its own units; 0 inside."""
         limited = y[:, list(self.constraints)]
         lower = np.array([self.outputs[j].lower for j in self.constraints])
         upper = np.array([self.outputs[j].upper for j in self.constraints])
-        return np.maximum(np.maximum(lower - limited, limited - upper), 0.0)
+        return np.asarray(np.maximum(np.maximum(lower - limited, limited - upper), 0.0))
 
     @cached_property
     def equalities(self) -> Mask:

@@ -54,7 +54,7 @@ class Space:
 
     def snap(self, u: Floats) -> Floats:
         """Points (k, d) clipped to the cube, with each discrete coordinate on its nearest level."""
-        snapped = np.clip(np.nan_to_num(np.asarray(u, dtype=float), nan=0.5), 0.0, 1.0)
+        snapped: Floats = np.clip(np.nan_to_num(np.asarray(u, dtype=float), nan=0.5), 0.0, 1.0)
         for i in np.flatnonzero(~self.real):
             snapped[..., i] = self.free[i].snap(snapped[..., i])
         return snapped

@@ -1,7 +1,11 @@
 """The `surrogate` command. Its modules import everything heavy inside their functions, to keep `--help` quick."""
 
+import contextlib
+import logging
 import os
+import signal
 import sys
+import threading
 import warnings
 from typing import Any
 
@@ -28,6 +32,17 @@ for module in (new, running, status, tables, report, deploy):
 def main() -> None:
     """Exit with 0 when done, 1 when the study could not go on, 2 on bad input and 130 when interrupted."""
     warnings.showwarning = _show_warning
+    os.environ.setdefault("DO_NOT_TRACK", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        _run()
+    except SystemExit as end:
+        if "prefect" in sys.modules:
+            _exit_soon(end.code if isinstance(end.code, int) else 0)
+        raise
+
+
+def _run() -> None:
     try:
         app(prog_name="surrogate")
     except (InputError, StudyError) as error:
@@ -37,6 +52,16 @@ def main() -> None:
         sys.exit(130)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _exit_soon(status: int) -> None:
+    """At exit Prefect keeps trying to deliver its last lines, for minutes if its server is away."""
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+    logging.disable()
+    timer = threading.Timer(3.0, os._exit, (status,))
+    timer.daemon = True
+    timer.start()
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -1,5 +1,59 @@
-"""Commands."""
+"""`check`, `run` and `ui`."""
 
+import time
 from collections.abc import Callable
+from typing import Annotated
 
-COMMANDS: dict[str, Callable[..., None]] = {}
+import typer
+
+from ..errors import StudyError
+from ..terminal import printable, say
+
+StudyPath = Annotated[str, typer.Argument(metavar="STUDY", help="The study file.")]
+
+
+def check(study: StudyPath) -> None:
+    """Validate a study, and run one evaluation on a worker."""
+    from ..checking import check as check_study
+    from ..studyfile import load
+    from ..summary import duration
+
+    row = check_study(load(study))
+    if row.status != "done":
+        raise StudyError(f"The evaluation failed: {row.message}")
+    say(f"The evaluation took {duration(row.seconds or 0.0)}.")
+    print(printable("\n".join(f"{name} = {value!r}" for name, value in row.outputs.items())))
+
+
+def run(
+    study: StudyPath,
+    store: Annotated[str | None, typer.Option(help="A path or URL. Default: NAME.zarr beside the file.")] = None,
+    budget: Annotated[int | None, typer.Option(help="Evaluations in all, in place of the file's.")] = None,
+    workers: Annotated[int | None, typer.Option(help="Workers, in place of the file's.")] = None,
+    max_evaluations: Annotated[int | None, typer.Option(help="Pause after this many evaluations.")] = None,
+    max_time: Annotated[str | None, typer.Option(help="Start no evaluation after this long, such as 8h.")] = None,
+) -> None:
+    """Start a study, or continue it."""
+    from ..running import run as run_study
+    from ..status import result_lines
+
+    result = run_study(study, store, budget=budget, workers=workers, max_evaluations=max_evaluations, max_time=max_time)
+    for line in result_lines(result):
+        print(printable(line))
+
+
+def ui() -> None:
+    """Show the Prefect UI over past and running studies."""
+    from ..orchestration.server import prefect_server
+
+    with prefect_server() as server:
+        if server.starting:
+            say("Starting the Prefect server...")
+        server.wait()
+        say(f"Prefect UI: {server.ui}/runs" + ("\nCtrl-C ends it." if server.ours else ""))
+        while server.ours:
+            time.sleep(2)
+            server.revive()
+
+
+COMMANDS: dict[str, Callable[..., None]] = {"check": check, "run": run, "ui": ui}

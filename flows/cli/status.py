@@ -1,5 +1,28 @@
-"""Commands."""
+"""`status`."""
 
 from collections.abc import Callable
+from typing import Annotated
 
-COMMANDS: dict[str, Callable[..., None]] = {}
+import typer
+
+from ..terminal import printable
+
+
+def status(
+    store: Annotated[str, typer.Argument(metavar="STORE", help="The store, NAME.zarr.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print it all as JSON.")] = False,
+) -> None:
+    """Show a study's state, counts, best design or front, and failures."""
+    import json
+
+    from ..status import status_lines
+    from ..store import read_store
+    from ..summary import summarise
+
+    stored = read_store(store)
+    study = stored.study()
+    summary = summarise(stored, study)
+    print(json.dumps(summary, indent=2) if as_json else printable("\n".join(status_lines(summary, study))))
+
+
+COMMANDS: dict[str, Callable[..., None]] = {"status": status}

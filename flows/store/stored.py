@@ -47,21 +47,21 @@ class Stored(Record):
 def read_store(location: str | os.PathLike[str]) -> Stored:
     """Everything that has been committed to the store."""
     files = open_files(location)
-    with reaching(files):
+    with reaching(files.location):
         holding = holder(files) if is_store(files) else None
         return replace(load(files)[0], holder=holding)
 
 
 @contextmanager
-def reaching(files: Files) -> Iterator[None]:
+def reaching(location: str) -> Iterator[None]:
     """Turn a fault of the disk or the bucket into a message."""
     try:
         yield
     except NotADirectoryError:
-        raise InputError(files.location, "this is a file, not a store", "Give a store's folder, NAME.zarr.") from None
+        raise InputError(location, "this is a file, not a store", "Give a store's folder, NAME.zarr.") from None
     except OSError as error:
         raise StudyError(
-            f"The store {files.location} cannot be used: {error.strerror or error}. Nothing in it is lost: "
+            f"{location} cannot be used: {error.strerror or error}. Nothing in it is lost: "
             "see to the space, the permissions or the connection, and give the same command again."
         ) from error
 

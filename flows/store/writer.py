@@ -45,7 +45,7 @@ class Writer:
         bringing the arrays up to date is left to the next commit, or to `close`.
         """
         commit = {"rows": [vars(row) for row in rows], "iterations": [vars(i) for i in iterations], **header}
-        with self._lock, reaching(self._files):
+        with self._lock, reaching(self._files.location):
             if self._closed:
                 raise ClaimLost(f"The writer of {self._files.location} is closed.")
             for applied in self._append(commit):
@@ -64,6 +64,10 @@ class Writer:
         if what := differences(old, settings):
             afresh = any(not line.startswith(("budget", "name", "mode", "stop", "seed")) for line in what)
             self.commit(settings=settings, changes=[self.change(what, afresh)])
+
+    def begin_run(self, facts: dict[str, Any]) -> None:
+        """Open an entry in `runs`. One that never gets an `outcome` is a driver that was killed."""
+        self.commit(runs=[{"number": len(self.stored.runs) + 1, "started": time.time(), "seconds": 0.0, **facts}])
 
     def change(self, what: list[str], afresh: bool = False) -> dict[str, Any]:
         """An entry for `changes`. After one that is `afresh`, the strategy's state no longer fits and is dropped."""
@@ -104,14 +108,14 @@ def open_writer(location: str | os.PathLike[str], studyfile: StudyFile) -> Itera
     A store that is refused, for its version, an edit or its holder, is left as it is.
     """
     files, settings = open_files(location), studyfile.settings()
-    with reaching(files):
+    with reaching(files.location):
         if not is_store(files):
             _found(files, settings)
         stored, log = load(files)
         check_edit(stored, studyfile.problem)
         claim = Claim(files)
     try:
-        with reaching(files):
+        with reaching(files.location):
             if journal.spans(files) != log.spans:
                 stored, log = load(files)
                 check_edit(stored, studyfile.problem)
@@ -124,7 +128,7 @@ def open_writer(location: str | os.PathLike[str], studyfile: StudyFile) -> Itera
             with contextlib.suppress(OSError, ClaimLost):
                 writer.close()
             raise
-        with reaching(files):
+        with reaching(files.location):
             writer.close()
     finally:
         claim.release()

@@ -1,0 +1,136 @@
+"""Commit finished results, refit, propose, and commit the proposals."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from surrogate_core.history import Iteration, Row
+from surrogate_core.study import Study
+
+from ..simulators import Outcome
+from ..store import Writer
+from ..summary import leaders
+from .workload import Workload
+
+
+@dataclass(frozen=True)
+class View:
+    """What other threads may know of the study while it is being refitted."""
+
+    leaders: list[Row]
+    """The front or, for one objective, the best rows in order."""
+    progress: dict[str, Any]
+    remaining: int
+
+
+class Coordinator:
+    """Keeps the study and the store in step. A row is dispatched, and a result believed, only once it is stored.
+
+    Results can be committed while a refit is under way: the study hears of them afterwards.
+    """
+
+    def __init__(self, writer: Writer, workload: Workload, dispatch: Callable[[list[Row]], None]) -> None:
+        self.study = writer.stored.study()
+        self.results: deque[tuple[Row, Outcome]] = deque()
+        """Finished and not yet committed. Any thread may append."""
+        self._writer, self._workload, self._dispatch = writer, workload, dispatch
+        self._proposed: list[Row] = []
+        self._iterations: list[Iteration] = []
+        self._unheard: deque[Row] = deque()
+        self._committing, self._thinking = threading.Lock(), threading.RLock()
+        self._began = time.monotonic()
+        self._run = dict(writer.stored.runs[-1])
+        self.view = self._look()
+
+    @property
+    def settled(self) -> bool:
+        """Whether the study and the store both know all that has happened."""
+        return not (self.results or self._proposed or self._unheard)
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began
+
+    def commit(self, **run: Any) -> None:
+        """Store what is waiting, and any news of this `run`. After a `StudyError` all of it is still waiting."""
+        with self._committing:
+            self._run |= run
+            results = [self.results[i] for i in range(len(self.results))]
+            if not (results or self._proposed or run):
+                return
+            rows = [result_row(row, outcome) for row, outcome in results]
+            entry = self._run | {"seconds": self.seconds}
+            self._writer.commit([*rows, *self._proposed], self._iterations, runs=[entry])
+            self._dispatch(self._proposed)
+            self._unheard += rows
+            self._proposed, self._iterations = [], []
+            for row, outcome in results:
+                self.results.popleft()
+                self._workload.keep_log(row, outcome)
+                self._workload.committed(row)
+
+    def hear(self, wait: bool = True) -> None:
+        """Tell the study the committed results, unless it is refitting and this is not to `wait`."""
+        if self._unheard and self._thinking.acquire(blocking=wait):
+            try:
+                heard = [self._unheard[i] for i in range(len(self._unheard))]
+                for row in heard:
+                    self.study.record(row)
+                self.view = self._look()
+                for _ in heard:
+                    self._unheard.popleft()
+            finally:
+                self._thinking.release()
+
+    def propose(self, count: int) -> list[Row]:
+        """Ask the study for up to `count` rows. The next `commit` stores and dispatches them."""
+        with self._thinking:
+            self.hear()
+            rows = self.study.ask(count)
+            if rows:
+                with self._committing:
+                    self._proposed += rows
+                    self._iterations.append(self.study.iterations[-1])
+                self.view = self._look()
+            return rows
+
+    def conclude(self) -> None:
+        """Measure the progress with the last results in it."""
+        with self._thinking:
+            self.view = replace(self._look(), progress=self.study.progress())
+
+    def _look(self) -> View:
+        """The best rows are current. The costlier figures are those of the last iteration."""
+        study, best = self.study, _ranking(self.study)
+        progress = dict(study.iterations[-1].progress) if study.iterations else {}
+        if best and len(study.problem.objectives) == 1:
+            progress["best"] = best[0].outputs[study.problem.output_names[study.problem.objectives[0]]]
+        elif best and study.problem.objectives:
+            progress["front"] = len(best)
+        return View(best, progress, study.remaining)
+
+
+def _ranking(study: Study) -> list[Row]:
+    if len(study.problem.objectives) != 1:
+        return leaders(study)
+    ids = np.flatnonzero(study.history.feasible)
+    order = np.argsort(study.problem.costs(study.history.y[ids])[:, 0], kind="stable")
+    return [study.rows[i] for i in ids[order[:10]].tolist()]
+
+
+def result_row(row: Row, outcome: Outcome) -> Row:
+    """The pending row with its result."""
+    return replace(
+        row,
+        status="done" if outcome.status == "done" else "failed",
+        outputs=dict(outcome.outputs),
+        message=outcome.message,
+        started=outcome.started,
+        seconds=outcome.seconds,
+        worker=outcome.worker,
+    )

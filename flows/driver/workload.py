@@ -1,0 +1,57 @@
+"""A study's evaluations as jobs for workers, and their receipts on the driver's side."""
+
+import contextlib
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from surrogate_core.history import Row
+
+from .. import simulators
+from ..home import home
+from ..simulators import Job, Outcome, Simulator
+
+
+@dataclass(frozen=True)
+class Workload:
+    """`token` marks the receipts that count: those of this study, since its set-up last proved broken."""
+
+    simulator: Simulator
+    study_id: str
+    token: str
+    runs: Path
+    cores: int
+
+    def job(self, row: Row, handle: str = "") -> Job:
+        return Job(handle, self.study_id, self.token, row.id, row.x, str(self.runs), self.cores)
+
+    def saved(self, row: Row) -> Outcome | None:
+        """The row's result, if one has been saved where the driver can read it."""
+        found = (simulators.saved(folder, self.token, row.id, row.x) for folder in (self.runs, self.refuge))
+        return next(filter(None, found), None)
+
+    def keep_log(self, row: Row, outcome: Outcome) -> None:
+        """Keep the log that a worker without the shared disk sent back."""
+        if outcome.log:
+            with contextlib.suppress(OSError):
+                simulators.save(self.runs, self.job(row), outcome)
+
+    def committed(self, row: Row) -> None:
+        with contextlib.suppress(OSError):
+            simulators.forget(self.runs, row.id, self.simulator.keep)
+
+    def rescue(self, row: Row, outcome: Outcome) -> bool:
+        """Save a result that the store could not take, beside the others or else in the user's home."""
+        for folder in (self.runs, self.refuge):
+            if not self.saved(row):
+                with contextlib.suppress(OSError):
+                    folder.mkdir(parents=True, exist_ok=True)
+                    simulators.save(folder, self.job(row), outcome)
+        return self.saved(row) is not None
+
+    def clear_refuge(self) -> None:
+        shutil.rmtree(self.refuge, ignore_errors=True)
+
+    @property
+    def refuge(self) -> Path:
+        return home() / "rescued" / self.study_id

@@ -1,0 +1,1 @@
+"""The Prefect side: the flows, the server, and what the UI shows."""

@@ -1,0 +1,159 @@
+"""Start or continue a study."""
+
+import math
+import os
+import signal
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from surrogate_core.errors import InputError, whole
+from surrogate_core.stopping import seconds
+from surrogate_core.study import Study
+
+from . import simulators
+from .clusters import Cluster, connect, parse_cluster
+from .display import displayed
+from .driver import guard
+from .driver.driver import Driver, Ending, Limits
+from .driver.workload import Workload
+from .simulators import Simulator
+from .store import Writer, open_writer, read_store
+from .store.files import is_url
+from .store.stored import reaching
+from .studyfile import Source, StudyFile, load
+from .summary import finished, standing
+from .terminal import say
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Location = str | os.PathLike[str]
+
+
+def run(
+    study: Source,
+    store: Location | None = None,
+    client: "Client | None" = None,
+    *,
+    budget: int | None = None,
+    workers: int | None = None,
+    max_evaluations: int | None = None,
+    max_time: float | str | None = None,
+) -> Study:
+    """Run a study, from a file or from a dict with the same keys, and return it. A store that exists is continued.
+
+    `client` is a Dask client to use in place of `[cluster]`. `max_evaluations` and `max_time` limit this call alone.
+    Raises `InputError` for bad input and `StudyError` if the study cannot go on; results are kept either way.
+    """
+    return drive(load(study, budget), store, client, workers, limits_of(max_evaluations, max_time))
+
+
+def open_study(store: Location) -> Study:
+    """The study in a store as it stands now, also while it runs. What is asked of it or told to it is not stored."""
+    return read_store(store).study()
+
+
+def limits_of(max_evaluations: int | None, max_time: float | str | None) -> Limits:
+    return Limits(
+        math.inf if max_evaluations is None else whole(max_evaluations, "--max-evaluations", least=1),
+        math.inf if max_time is None else seconds(max_time, "--max-time"),
+    )
+
+
+def prepare(studyfile: StudyFile, workers: int | None, own_client: bool = False) -> tuple[Simulator, Cluster, bool]:
+    """The simulator and the cluster, checked, and whether the simulator is known to start on the workers."""
+    with studyfile.located():
+        if studyfile.simulator is None:
+            remedy = 'Add [simulator] with python = "file.py:function" or a command, or use `ask` and `tell`.'
+            raise InputError("simulator", "the study has none", remedy)
+        simulator = simulators.load_simulator(studyfile.simulator, studyfile.problem, studyfile.folder)
+        cluster = parse_cluster(studyfile.cluster, studyfile.folder, workers)
+        if local := cluster.kind == "local" and not own_client:
+            simulators.probe(simulator)
+    return simulator, cluster, local
+
+
+def drive(
+    studyfile: StudyFile,
+    store: Location | None,
+    client: "Client | None",
+    workers: int | None,
+    limits: Limits,
+    as_flow: bool = True,
+) -> Study:
+    """`run` for a loaded study. Without `as_flow`, the Prefect flow run that calls this stands for the study."""
+    simulator, cluster, checked = prepare(studyfile, workers, client is not None)
+    with ExitStack() as stack:
+        writer = stack.enter_context(open_writer(studyfile.store(store), studyfile))
+        if (study := _if_finished(writer)) is not None:
+            return study
+        workload = _workload(writer, studyfile, simulator, cluster)
+
+        from .orchestration.conduct import conduct
+        from .orchestration.server import prefect_server
+
+        server = stack.enter_context(prefect_server())
+        say(f"Starting {'the Prefect server and ' if server.starting else ''}the cluster...")
+        pool = stack.enter_context(connect(cluster, workload.runs / "workers", client))
+        server.wait()
+        say(f"Prefect UI:     {server.ui}/runs\nDask dashboard: {pool.dashboard or 'none'}")
+        say(f"Store:          {writer.stored.location}")
+        driver = Driver(writer, workload, pool, limits, checked)
+        with displayed(driver) as show:
+            ending = conduct(driver, server, str(studyfile.path or studyfile.name), as_flow, show)
+    return _conclude(driver, ending)
+
+
+def _if_finished(writer: Writer) -> Study | None:
+    """The study, if there is nothing to run and no killed run to tidy up after."""
+    stored, study = writer.stored, writer.stored.study()
+    if (reason := finished(stored, study)) is None or (stored.runs and "outcome" not in stored.runs[-1]):
+        return None
+    say(f"Already finished: {reason}. {standing(study, study.progress())}")
+    return study
+
+
+def _workload(writer: Writer, studyfile: StudyFile, simulator: Simulator, cluster: Cluster) -> Workload:
+    """Get the store ready for this simulator and cluster, and record where they differ from the last run's."""
+    stored = writer.stored
+    last = stored.runs[-1] if stored.runs else {}
+    what = []
+    if last.get("simulator", simulator.fingerprint) != simulator.fingerprint:
+        what.append("the simulator changed")
+        if done := sum(row.status == "done" for row in stored.rows):
+            say(f"Warning: the simulator has changed. Its {done} earlier results are kept, and may no longer agree.")
+    if last.get("cluster", described := _describe(cluster)) != described:
+        what.append(f"cluster: {last['cluster']} -> {described}")
+    if what:
+        writer.commit(changes=[writer.change(what)])
+    guard.reopen(writer)
+    entry = {"simulator": simulator.fingerprint, "cluster": described}
+    writer.begin_run(entry)
+    local = not is_url(stored.location)
+    runs = Path(f"{stored.location.removesuffix('.zarr')}.runs") if local else studyfile.folder / f"{stored.name}.runs"
+    with reaching(str(runs)):
+        simulators.mark_runs(runs, stored.id)
+    return Workload(simulator, stored.id, f"{stored.id}-{guard.halts(stored)}", runs, cluster.cores)
+
+
+def _describe(cluster: Cluster) -> str:
+    """Only the kind and the sizes: other keys may hold secrets."""
+    sizes = [f"{key} {value}" for key in ("workers", "slots", "cores") if (value := getattr(cluster, key, None))]
+    return ", ".join([cluster.kind, *sizes])
+
+
+def _conclude(driver: Driver, ending: Ending) -> Study:
+    if ending.error is None:
+        counts = f"{driver.counts['done']} done, {driver.counts['failed']} failed"
+        result = standing(driver.study, driver.coordinator.view.progress)
+        say(f"{ending.outcome.capitalize()}: {ending.reason}. {counts}{'; ' if result else ''}{result}")
+        if ending.outcome != "finished":
+            say("All results are kept. Give the same command again to continue.")
+    if driver.terminated:
+        signal.raise_signal(signal.SIGTERM)
+    if ending.error is not None:
+        raise ending.error
+    if ending.outcome == "interrupted":
+        raise KeyboardInterrupt
+    return driver.study

@@ -1,0 +1,135 @@
+"""Fixtures for tests that run studies: a real Prefect server that they share, and the real command."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import httpx
+import psutil
+import pytest
+
+SERVE = """
+import sys
+from surrogate_flows.orchestration.server import prefect_server
+with prefect_server() as server:
+    server.wait()
+    print(server.api, flush=True)
+    sys.stdin.read()
+"""
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_prefect(tmp_path_factory: pytest.TempPathFactory) -> None:
+    """No test sees the developer's own Prefect profile, and none sends analytics."""
+    for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+        del os.environ[name]
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    os.environ |= {"PREFECT_HOME": str(shared / "prefect"), "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
+    os.environ["DO_NOT_TRACK"] = "1"
+
+
+@pytest.fixture(scope="session")
+def prefect_api(_private_prefect: None) -> Iterator[str]:
+    """The API address of a real server, which stays up for the session."""
+    with subprocess.Popen([sys.executable, "-c", SERVE], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as user:
+        assert user.stdout is not None
+        api = user.stdout.readline().decode().strip()
+        assert api, "the Prefect server did not start"
+        yield api
+
+
+class Command:
+    """Runs `surrogate ...` in a folder. `env` may be changed before a call."""
+
+    def __init__(self, folder: Path, api: Callable[[], str]) -> None:
+        self.folder, self._api = folder, api
+        self.env: dict[str, str | None] = {}
+        self.started: list[subprocess.Popen[str]] = []
+
+    def __call__(self, *arguments: object, expect: int | None = 0) -> subprocess.CompletedProcess[str]:
+        """Run to the end, and check the exit status and that there is no traceback of the product's."""
+        return self.finish(self.start(*arguments), expect)
+
+    def start(self, *arguments: object) -> subprocess.Popen[str]:
+        """Start in the background. `run` gets the shared server unless `env` has PREFECT_API_URL, or None for it."""
+        needs_server = arguments[0] in ("run", "deploy") and "PREFECT_API_URL" not in self.env
+        env = os.environ | ({"PREFECT_API_URL": self._api()} if needs_server else {}) | self.env
+        stem = self.folder / f".command-{len(self.started)}"
+        with open(f"{stem}.out", "w") as out, open(f"{stem}.err", "w") as err:
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "surrogate_flows", *map(str, arguments)],
+                cwd=self.folder,
+                env={name: value for name, value in env.items() if value is not None},
+                stdin=subprocess.DEVNULL,
+                stdout=out,
+                stderr=err,
+                text=True,
+                start_new_session=True,
+            )
+        self.started.append(process)
+        return process
+
+    def said(self, process: subprocess.Popen[str], stream: str = "err") -> str:
+        """What a process has written so far."""
+        return (self.folder / f".command-{self.started.index(process)}.{stream}").read_text()
+
+    def finish(self, process: subprocess.Popen[str], expect: int | None = 0) -> subprocess.CompletedProcess[str]:
+        status, err = process.wait(300), self.said(process)
+        assert expect is None or status == expect, err
+        assert "flows/cli/" not in err, err
+        return subprocess.CompletedProcess(process.args, status, self.said(process, "out"), err)
+
+    def status(self, store: object) -> dict[str, Any]:
+        return dict(json.loads(self("status", store, "--json").stdout))
+
+
+@pytest.fixture
+def surrogate(tmp_path: Path, request: pytest.FixtureRequest) -> Iterator[Command]:
+    command = Command(tmp_path, lambda: request.getfixturevalue("prefect_api"))
+    yield command
+    for process in command.started:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture(scope="session")
+def until() -> Callable[..., Any]:
+    """`until(condition)` returns the condition's first true value, and fails if there is none for a long time."""
+
+    def wait(condition: Callable[[], Any], seconds: float = 120.0) -> Any:
+        deadline = time.monotonic() + seconds
+        while not (value := condition()):
+            assert time.monotonic() < deadline, "the condition never held"
+            time.sleep(0.1)
+        return value
+
+    return wait
+
+
+@pytest.fixture
+def ask_prefect(prefect_api: str) -> Callable[..., Any]:
+    """`ask_prefect("flow_runs", flow_runs={...})` lists what the shared server has that passes the filters."""
+    return lambda kind, **filters: httpx.post(f"{prefect_api}/{kind}/filter", json=filters, timeout=60).json()
+
+
+@pytest.fixture
+def survivors(surrogate: Command, tmp_path: Path) -> Callable[[], list[str]]:
+    """The command lines of live processes that descend, however remotely, from this test's commands."""
+    surrogate.env["SURROGATE_TEST_MARK"] = str(tmp_path)
+
+    def find() -> list[str]:
+        found = []
+        for process in psutil.process_iter():
+            with contextlib.suppress(psutil.Error):
+                if process.environ().get("SURROGATE_TEST_MARK") == str(tmp_path):
+                    found.append(" ".join(process.cmdline()))
+        return found
+
+    return find
