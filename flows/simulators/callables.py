@@ -119,6 +119,8 @@ def _parts(value: Any, modules: set[str]) -> list[Any]:
             return [part for item in value.items() for part in item]
         case list() | tuple():
             return list(value)
+    if type(value).__module__.startswith("pandas") and hasattr(value, "to_csv"):
+        return [value.to_csv()]
     if hasattr(value, "tobytes") and not getattr(getattr(value, "dtype", None), "hasobject", False):
         return [hashlib.sha256(value.tobytes()).hexdigest()]
     return [type(value), getattr(value, "__dict__", None) if _is_own(type(value).__module__) else None]

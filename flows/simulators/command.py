@@ -1,15 +1,15 @@
 """`command = [...]`: a program that reads templates or inputs.json, and prints its outputs or writes them to files."""
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 from surrogate_core.errors import InputError
 
-from ..text import parse_number
 from .forkserver.wire import Message
-from .patterns import Pattern, read_text
+from .patterns import Pattern, read_number, read_text
 from .program import Program
 from .simulator import Attempt, Failed, Setting, describe_exit
 
@@ -65,7 +65,7 @@ class Command:
                     faults.append(str(error))
         if faults:
             raise Failed("; ".join(faults))
-        return {name: _number(value) for name, value in result.items()}
+        return {name: _number(name, value) for name, value in result.items()}
 
 
 def _written(path: Path, names: list[str]) -> dict[str, Any]:
@@ -82,10 +82,13 @@ def _written(path: Path, names: list[str]) -> dict[str, Any]:
     raise Failed(f"{OUTPUTS} should hold an object with {', '.join(names)}")
 
 
-def _number(value: Any) -> Any:
+def _number(name: str, value: Any) -> Any:
     """MATLAB and R write a single number as a list of one."""
     if isinstance(value, list) and len(value) == 1:
         value = value[0]
-    if isinstance(value, str) and (number := parse_number(value)) is not None:
-        return number
-    return value
+    if not isinstance(value, str):
+        return value
+    number = read_number(value)
+    if number is None and re.fullmatch(r"[-+]?\d[\d., ]*", value):
+        raise Failed(f"output {name} is ambiguous: {value[:40]!r}; write it with a decimal point and no separators")
+    return value if number is None else number

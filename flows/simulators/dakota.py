@@ -12,10 +12,9 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 from surrogate_core.variables import Choice, Fixed, Integer, Ordered, Variable
 
-from ..text import parse_number
 from .forkserver.wire import Message
 from .launcher import search_path
-from .patterns import read_text
+from .patterns import read_number, read_text
 from .program import Program
 from .simulator import Attempt, Failed, Setting, describe_exit
 
@@ -23,7 +22,6 @@ if TYPE_CHECKING:
     from surrogate_core import Problem
 
 PARAMETERS, RESULTS = "params.in", "results.out"
-_NOT_FINITE = re.compile(r"[-+]?(nan(\(.*\))?|inf|infinity|\*+)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -114,7 +112,7 @@ def read_results(text: str, responses: tuple[str, ...]) -> list[float]:
     values: list[float] = []
     labels: dict[int, str] = {}
     for word in re.split(r"(?<!\S)\[", text, maxsplit=1)[0].split():
-        number = math.nan if _NOT_FINITE.fullmatch(word) else parse_number(word)
+        number = math.nan if not word.strip("*") else read_number(word)
         expects_label = bool(values) and len(values) - 1 not in labels
         if number is not None and not (expects_label and word in responses):
             values.append(number)

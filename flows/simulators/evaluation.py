@@ -18,7 +18,7 @@ from typing import Any
 
 from surrogate_core.outputs import read_outputs
 
-from . import bundle, logs, receipts
+from . import bundle, holdings, logs, receipts
 from .launcher import Stop
 from .receipts import Job, Outcome
 from .simulator import Attempt, Failed, Lost, Simulator
@@ -37,10 +37,10 @@ def evaluate(job: Job) -> Outcome:
     if outcome := receipts.saved(runs, job.token, job.id, job.x):
         return outcome
     try:
-        with occupy(job.handle) as (station, stop):
+        with holdings.running(job), occupy(job.handle) as (station, stop):
             if receipts.is_marked(runs, job.study_id):
                 return _once(job, runs, station, stop)
-            runs = station.private_runs(worker.local_directory if worker else None)
+            runs = holdings.private_runs(job.study_id, worker.local_directory if worker else None)
             outcome = _once(job, runs, station, stop)
             if outcome.status == "failed":
                 return replace(outcome, log=_last_log(receipts.run_folder(runs, job.id)))
@@ -56,7 +56,7 @@ def _once(job: Job, runs: Path, station: Station, stop: Stop) -> Outcome:
     simulator = station.simulator
     patience = (simulator.retries + 1) * ((simulator.timeout or math.inf) + 60.0)
     with _turn(folder, stop, patience):
-        if outcome := receipts.saved(runs, job.token, job.id, job.x):
+        if outcome := receipts.saved(runs, job.token, job.id, job.x) or holdings.unsaved(job):
             return outcome
         started, clock = time.time(), time.monotonic()
         for _ in range(simulator.retries + 1):
@@ -66,7 +66,10 @@ def _once(job: Job, runs: Path, station: Station, stop: Stop) -> Outcome:
                 break
         seconds = time.monotonic() - clock
         outcome = Outcome(job.id, "failed" if message else "done", outputs, message, started, seconds, _worker_name())
-        receipts.save(runs, job, outcome)
+        if not receipts.save(runs, job, outcome):
+            holdings.keep(job, outcome)
+        elif runs != Path(job.runs):
+            holdings.keep(job, None)
         return outcome
 
 
@@ -134,6 +137,9 @@ def _launch(attempt: Attempt, station: Station, stop: Stop) -> object:
     request |= (own := simulator.kind.prepare(attempt))
     request["environment"] = {"PWD": str(attempt.folder), "SURROGATE_ID": str(attempt.id), **own.get("environment", {})}
     reply = station.launcher(attempt.cores).run(request, stop)
+    with suppress(OSError):
+        if not attempt.errors.stat().st_size:
+            attempt.errors.unlink()
     if reply["ending"] == "unstarted":
         raise Lost(f"cannot start the simulator: {reply['error']}")
     if reply["ending"] == "timeout":

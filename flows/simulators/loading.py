@@ -81,7 +81,7 @@ def _collect(entry: Mapping[str, Any], key: str, folder: Path) -> dict[str, bund
 
 
 def _template(name: str, file: bundle.File, sample: Mapping[str, Any]) -> Template:
-    text = decode(file.data, f"simulator.templates: {name}").replace("\r\n", "\n").replace("\r", "\n")
+    text = decode(file.data, f"simulator.templates: {name}", sample)
     template = Template(text, file.executable)
     template.check(sample, "simulator.templates", name)
     return template

@@ -6,7 +6,7 @@ from pathlib import Path
 
 LINES = 12
 LINE_LENGTH = 200
-_COLOURS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+COLOURS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 
 
 def tail(path: Path, size: int) -> bytes:
@@ -21,7 +21,7 @@ def tail(path: Path, size: int) -> bytes:
 
 def last_lines(data: bytes, count: int = LINES) -> str:
     """The last lines that are not blank, shortened and without control characters."""
-    text = _COLOURS.sub("", data.replace(b"\0", b"").decode(errors="replace"))
+    text = COLOURS.sub("", data.replace(b"\0", b"").decode(errors="replace"))
     lines = [line.rstrip() for line in text.splitlines() if line.strip()]
     return "\n".join(one_line(line) for line in lines[-count:])
 

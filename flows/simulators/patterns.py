@@ -11,7 +11,8 @@ from typing import Any, Self
 
 from surrogate_core.errors import InputError
 
-from ..text import decode
+from ..text import decode, parse_number
+from .logs import COLOURS
 from .simulator import Failed
 
 WINDOW = 1 << 24
@@ -19,10 +20,12 @@ WINDOW = 1 << 24
 OVERLAP = 1 << 20
 
 # As much as could belong to a number, so that "1,5" or "1.2.3" is never cut short and read as another number.
-_VALUE = (
-    r"[-+\u2212]?(?:[.,]?\d+(?:[.,':]\d+)*\.?(?:[eEdDqQ][-+\u2212]?\d*(?![a-zA-Z])|[-+]\d{3}(?!\d))?(?:#\w+)?"
-    r"|(?i:nan|inf(?:inity)?)\b|\*{2,})"
-)
+_VALUE = r"""(?x: [-+\u2212\u2013]? (?:
+    (?: \d{1,3} (?:[ \u00a0\u202f]\d{3})+ (?!\d) | \.?\d+ ) (?: (?:[.,'\u2019:/_]\d+)+ | \. )?
+    (?: [eEdDqQ][-+\u2212]?\d+ | [eE][-+]?(?![a-zA-Z]) | [-+]\d{3}(?!\d) | \#\w+ | x[0-9a-f]\S* )?
+    | (?i: [qs]?nan | inf(?:inity)? )\b | \*{2,}
+))"""
+_GROUPED = re.compile(r"[-+\u2212]?[1-9]\d{0,2}(?P<mark>[,.'\u2019\u00a0\u202f])\d{3}(?:(?P=mark)\d{3})*([.,]\d+)?")
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,18 @@ class Pattern:
                 if last := deque(regex.finditer(text), maxlen=1):
                     return (last[0].group(1) or "").strip()
         raise Failed(f"output {self.name} is missing from {where}")
+
+
+def read_number(text: str) -> float | None:
+    """The number in `text`, also with a decimal comma or grouped digits. None if there is none, or as in 1,234 two."""
+    if (number := parse_number(text)) is not None:
+        return number
+    if grouped := _GROUPED.fullmatch(text):
+        mark, decimals = grouped.groups()
+        if (decimals or "").startswith(mark) or (mark == "," and text.count(",") == 1 and not decimals):
+            return None
+        text = text.replace(mark, "")
+    return parse_number(text.replace(",", "."))
 
 
 def _regex(value: object, place: str) -> str:
@@ -107,4 +122,4 @@ def _text(data: bytes) -> str:
         text = decode(data, "output")
     except InputError:  # Text among binary data.
         text = data.decode(errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return COLOURS.sub("", text)

@@ -2,13 +2,14 @@
 
 import contextlib
 import hashlib
+import pickle
 from dataclasses import dataclass
 from typing import Any
 
 from distributed import Client, Status, WorkerPlugin
 
 from ..errors import StudyError
-from . import station
+from . import holdings, station
 from .simulator import Simulator
 
 
@@ -32,8 +33,9 @@ class SimulatorPlugin(WorkerPlugin):
 
 def attach(client: Client, simulator: Simulator, study_id: str) -> str:
     """Send the simulator to the workers, and return the handle by which jobs name it."""
-    settings = (simulator.fingerprint, simulator.outputs, simulator.timeout, simulator.retries)
-    handle = f"simulator-{study_id}-{hashlib.sha256(ascii(settings).encode()).hexdigest()[:12]}"
+    # The fingerprint does not see into every object that a callable holds, but its pickle does.
+    content = (simulator.fingerprint, simulator.kind, simulator.outputs, simulator.timeout, simulator.retries)
+    handle = f"simulator-{study_id}-{hashlib.sha256(pickle.dumps(content)).hexdigest()[:12]}"
     try:
         client.register_plugin(SimulatorPlugin(handle, simulator, study_id), name=handle)
     except ImportError as error:
@@ -44,7 +46,7 @@ def attach(client: Client, simulator: Simulator, study_id: str) -> str:
 
 
 def detach(client: Client, handle: str) -> None:
-    """Take the simulator off the workers, with any earlier version that a killed driver of this study left there."""
+    """Take the simulator and its private runs off the workers, with any version that a killed driver left there."""
     prefix = handle.rpartition("-")[0]
     with contextlib.suppress(Exception):  # The cluster may be gone, and the simulator with it.
         found = client.run(station.handles, on_error="ignore")
@@ -52,3 +54,4 @@ def detach(client: Client, handle: str) -> None:
         for name in {handle, *earlier}:
             with contextlib.suppress(ValueError):
                 client.unregister_worker_plugin(name)  # type: ignore[no-untyped-call]
+        client.run(holdings.release, prefix.removeprefix("simulator-"), on_error="ignore")

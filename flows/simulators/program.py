@@ -4,12 +4,12 @@ import os
 import shlex
 import shutil
 from dataclasses import dataclass, replace
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Self
 
 from surrogate_core.errors import InputError, suggest
 
-from . import bundle
+from . import bundle, modules
 from .forkserver.wire import Message
 from .launcher import search_path
 from .simulator import Attempt, Setting, texts
@@ -36,9 +36,9 @@ class Program:
         for word in words:
             Template(word).check(setting.sample, PLACE, repr(word))
         first_line = _bundle_program(words, setting)
-        for word in words[1:]:
-            if word.lower().endswith(SCRIPTS) and _beside(word, setting) and _name(word) not in setting.templates:
-                setting.files.setdefault(_name(word), bundle.read(setting.folder / word, PLACE))
+        for word in words:
+            if word.lower().endswith(SCRIPTS) and _beside(word, setting):
+                _bundle_script(setting.folder / word, setting)
         return cls(tuple(map(Template, words)), _stdin(setting), first_line)
 
     def identity(self) -> object:
@@ -86,8 +86,11 @@ def _words(command: object) -> list[str]:
     return words
 
 
-def _name(word: str) -> str:
-    return PurePosixPath(word).as_posix()
+def _bundle_script(path: Path, setting: Setting) -> None:
+    """A script in the command goes along without being listed, and so do the modules that a Python one imports."""
+    for name, file in modules.gather_file(path, [path.parent], setting.folder, PLACE).items():
+        if name not in setting.templates:
+            setting.files.setdefault(name, file)
 
 
 def _beside(word: str, setting: Setting) -> bool:

@@ -1,13 +1,10 @@
 """What a worker process holds for each attached simulator: its fork servers and its running evaluations."""
 
 import atexit
-import shutil
-import tempfile
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from surrogate_core.errors import InputError
 
@@ -26,7 +23,6 @@ class Station:
         self.running: set[Stop] = set()
         self.cancelled = False
         self._launchers: dict[int, Launcher] = {}
-        self._private: Path | None = None
         self._lock = threading.Lock()
 
     def launcher(self, cores: int) -> Launcher:
@@ -38,13 +34,6 @@ class Station:
                     launcher.close()
                 launcher = self._launchers[cores] = Launcher(self.simulator, cores)
             return launcher
-
-    def private_runs(self, scratch: str | None) -> Path:
-        """A folder of runs for a worker that does not see the driver's."""
-        with self._lock:
-            if self._private is None:
-                self._private = Path(tempfile.mkdtemp(prefix="surrogate-runs-", dir=scratch)).absolute()
-            return self._private
 
     def check(self) -> None:
         """Raise an InputError if the simulator cannot start on this machine."""
@@ -60,9 +49,6 @@ class Station:
         with self._lock:
             while self._launchers:
                 self._launchers.popitem()[1].close()
-            if self._private is not None:
-                shutil.rmtree(self._private, ignore_errors=True)
-                self._private = None
 
 
 _stations: dict[str, Station] = {}

@@ -16,7 +16,7 @@ SWEEP_SECONDS = 20.0
 """How long to wait for killed processes. One that is stuck in the kernel dies when it comes out."""
 
 LIBC = ctypes.CDLL(None)
-_PR_SET_CHILD_SUBREAPER = 36
+_PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 
 
 def spawn(work: Callable[[], object]) -> int:
@@ -31,6 +31,12 @@ def spawn(work: Callable[[], object]) -> int:
         sys.stderr.flush()
     finally:
         os._exit(1)
+
+
+def end_with_parent() -> None:
+    """Ask for SIGTERM when the parent dies, where the system offers that."""
+    if sys.platform == "linux":
+        LIBC.prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM), 0, 0, 0)
 
 
 class Family:

@@ -6,15 +6,18 @@ import importlib.util
 import os
 import sys
 from collections.abc import Callable, Coroutine, Mapping
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 from .family import LIBC
 from .wire import Message
 
+_IMPORT_FRAMES = ("<frozen importlib", os.path.dirname(importlib.__file__))
+_STAR_ARGUMENTS = 0x04
 
-class MissingFunction(Exception):
-    """The module imports, but has no such function."""
+
+class UnfitFunction(Exception):
+    """The module imports, but has no such function that takes a design."""
 
 
 class Function:
@@ -43,7 +46,8 @@ class Function:
             names = [
                 k for k, v in vars(module).items() if callable(v) and getattr(v, "__module__", "") == module.__name__
             ]
-            raise MissingFunction(f"it has no function {source['name']!r} (it has: {', '.join(names[:20]) or 'none'})")
+            raise UnfitFunction(f"it has no function {source['name']!r} (it has: {', '.join(names[:20]) or 'none'})")
+        _check_arguments(found, source["name"])
         return found  # type: ignore[no-any-return]
 
     def answer(self, request: Message) -> Message:
@@ -62,7 +66,7 @@ class Function:
 
     def explain(self, error: BaseException) -> str:
         """Print the user's part of the traceback, and return the error in a line."""
-        if isinstance(error, MissingFunction):
+        if isinstance(error, UnfitFunction):
             return str(error)
         import traceback
 
@@ -79,15 +83,20 @@ class Function:
         return f"{type(error).__name__}: {first[:300]}".removesuffix(": ")
 
 
-_IMPORT_FRAMES = ("<frozen importlib", os.path.dirname(importlib.__file__))
-
-
 def flush() -> None:
     """Write out what Python and C have buffered, which leaving by `os._exit` would drop."""
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(Exception):
             stream.flush()
     LIBC.fflush(None)
+
+
+def _check_arguments(function: object, name: str) -> None:
+    if isinstance(function, FunctionType):
+        code = function.__code__
+        takes_any = code.co_argcount or code.co_flags & _STAR_ARGUMENTS
+        if not takes_any or code.co_argcount - len(function.__defaults__ or ()) > 1:
+            raise UnfitFunction(f"{name} must take one argument, a dict of the variables by name")
 
 
 def _import_file(path: str) -> ModuleType:

@@ -9,7 +9,7 @@ import sys
 from functools import partial
 
 from . import wire
-from .family import Family, children, kill_children, spawn
+from .family import Family, children, end_with_parent, kill_children, spawn
 from .function import Function, flush
 from .keeper import Keeper
 
@@ -32,6 +32,7 @@ def _guard(control: socket.socket, lifeline: socket.socket) -> None:
         family.leave()
         lifeline.close()
         os.setpgid(0, 0)
+        end_with_parent()
         _serve(control, preload=True)
 
     server = spawn(become_server)
@@ -60,6 +61,7 @@ def _serve(control: socket.socket, preload: bool) -> None:
     def become_keeper(line: socket.socket) -> None:
         family.leave()
         control.close()
+        end_with_parent()
         Keeper(line, function).serve()
 
     while not family.told_to_end:
