@@ -1,5 +1,134 @@
-"""Commands."""
+"""`export`, `import`, `ask`, `tell` and `predict`."""
 
 from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
-COMMANDS: dict[str, Callable[..., None]] = {}
+import typer
+
+from surrogate_core.errors import InputError
+
+from ..terminal import say
+
+if TYPE_CHECKING:
+    from surrogate_core.problem import Problem
+
+    from ..tables.reader import Purpose, Table
+
+StudyPath = Annotated[str, typer.Argument(metavar="STUDY", help="The study file.")]
+TablePath = Annotated[
+    Path, typer.Argument(metavar="TABLE", help="CSV, TSV, xlsx, JSON or Dakota tabular; - for standard input.")
+]
+Store = Annotated[str | None, typer.Option(help="A path or URL. Default: NAME.zarr beside the study file.")]
+Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Default: standard output.")]
+Format = Annotated[str | None, typer.Option(metavar="csv|tsv|json|xlsx", help="Default: as FILE's name ends, or csv.")]
+Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="The decimal mark, where it is in doubt.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet, where several fit.")]
+
+
+def export(
+    store: Annotated[str, typer.Argument(metavar="STORE", help="The store, NAME.zarr.")],
+    output: Output = None,
+    format: Format = None,
+    pareto: Annotated[bool, typer.Option("--pareto", help="Only the front, or the best design.")] = False,
+    predicted: Annotated[bool, typer.Option("--predicted", help="The front according to the models.")] = False,
+    models: Annotated[bool, typer.Option("--models", help="The fitted models, as JSON.")] = False,
+) -> None:
+    """Write a study's table, its front or its models."""
+    from surrogate_core.columns import columns
+
+    from ..store import read_store
+    from ..summary import leaders
+    from ..tables.predictions import models_json, predictions
+    from ..tables.writer import deliver, format_for, write_table
+
+    if models and (pareto or predicted or format not in (None, "json")):
+        raise InputError("--models", "the models are one JSON file", "Leave out --pareto, --predicted and --format.")
+    format = format_for(format, output)
+    study = read_store(store).study()
+    if models:
+        deliver(models_json(study.models()), output)
+    elif predicted:
+        write_table(predictions(study.models(), [design.x for design in study.predicted_pareto()]), output, format)
+    elif pareto and not (study.problem.objectives or study.problem.constraints):
+        raise InputError("--pareto", "no output is minimised or maximised", "Leave it out.")
+    else:
+        rows = leaders(study) if pareto else study.rows
+        write_table(columns(study.problem, rows), output, format)
+        if pareto and not rows:
+            say("No feasible design yet.")
+
+
+def import_(
+    study: StudyPath, table: TablePath, store: Store = None, decimal: Decimal = None, sheet: Sheet = None
+) -> None:
+    """Add earlier results. They cost no budget."""
+    from ..studyfile import load
+    from ..tables.exchange import import_table
+
+    studyfile = load(study)
+    import_table(studyfile, studyfile.store(store), _read(table, studyfile.problem, "import", decimal, sheet))
+
+
+def ask(
+    study: StudyPath,
+    count: Annotated[int, typer.Option("-n", metavar="N", help="How many designs.")] = 1,
+    store: Store = None,
+    output: Output = None,
+    format: Format = None,
+) -> None:
+    """Propose designs to run by hand or elsewhere."""
+    from ..studyfile import load
+    from ..tables.exchange import ask_designs
+    from ..tables.writer import format_for
+
+    studyfile = load(study)
+    ask_designs(studyfile, studyfile.store(store), count, output, format_for(format, output))
+
+
+def tell(study: StudyPath, table: TablePath, store: Store = None, decimal: Decimal = None, sheet: Sheet = None) -> None:
+    """Record the results of designs that `ask` gave."""
+    from ..studyfile import load
+    from ..tables.exchange import tell_table
+
+    studyfile = load(study)
+    tell_table(studyfile, studyfile.store(store), _read(table, studyfile.problem, "tell", decimal, sheet))
+
+
+def predict(
+    store: Annotated[str, typer.Argument(metavar="STORE", help="The store, or a file from `export --models`.")],
+    table: TablePath,
+    output: Output = None,
+    format: Format = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+) -> None:
+    """Predict each output's mean and standard deviation at a table's designs."""
+    from ..store import read_store
+    from ..tables.predictions import predictions, read_models
+    from ..tables.writer import format_for, write_table
+
+    format = format_for(format, output)
+    if output is not None and output.resolve() in (table.resolve(), Path(store).resolve()):
+        raise InputError(str(output), "the predictions would replace their own input", "Name another file.")
+    models = read_models(Path(store)) if Path(store).is_file() else read_store(store).study().models()
+    designs = [entry.x for entry in _read(table, models.problem, "predict", decimal, sheet).entries]
+    write_table(predictions(models, designs), output, format)
+
+
+def _read(path: Path, problem: "Problem", purpose: "Purpose", decimal: str | None, sheet: str | None) -> "Table":
+    from ..tables.reader import read_table
+
+    table = read_table(path, problem, purpose, decimal, sheet)
+    for note in table.notes:
+        say(note)
+    return table
+
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "export": export,
+    "import": import_,
+    "ask": ask,
+    "tell": tell,
+    "predict": predict,
+}

@@ -1,0 +1,108 @@
+"""What `import`, `ask` and `tell` do. Each changes the store in one commit, or not at all."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from surrogate_core import limits
+from surrogate_core.columns import columns
+from surrogate_core.errors import InputError, whole
+from surrogate_core.history import Row
+from surrogate_core.problem import Problem
+from surrogate_core.study import Study
+
+from ..store import open_writer, read_store
+from ..studyfile import StudyFile
+from ..summary import standing
+from ..terminal import say
+from .merging import Merge, merge_import, merge_tell
+from .reader import Table, read_table
+from .writer import write_table
+
+
+def import_table(studyfile: StudyFile, store: str, table: Table) -> None:
+    """Add the table's results that the store does not have yet."""
+    if all(entry.status == "pending" for entry in table.entries):
+        raise InputError(table.place.rpartition(", ")[0], "no row has a result", "Fill in the outputs.")
+    with open_writer(store, studyfile) as writer:
+        merge = merge_import(studyfile.problem, writer.stored.rows, table)
+        if len(writer.stored.rows) + len(merge.added) > limits.ROWS:
+            raise InputError(store, f"it would have more than {limits.ROWS} rows", "Import fewer.")
+        if rows := [*merge.finished, *merge.added]:
+            writer.commit(rows)
+    say(f"Imported {_tally(rows)} into {writer.stored.location}.")
+    if merge.finished:
+        say(f"{len(merge.finished)} of them answered designs that were pending.")
+    _remark(studyfile.problem, table, merge)
+
+
+def tell_table(studyfile: StudyFile, store: str, table: Table) -> None:
+    """Give pending rows the table's results."""
+    read_store(store)  # A mistyped location must not become a new store.
+    with open_writer(store, studyfile) as writer:
+        merge = merge_tell(studyfile.problem, writer.stored.rows, table)
+        if merge.finished:
+            writer.commit(merge.finished)
+        study = writer.stored.study()
+    say(f"Recorded {_tally(merge.finished)}; {len(study.pending)} pending, {study.remaining} left in the budget.")
+    _remark(studyfile.problem, table, merge)
+    if result := standing(study, study.progress()):
+        say(f"So far: {result}")
+
+
+def ask_designs(studyfile: StudyFile, store: str, count: int, path: Path | None, format: str) -> None:
+    """Store up to `count` new designs as pending, then write them with an empty column for each output."""
+    problem, count = studyfile.problem, whole(count, "-n", least=1)
+    if path is not None and (path.is_dir() or not path.absolute().parent.is_dir()):
+        raise InputError(str(path), "a file cannot be written there", "Name a file in a folder that exists.")
+    with open_writer(store, studyfile) as writer:
+        study = writer.stored.study()
+        _protect_results(path, study)
+        known = len(study.iterations)
+        if rows := study.ask(count):
+            writer.commit(rows, study.iterations[known:])
+    table = columns(problem, rows)
+    try:
+        write_table(
+            {name: table[name] for name in ("eval_id", *problem.space.names, *problem.output_names)}, path, format
+        )
+    except InputError as error:
+        raise InputError(error.place, error.problem, "The designs are stored: `surrogate export` lists them.") from None
+    if len(rows) < count:
+        why = study.stop_reason or "the strategy needs the pending results first"
+        say(f"{len(rows)} of {count} designs: {why}.")
+    if earlier := len(study.pending) - len(rows):
+        say(f"{earlier} earlier designs are still pending; `surrogate export` lists them.")
+
+
+def _protect_results(path: Path | None, study: Study) -> None:
+    """Results that were typed into the last table may exist nowhere else."""
+    if path is None or not path.is_file() or not path.stat().st_size:
+        return
+    try:
+        merge = merge_tell(study.problem, study.rows, read_table(path, study.problem, "tell"))
+    except InputError:
+        merge = None
+    if merge is None or merge.finished:
+        problem = "this file exists, and holds something that the store does not have"
+        raise InputError(str(path), problem, "`tell` its results first, or name another file.")
+
+
+def _tally(rows: Sequence[Row]) -> str:
+    failed = sum(row.status == "failed" for row in rows)
+    return f"{len(rows)} result{'' if len(rows) == 1 else 's'}" + (f" ({failed} failed)" if failed else "")
+
+
+def _remark(problem: Problem, table: Table, merge: Merge) -> None:
+    word = table.place.rpartition(" ")[2]
+    failed = [entry.line for entry in table.entries if entry.status == "failed"]
+    for lines, what in (
+        (merge.known, "Stored already"),
+        (merge.waiting, "Passed over, having no result (write failed for a run that gave none)"),
+        (sorted(set(failed) - set(merge.known)), "Taken as failed runs"),
+        (merge.adjusted, "Stored with the table's values, which differ a little from those asked for"),
+    ):
+        if lines:
+            more = f" and {len(lines) - 8} more" if len(lines) > 8 else ""
+            say(f"{what}: {word}{'s' if len(lines) > 1 else ''} {', '.join(map(str, lines[:8]))}{more}.")
+    if outside := sum(not problem.admits(row.x) for row in (*merge.finished, *merge.added)):
+        say(f"Outside the bounds or the rules: {outside}. Such rows inform the models, and are never the best.")

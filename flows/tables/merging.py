@@ -1,0 +1,143 @@
+"""Set a table's entries against a study's rows: what is new, what finishes a pending row, what is known."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from surrogate_core.arrays import Value
+from surrogate_core.history import IMPORTED, Row
+from surrogate_core.problem import Problem
+from surrogate_core.variables import Real
+
+from .reader import Entry, Table
+
+SAME = 1e-8
+"""Designs this near in the unit cube, and outputs this near in ratio, differ only by the digits that were saved."""
+ADJUSTED = 0.05
+"""How far, as a share of a variable's range, a design that was run by hand may lie from the one asked for."""
+
+
+@dataclass
+class Merge:
+    """The rows to commit, and the lines that were passed over."""
+
+    added: list[Row] = field(default_factory=list)
+    finished: list[Row] = field(default_factory=list)
+    known: list[int] = field(default_factory=list)
+    waiting: list[int] = field(default_factory=list)
+    adjusted: list[int] = field(default_factory=list)
+
+
+def merge_import(problem: Problem, rows: Sequence[Row], table: Table) -> Merge:
+    """Each stored row accounts for one entry, so repeated runs are kept and a second import adds nothing."""
+    merge = Merge(waiting=[entry.line for entry in table.entries if entry.status == "pending"])
+    alike: dict[object, list[int]] = defaultdict(list)
+    for row in rows:
+        alike[_key(row)].append(row.id)
+    used, rest = set(), []
+    for entry in (entry for entry in table.entries if entry.status != "pending"):
+        if ids := alike[_key(entry)]:
+            used.add(ids.pop())
+            merge.known.append(entry.line)
+        else:
+            rest.append(entry)
+    others = [row for row in rows if row.id not in used]
+    for entry, near in zip(rest, _near(problem, others, rest), strict=True):
+        free = [row for row in near if row.id not in used]
+        if known := next((row for row in free if _same_result(row, entry)), None):
+            used.add(known.id)
+            merge.known.append(entry.line)
+        elif pending := next((row for row in free if row.status == "pending"), None):
+            used.add(pending.id)
+            merge.finished.append(_with_result(pending, entry))
+        else:
+            merge.added.append(_with_result(Row(len(rows) + len(merge.added), entry.x, origin=IMPORTED), entry))
+    return merge
+
+
+def merge_tell(problem: Problem, rows: Sequence[Row], table: Table) -> Merge:
+    """Each entry answers the row with its `eval_id` or, without one, with its design."""
+    merge, faults, current = Merge(), [], list(rows)
+    for entry in table.entries:
+        if entry.status == "pending":
+            merge.waiting.append(entry.line)
+            continue
+        try:
+            row = _addressed(problem, current, entry)
+        except ValueError as error:
+            faults.append((entry.line, str(error)))
+            continue
+        if row.status == "pending":
+            if _distance(problem, row.x, entry.x) > SAME:
+                row = replace(row, x=row.x | entry.x)
+                merge.adjusted.append(entry.line)
+            current[row.id] = _with_result(row, entry)
+            merge.finished.append(current[row.id])
+        elif _same_result(row, entry):
+            merge.known.append(entry.line)
+        else:
+            faults.append((entry.line, f"evaluation {row.id} has another result already; `import` adds a repeated run"))
+    table.refuse(faults)
+    return merge
+
+
+def _addressed(problem: Problem, rows: Sequence[Row], entry: Entry) -> Row:
+    if entry.id is None:
+        if any(variable.name not in entry.x for variable in problem.space.free):
+            raise ValueError("eval_id is empty")
+        near = [(gap, row) for row in rows if (gap := _distance(problem, row.x, entry.x)) <= ADJUSTED]
+        same = [row for gap, row in near if gap <= SAME]
+        told = [row for row in same if _same_result(row, entry)]
+        pending = [row for _, row in near if row.status == "pending"]
+        if len(fitting := told[:1] or [row for row in pending if row in same] or same[:1] or pending) > 1:
+            raise ValueError(f"it could be evaluation {fitting[0].id} or {fitting[1].id}; add the eval_id column")
+        if not fitting:
+            raise ValueError("this design was not asked for; `import` adds other runs")
+        return fitting[0]
+    if not 0 <= entry.id < len(rows):
+        raise ValueError(f"the study has no evaluation {entry.id}; `import` adds other runs")
+    row = rows[entry.id]
+    for name, value in entry.x.items():
+        if _distance(problem, row.x, {name: value}) > ADJUSTED:
+            asked = f"evaluation {row.id} has {row.x[name]!r}"
+            raise ValueError(f"{name} is {value!r}, but {asked}; check the eval_id, or add the run with `import`")
+    return row
+
+
+def _distance(problem: Problem, x: Mapping[str, Value], given: Mapping[str, Value]) -> float:
+    """The largest difference in a given variable, as a share of its range. Any other level is infinitely far."""
+    gaps = (
+        abs(v.coordinate(x[v.name]) - v.coordinate(given[v.name])) if isinstance(v, Real) else math.inf
+        for v in problem.space.free
+        if v.name in given and given[v.name] != x[v.name]
+    )
+    return max(gaps, default=0.0)
+
+
+def _near(problem: Problem, rows: Sequence[Row], entries: Sequence[Entry]) -> list[list[Row]]:
+    """For each entry, the rows with its design."""
+    if not rows or not entries:
+        return [[] for _ in entries]
+    stored, given = (np.nan_to_num([problem.space.encode(item.x) for item in items]) for items in (rows, entries))
+    found = KDTree(stored.clip(-1e100, 1e100)).query_ball_point(given.clip(-1e100, 1e100), SAME, p=np.inf)
+    return [[rows[i] for i in sorted(indices)] for indices in found]
+
+
+def _key(item: Row | Entry) -> object:
+    return frozenset(item.x.items()), frozenset(item.outputs.items()), item.status
+
+
+def _same_result(row: Row, entry: Entry) -> bool:
+    if row.status != entry.status:
+        return False
+    return row.status == "failed" or all(
+        math.isclose(row.outputs[n], y, rel_tol=SAME) for n, y in entry.outputs.items()
+    )
+
+
+def _with_result(row: Row, entry: Entry) -> Row:
+    return replace(row, outputs=entry.outputs, status=entry.status, message=entry.message, seconds=entry.seconds)
