@@ -1,5 +1,6 @@
 """What every kind of `[cluster]` table has in common."""
 
+import re
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
@@ -42,3 +43,9 @@ def require_extra(module: str, extra: str, place: str) -> None:
     if find_spec(module) is None:
         remedy = f'In a clone of surrogate-flows, run: pip install ".[{extra}]"'
         raise InputError(place, f"this needs the package {module.replace('_', '-')}, which is not installed", remedy)
+
+
+def check_memory(memory: str | None) -> None:
+    """Raise an error unless `memory` is absent or an amount with a unit."""
+    if memory is not None and not re.fullmatch(r"(?i)(?=.*[1-9])\d+(\.\d+)? ?[kMGT]i?B", memory):
+        raise InputError("cluster.memory", f"{memory!r:.60} is no amount of memory", 'Write it like "4GB" or "512MiB".')

@@ -1,7 +1,8 @@
 """A connected cluster, as the dispatcher sees it."""
 
+import time
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 from ..errors import StudyError
 
@@ -9,6 +10,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 ANSWER_SECONDS = 60.0
+KEPT = "Finished results are kept: run the study again to continue."
 
 
 class Pool:
@@ -18,15 +20,11 @@ class Pool:
     `outlives` says that the scheduler survives the driver. `resources` goes to `Client.submit` with each evaluation.
     """
 
+    answer_seconds = ANSWER_SECONDS
+
     def __init__(self, client: "Client", *, cores: int = 1, planned: int = 0, outlives: bool = False) -> None:
         self.client, self.cores, self.planned, self.outlives = client, cores, planned, outlives
         self.resources: dict[str, float] | None = None
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        pass
 
     @property
     def dashboard(self) -> str | None:
@@ -45,9 +43,14 @@ class Pool:
         """Hear how many evaluations could be running now, and which workers are running one."""
 
     def reconnect(self) -> None:
-        """Replace `client` after the scheduler was lost."""
-        if self.client.status != "running":
-            raise StudyError("The Dask scheduler is gone. Finished results are kept: run the study again to continue.")
+        """Make `client` work again after the scheduler was lost. Here that is left to the client itself."""
+        deadline = time.monotonic() + ANSWER_SECONDS
+        while self.client.status == "connecting" and time.monotonic() < deadline:
+            time.sleep(0.1)
+        try:
+            self.ask("ncores")
+        except OSError as error:
+            raise StudyError(f"The Dask scheduler is gone. {KEPT}") from error
 
     def ask(self, question: str, **arguments: Any) -> Any:
         """Call one of the scheduler's handlers. Raises OSError unless it answers in time."""
@@ -55,6 +58,8 @@ class Pool:
         if client.status != "running" or client.scheduler is None:
             raise OSError("the connection to the Dask scheduler is closed")
         try:
-            return client.sync(getattr(client.scheduler, question), callback_timeout=ANSWER_SECONDS, **arguments)
+            return client.sync(getattr(client.scheduler, question), callback_timeout=self.answer_seconds, **arguments)
+        except TimeoutError:
+            raise OSError(f"the Dask scheduler did not answer within {self.answer_seconds:g} s") from None
         except RuntimeError as error:
             raise OSError(f"the connection to the Dask scheduler is closed: {error}") from error

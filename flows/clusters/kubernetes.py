@@ -1,0 +1,86 @@
+"""`kind = "kubernetes"`: a cluster for this run alone, made by the Dask Kubernetes operator."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+from surrogate_core.errors import InputError
+from surrogate_core.stopping import seconds
+
+from .cluster import Cluster, check_memory, require_extra
+from .pool import Pool
+
+ABANDONED_SECONDS = 600
+"""The operator deletes a cluster that has had nothing to do for this long, as when its driver was killed."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kubernetes(Cluster):
+    """A scheduler pod and `workers` worker pods of `image`, which holds this package and the simulator's program."""
+
+    kind = "kubernetes"
+    image: str = ""
+    namespace: str | None = None
+    workers: int = 1
+    slots: int = 1
+    memory: str = "2GiB"
+    secrets: tuple[str, ...] = ()
+    pod: dict[str, Any] = field(default_factory=dict)
+    timeout: float | str = 300.0
+
+    def checked(self, folder: Path) -> Self:
+        if not re.fullmatch(r"\S+", self.image):
+            remedy = "Name an image that holds surrogate-flows, such as one built from deploy/Dockerfile."
+            raise InputError("cluster.image", "an image is needed", remedy)
+        if self.namespace is not None and not re.fullmatch(r"[a-z0-9]([a-z0-9-]*[a-z0-9])?", self.namespace):
+            raise InputError("cluster.namespace", f"{self.namespace!r:.60} is no name", "Use a-z, 0-9 and hyphens.")
+        if "containers" in self.pod:
+            raise InputError("cluster.pod", "the containers are made from the other keys", "Remove containers.")
+        check_memory(self.memory)
+        checked = replace(self, timeout=seconds(self.timeout, "cluster.timeout"))
+        require_extra("dask_kubernetes", "kubernetes", "cluster.kind")
+        return checked
+
+    @contextmanager
+    def open(self, logs: Path) -> Iterator[Pool]:
+        from .kubernetes_pool import kubernetes_pool
+
+        with kubernetes_pool(self) as pool:
+            yield pool
+
+    def resource(self, name: str) -> dict[str, Any]:
+        """The DaskCluster that the operator is given."""
+        from dask.utils import parse_bytes
+        from dask_kubernetes.operator import make_cluster_spec
+
+        threads = self.cores * self.slots
+        resource: dict[str, Any] = make_cluster_spec(
+            name,
+            image=self.image,
+            n_workers=self.workers,
+            worker_command=["dask", "worker", "--nthreads", str(threads), "--memory-limit", "0", "--no-nanny"],
+            idle_timeout=ABANDONED_SECONDS,
+        )
+        resource["metadata"]["labels"] = {"app.kubernetes.io/part-of": "surrogate-flows"}
+        self._fill(resource["spec"]["scheduler"]["spec"], {"cpu": "1", "memory": "2Gi"})
+        self._fill(resource["spec"]["worker"]["spec"], {"cpu": str(threads), "memory": str(parse_bytes(self.memory))})
+        resource["spec"]["scheduler"]["spec"]["containers"][0]["args"] = ["dask", "scheduler", "--host", "0.0.0.0"]
+        resource["spec"]["worker"]["spec"]["containers"][0]["envFrom"] = [
+            {"secretRef": {"name": secret}} for secret in self.secrets
+        ]
+        return resource
+
+    def _fill(self, pod: dict[str, Any], size: dict[str, str]) -> None:
+        container = {key: value for key, value in pod["containers"][0].items() if value is not None}
+        container["resources"] = {"requests": dict(size), "limits": dict(size)}
+        container["securityContext"] = {"allowPrivilegeEscalation": False, "capabilities": {"drop": ["ALL"]}}
+        pod.update(
+            containers=[container],
+            automountServiceAccountToken=False,
+            enableServiceLinks=False,
+            securityContext={"runAsNonRoot": True, "seccompProfile": {"type": "RuntimeDefault"}},
+        )
+        pod.update(self.pod)

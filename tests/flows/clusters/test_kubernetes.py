@@ -1,0 +1,142 @@
+"""The real dask-kubernetes client against a stand-in for the API server, which hands out a real scheduler."""
+
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from importlib.resources import files
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import jsonschema
+import pytest
+import yaml
+from kubernetes_validate import validate
+
+from surrogate_flows.clusters import connect, parse_cluster
+from surrogate_flows.errors import StudyError
+
+TABLE = {"kind": "kubernetes", "image": "study:1", "workers": 3, "slots": 2, "cores": 2, "memory": "1GiB"}
+ROLE = Path(__file__).parents[3] / "k8s/prefect-worker-rbac.yaml"
+
+
+class Api(BaseHTTPRequestHandler):
+    """With `server.port` set, it acts as if the operator had started a scheduler there."""
+
+    def respond(self):
+        server, parts = self.server, urlsplit(self.path).path.strip("/").split("/")
+        if "namespaces" not in parts:
+            return self.send(200, {"major": "1", "minor": "33", "gitVersion": "v1.33.0", **self.discovery(parts)})
+        namespace, kind, *name = parts[parts.index("namespaces") + 1 :]
+        verb = {"GET": "get" if name else "list", "POST": "create", "DELETE": "delete"}[self.command]
+        server.calls.add((kind, verb))
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        if verb == "create":
+            server.created = json.loads(body) | {"status": {"phase": "Running" if server.port else "Created"}}
+            server.created["metadata"]["namespace"], server.exists = namespace, True
+        found = self.objects().get(kind) if server.exists else None
+        server.exists &= verb != "delete"
+        if verb == "list":
+            return self.send(200, {"items": [found] if found else [], "metadata": {}})
+        return self.send(200, found) if found else self.send(404, {"message": "not found", "code": 404})
+
+    do_GET = do_POST = do_DELETE = respond
+
+    def discovery(self, parts):
+        kinds = ["Pod", "Service"] if parts == ["api", "v1"] else []
+        names = [{"name": f"{k.lower()}s", "singularName": k.lower(), "kind": k, "namespaced": True} for k in kinds]
+        return {"versions": ["v1"], "groups": [], "resources": names}
+
+    def objects(self):
+        created, port = self.server.created, self.server.port
+        metadata = {"name": f"{created['metadata']['name']}-scheduler", "namespace": "studies"}
+        ready = [{"type": kind, "status": "True"} for kind in ("Ready", "ContainersReady")]
+        ports = [{"name": name, "port": port} for name in ("tcp-comm", "http-dashboard")]
+        scheduler = {
+            "pods": {"metadata": metadata, "status": {"phase": "Running", "conditions": ready}},
+            "services": {
+                "metadata": metadata,
+                "spec": {"type": "LoadBalancer", "ports": ports, "selector": {"app": "scheduler"}},
+                "status": {"loadBalancer": {"ingress": [{"ip": "127.0.0.1"}]}},
+            },
+        }
+        return {"daskclusters": created} | (scheduler if port else {})
+
+    def send(self, status, body):
+        data = json.dumps(body).encode()
+        self.send_response(status)
+        self.send_header("Content-Length", str(len(data)))
+        self.end_headers()
+        self.wfile.write(data)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def api(tmp_path, monkeypatch):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Api) as server:
+        server.calls, server.exists, server.port = set(), False, None
+        config = {
+            "current-context": "test",
+            "contexts": [{"name": "test", "context": {"cluster": "test", "user": "test", "namespace": "studies"}}],
+            "clusters": [{"name": "test", "cluster": {"server": f"http://127.0.0.1:{server.server_port}"}}],
+            "users": [{"name": "test", "user": {"token": "dummy"}}],
+        }
+        (tmp_path / "kubeconfig").write_text(json.dumps(config))
+        monkeypatch.setenv("KUBECONFIG", str(tmp_path / "kubeconfig"))
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def test_the_resource_fits_the_operators_schema_and_its_pods_are_valid():
+    from distributed.cli.dask_worker import main
+
+    table = TABLE | {"secrets": ["licence"], "pod": {"nodeSelector": {"pool": "solvers"}}}
+    resource = parse_cluster(table, Path()).resource("study")
+    crd = files("dask_kubernetes") / "operator/deployment/helm/dask-kubernetes-operator/crds/daskcluster.yaml"
+    definition = yaml.load(crd.read_text(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+    schema = definition["spec"]["versions"][0]["schema"]["openAPIV3Schema"]
+    jsonschema.Draft4Validator(schema).validate(resource)
+    assert resource["spec"].keys() <= schema["properties"]["spec"]["properties"].keys()
+    for role in ("scheduler", "worker"):
+        pod = {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": role}, "spec": resource["spec"][role]["spec"]}
+        validate(pod, "1.33", strict=True)
+        assert pod["spec"]["nodeSelector"] == {"pool": "solvers"}
+
+    (worker,) = resource["spec"]["worker"]["spec"]["containers"]
+    assert resource["spec"]["worker"]["replicas"] == 3
+    assert worker["resources"]["limits"] == {"cpu": "4", "memory": str(2**30)}
+    assert worker["envFrom"] == [{"secretRef": {"name": "licence"}}]
+    assert main.make_context("worker", worker["args"][2:]).params["nthreads"] == 4
+
+
+def test_a_cluster_is_created_used_and_deleted_within_the_rights_of_the_manifests(api, plain_dask, until, tmp_path):
+    plain_dask.scheduler()
+    plain_dask.worker(threads=4)
+    api.port = int(plain_dask.address.rpartition(":")[2])
+    with connect(parse_cluster(TABLE, tmp_path), tmp_path) as pool:
+        assert api.exists
+        assert (api.created["metadata"]["namespace"], pool.planned, pool.outlives) == ("studies", 6, False)
+        assert until(lambda: sum(pool.slots(1).values())) == 2
+        pool.want(0, ())
+        until(lambda: any(pool.client.has_what().values()))
+    assert not api.exists
+
+    (role,) = (item for item in yaml.safe_load_all(ROLE.read_text()) if item["kind"] == "Role")
+    assert api.calls <= {(kind, verb) for r in role["rules"] for kind in r["resources"] for verb in r["verbs"]}
+
+
+def test_without_an_operator_the_wait_is_bounded_and_nothing_is_left(api, tmp_path):
+    cluster = parse_cluster(TABLE | {"timeout": 3}, tmp_path)
+    with pytest.raises(StudyError, match="Dask operator runs there"), connect(cluster, tmp_path):
+        pass
+    assert not api.exists
+
+
+def test_an_api_server_that_is_down_gives_an_error(api, tmp_path):
+    api.shutdown()
+    api.server_close()
+    cluster = parse_cluster(TABLE | {"timeout": 1}, tmp_path)
+    with pytest.raises(StudyError, match="kubectl reaches the cluster"), connect(cluster, tmp_path):
+        pass

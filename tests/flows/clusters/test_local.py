@@ -1,0 +1,85 @@
+import asyncio
+import copy
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import dask.config
+import distributed
+import psutil
+import pytest
+
+from surrogate_flows.clusters import connect, parse_cluster
+from surrogate_flows.errors import StudyError
+
+UNGUARDED = """
+import os, signal, subprocess, sys
+from pathlib import Path
+from surrogate_flows.clusters import connect, parse_cluster
+
+signal.signal(signal.SIGINT, lambda *_: None)
+with connect(parse_cluster({"workers": 1}, Path()), Path()) as pool:
+    simulator = pool.client.submit(lambda: subprocess.Popen(["sleep", "600"], start_new_session=True).pid)
+    print(simulator.result(), flush=True)
+    for _ in sys.stdin:
+        print(pool.client.submit(os.getpid, pure=False).result(), flush=True)
+"""
+
+
+def gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_workers_are_up_on_loopback_come_back_when_killed_and_leave_nothing_changed(tmp_path, until):
+    def state():
+        children = set(psutil.Process().children())
+        return dict(os.environ), copy.deepcopy(dask.config.config), distributed.client._get_global_client(), children
+
+    async def notebook_cell():
+        with connect(parse_cluster({"workers": 2, "slots": 3, "cores": 2}, tmp_path), tmp_path) as pool:
+            assert list(pool.slots(1e9).values()) == [3, 3]
+            assert (pool.planned, pool.cores, pool.outlives) == (6, 2, False)
+            assert pool.dashboard.startswith("http://127.0.0.1:")
+            assert state()[:3] == before[:3]
+            pids = pool.client.run(os.getpid)
+            sockets = [s for pid in (os.getpid(), *pids.values()) for s in psutil.Process(pid).net_connections()]
+            assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
+
+            address, pid = pids.popitem()
+            os.kill(pid, signal.SIGKILL)
+            until(lambda: address not in (slots := pool.slots(1)) and sum(slots.values()) == 6)
+
+    before = state()
+    asyncio.run(notebook_cell())
+    assert state() == before
+
+
+def test_workers_of_an_unguarded_script_outlast_ctrl_c_but_not_the_script(tmp_path, until):
+    (tmp_path / "script.py").write_text(UNGUARDED)
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([sys.executable, "script.py"], cwd=tmp_path, text=True, start_new_session=True, **pipes) as p:
+
+        def worker():
+            print(file=p.stdin, flush=True)
+            return psutil.Process(int(p.stdout.readline()))
+
+        try:
+            simulator, first = psutil.Process(int(p.stdout.readline())), worker()
+            os.killpg(p.pid, signal.SIGINT)
+            assert worker() == first
+        finally:
+            p.kill()
+        until(lambda: gone(first) and gone(simulator))
+        assert p.stderr.read() == ""
+
+
+def test_a_worker_that_cannot_start_shows_why(tmp_path, monkeypatch):
+    (tmp_path / "dask.py").write_text("raise SystemExit('a broken installation')")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(StudyError, match="a broken installation"), connect(parse_cluster({}, Path()), tmp_path):
+        pass
