@@ -118,7 +118,7 @@ EXAMPLES: tuple[Example, ...] = (
     modelled(_turner1, 10, x=(0, 10)),
     modelled(_turner2, 10, x=(0, 10)),
     modelled(_turner3, 10, x=(0, 10)),
-    modelled(_turner4, 20, elbow=(0, 200)),
+    modelled(_turner4, 20, elbow=(0, 300)),
     modelled(_ishigami, 80, **cube(3, -pi, pi)),
     modelled(
         _borehole,

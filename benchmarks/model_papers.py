@@ -1,0 +1,108 @@
+"""The published figures of Li (2007), Jang et al. and Turner et al. (2003), with this project's beside them."""
+
+import itertools
+
+import numpy as np
+from model_runs import cached, judge, outcome, run, steps, table, truth
+
+from surrogate_core.problems import EXAMPLES
+
+LI = {
+    ("li1", 8): {"ace": "0.048 / 0.115", "sdo": "0.051 / 0.197", "max-entropy": "0.067 / 0.242", "auto": ""},
+    ("li2", 25): {"ace": "0.020 / 0.108", "sdo": "0.024 / 0.233", "max-entropy": "0.046 / 0.268", "auto": ""},
+}
+TURNER = [
+    ("turner1", 6, None, "over 99%", "88%, by switching"),
+    ("turner1", 10, None, "over 99%", "over 99%, by switching"),
+    ("turner2", 7, None, "over 98%", "under 98%"),
+    ("turner3", 10, None, "almost 98%", "79%"),
+    ("turner4", 20, None, "over 99%", "over 98%"),
+    ("turner4", 26, 12, "over 99%", "over 99%"),
+]
+
+
+@cached
+def sdo(example, initial, seed):
+    """Li's use of SDO: minimise the mean less five deviations, after a maximum entropy design."""
+    first = [row.x for row in run(example, "max-entropy", seed, initial)[0].rows]
+    spec = {**example.spec, "outputs": {"y": {"goal": "minimize"}}}
+    strategy = {"name": "ego", "criterion": "sdo", "initial": initial}
+    return judge(example, *run(example, strategy, seed, spec=spec, given=first))
+
+
+def li(seeds):
+    def rows():
+        for (name, initial), published in LI.items():
+            example = EXAMPLES[name]
+            for method, figure in published.items():
+                strategy = {"name": "ace", "initial": initial} if method == "ace" else method
+                results = [
+                    sdo(example, initial, seed)
+                    if method == "sdo"
+                    else outcome(example, strategy, seed, example.budget, 1)
+                    for seed in seeds
+                ]
+                rmse, largest = np.median([[r["y"]["rmse"], r["y"]["max"]] for r in results], axis=0)
+                yield f"`{name}`, {example.budget}", method, figure, f"{rmse:.4f} / {largest:.3f}"
+
+    table(["Problem, points", "Method", "Published RMSE / largest error", "Here"], rows())
+
+
+def dependent(seeds):
+    def rows():
+        for strategy, figure in {"dependent": "0.05, 0.11", "max-entropy": "0.28, 0.39", "auto": ""}.items():
+            results = [outcome(EXAMPLES["li_pair"], strategy, seed, 20, 1) for seed in seeds]
+            first, second = np.median([[r["y1"]["rmse"], r["y2"]["rmse"]] for r in results], axis=0)
+            yield strategy, figure, f"{first:.1e}, {second:.3f}"
+
+    table(["`li_pair`, 20 points", "Published RMSE of y1, y2", "Here"], rows())
+
+
+@cached
+def points_to_one_percent(strategy, seed):
+    """The first size with a mean relative error under 1%, on the paper's 9 x 9 grid and on random points."""
+    example, most = EXAMPLES["jang"], 60
+    tests = truth(example, np.array(list(itertools.product(np.linspace(0, 1, 9), repeat=2)))), truth(example)
+    if strategy == "olhd":
+        studies = (run(example, strategy, seed, size, batch=size)[0] for size in range(6, most))
+    else:
+        studies = steps(example, strategy, seed, most)
+    sizes = [most, most]
+    for study in studies:
+        if len(study.rows) >= 6:
+            for i, (u, values) in enumerate(tests):
+                if np.mean(abs(study.models().by_output["y"].predict(u) / values["y"] - 1)) < 0.01:
+                    sizes[i] = min(sizes[i], len(study.rows))
+        if max(sizes) < most:
+            break
+    return sizes
+
+
+def jang(seeds):
+    def rows():
+        by_sensitivity = {"name": "sp-maximin", "priority": "sensitivity"}
+        for label, strategy, figure in [
+            ("sp-maximin", "sp-maximin", 21),
+            ("sp-maximin, by sensitivity", by_sensitivity, ""),
+            ("maximin", "maximin", "29 or 30"),
+            ("olhd", "olhd", "29 or 30"),
+            ("auto", "auto", ""),
+        ]:
+            sizes = np.array([points_to_one_percent(strategy, seed) for seed in seeds]).T
+            yield label, figure, *(f"{np.median(each):g} ({each.min()} to {each.max()})" for each in sizes)
+
+    table(["`jang`: points to 1% error", "Published", "Here, on the paper's grid", "On random points"], rows())
+
+
+def turner(seeds):
+    def correlation(name, size, strategy):
+        results = [outcome(EXAMPLES[name], strategy, seed, size, 1) for seed in seeds]
+        return f"{np.median([r['y']['correlation'] for r in results]):.1%}"
+
+    def rows():
+        for name, size, cycle, by_spline, by_kriging in TURNER:
+            spline, kriging = ({"name": "cooling", "model": model, "cycle": cycle} for model in ("bspline", "kriging"))
+            label = f"`{name}`, {size}" + (", one reset" if cycle else "")
+            yield label, by_spline, correlation(name, size, spline), by_kriging, correlation(name, size, kriging)
+
+    table(["Cooling: correlation", "B-spline, published", "Here", "Kriging, published", "Here"], rows())

@@ -1,0 +1,4 @@
+"""A weighted mean of Gaussian processes of several forms: the model that `auto` builds for `goal = "model"`.
+
+Symbols are those of the kriging package. Points lie in the unit cube, and t is a form's parameter vector.
+"""

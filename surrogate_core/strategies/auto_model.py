@@ -1,0 +1,136 @@
+"""`auto` for outputs that are to be modelled: a blend of Gaussian processes, and points that lower its error most.
+
+Two opinions share each choice. The blend's leading members know the response's structure. Its plain Matern member,
+with its variance scaled to the leave-one-out errors nearby, finds the hard places, and distrusts that structure:
+its length scales are capped and its scaling has a floor, so no variable and no region is starved.
+"""
+
+import weakref
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..blend.member import Member
+from ..blend.model import Blend
+from ..criteria.variance_reduction import Reduction
+from ..designs.spread import distances
+from ..history import History
+from ..modelling.region import Region, first_design
+from ..modelling.targets import hyperparameters, relative_errors, targets
+from ..problem import Problem
+from ..strategy import Context, Proposal
+from ..surrogates import fit_output
+
+MOST_ROWS = 1200
+MOST_VARIABLES = 30
+"""Past either limit, plain kriging takes the blend's place."""
+_START = 0.3
+"""The share of the budget for the first design, which has at most eight points a variable, plus two."""
+_STEERING = 3
+"""How many outputs, those with the largest errors, steer a proposal."""
+_LONGEST = 0.7
+_FLOOR = 0.05
+
+_fitted: dict[int, tuple[Mapping[str, Any], dict[str, Any]]] = {}
+"""The last models of each living history: the study asks for them to measure its progress, and again to propose."""
+
+
+@dataclass(frozen=True)
+class AutoModel:
+    def models(self, problem: Problem, history: History, state: Mapping[str, Any] = {}) -> dict[str, Any]:
+        starts = state.get("models", {})
+        if state.get("last") and not history.pending.any():
+            starts = {name: {**start, "tuned": 1, "chosen": 1} for name, start in starts.items()}
+        if id(history) not in _fitted:
+            weakref.finalize(history, _fitted.pop, id(history), None)
+        elif _fitted[id(history)][0] == starts:
+            return _fitted[id(history)][1]
+        models = {name: _fit(problem, history, j, starts.get(name, {})) for name, j in targets(problem).items()}
+        _fitted[id(history)] = starts, models
+        return models
+
+    def propose(self, context: Context, count: int) -> Proposal:
+        d = context.problem.space.dimension
+        if proposal := first_design(context, int(np.clip(_START * context.budget, d + 2, 8 * d + 2)), count):
+            return proposal
+        models, region = self.models(context.problem, context.history, context.state), Region(context)
+        pool = region.pool(300, count)
+        errors = {name: relative_errors(model) for name, model in models.items()}
+        sizes = {name: float(np.sqrt(np.mean(each**2))) for name, each in errors.items()}
+        worst = [name for name in sorted(sizes, key=lambda name: -sizes[name])[:_STEERING] if sizes[name] > 0]
+        if len(pool) and worst and all(isinstance(models[name], Blend) for name in worst):
+            picked, value = _by_variance(region, [(models[name], sizes[name]) for name in worst], pool, count)
+        else:
+            picked, value = _by_distance(region, np.max(list(errors.values()), axis=0), pool, count)
+        state = {"models": hyperparameters(models), "last": len(picked) >= context.remaining}
+        info = {"hyperparameters": {name: _summary(model) for name, model in models.items()}, "criterion": value}
+        return Proposal(pool[picked], "error", state, info)
+
+
+def _fit(problem: Problem, history: History, index: int, start: Mapping[str, Any]) -> Any:
+    u, y, d = history.u[history.done], history.y[history.done, index], problem.space.dimension
+    if d + 3 <= len(y) <= MOST_ROWS and d <= MOST_VARIABLES and np.ptp(y) > 1e-11 * abs(y).max():
+        return Blend.fit(u, y, problem.outputs[index].noisy, problem.space.categorical, start)
+    return fit_output(problem, history, index, start if "kernel" in start else None)
+
+
+def _summary(model: Any) -> dict[str, Any]:
+    if not isinstance(model, Blend):
+        return dict(model.hyperparameters)
+    return {"weights": {m.name: round(m.weight, 3) for m in model.members}, "lengthscales": model.lengthscales}
+
+
+def _by_variance(
+    region: Region, blends: list[tuple[Blend, float]], pool: Floats, count: int
+) -> tuple[list[int], float]:
+    """The points that lower the integrated variance most, and the share of it that the first takes away."""
+    reference, chances = region.reference(256 if pool.shape[1] < 3 else 512)
+    taken = region.context.history.u[-2 * MOST_ROWS :]
+    weights, reductions = [], []
+    for blend, error in blends:
+        for weight, member, t, scaling in _opinions(blend, reference):
+            kernel, variance = partial(member.fit.form.correlate, t), partial(member.fit.form.variance, t)
+            reductions.append(Reduction(kernel, variance, np.exp(t[-1]), taken, pool, reference, chances * scaling))
+            weights.append(error * weight)
+    picked: list[int] = []
+    first = float(np.average([reduction.gains() for reduction in reductions], axis=0, weights=weights).max())
+    for _ in range(min(count, len(pool))):
+        gains = np.array([reduction.gains() for reduction in reductions])
+        worth = np.array(weights) @ (gains / (gains.max(axis=1, keepdims=True) + 1e-300))
+        worth[picked] = -1.0
+        picked.append(int(worth.argmax()))
+        for reduction in reductions:
+            reduction.pick(picked[-1])
+    return picked, first
+
+
+def _opinions(blend: Blend, reference: Floats) -> Iterator[tuple[float, Member, Floats, Floats]]:
+    """A weight, a member, the parameters to use, and the factor from its variance to the output's at `reference`."""
+    leading = [member for member in blend.members[:2] if member.weight > 0.02]
+    for member in leading:
+        scaling = member.scale.slope(member.latent(reference)[0]) ** 2
+        yield member.weight / sum(each.weight for each in leading), member, member.fit.t, scaling
+    guide, d = blend.guide, blend.X.shape[1]
+    surprises = ((blend.y - blend.leave_one_out()[0]) / (blend.unit * guide.leave_one_out()[1])) ** 2 + 1e-300
+    squares = guide.fit.form.squares(guide.fit.t, reference, blend.X) + 1e-12
+    nearness = (squares / squares.min(axis=1, keepdims=True)) ** -(1 + d / 2)
+    capped = np.concatenate([np.minimum(guide.fit.t[:d], np.log(_LONGEST * np.sqrt(d))), guide.fit.t[d:]])
+    yield 1.0, guide, capped, nearness @ surprises / nearness.sum(axis=1) / surprises.mean() + _FLOOR
+
+
+def _by_distance(region: Region, errors: Floats, pool: Floats, count: int) -> tuple[list[int], float]:
+    """Without a blend: the points farthest from the rows, a distance counting for more beside a large error."""
+    history, space = region.context.history, region.context.problem.space
+    rows = np.linspace(0, len(errors) - 1, min(len(errors), 5000)).astype(int)
+    beside = errors[rows][distances(space, pool, history.u[history.done][rows]).argmin(axis=1)]
+    stretch = (beside / (errors.mean() or 1.0) + 0.3) ** 0.25
+    nearest, picked = region.nearest(pool, history.u), []
+    first = float(np.max(stretch * nearest, initial=0.0))
+    for _ in range(min(count, len(pool))):
+        picked.append(int(np.argmax(stretch * nearest)))
+        nearest = np.minimum(nearest, region.nearest(pool, pool[picked[-1:]]))
+    return picked, first
