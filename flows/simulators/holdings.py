@@ -51,7 +51,7 @@ def running(job: Job) -> Iterator[None]:
 def keep(job: Job, unsaved: Outcome | None) -> None:
     """Note that the job has a private receipt, or hold on to an outcome that has none."""
     with _lock:
-        _of(job.study_id).kept[job.token, job.id] = unsaved and (job, unsaved)
+        _of(job.study_id).kept[job.token, job.id] = None if unsaved is None else (job, unsaved)
 
 
 def unsaved(job: Job) -> Outcome | None:

@@ -213,7 +213,8 @@ def test_a_gigabyte_of_output_that_is_not_text_goes_to_the_log_and_the_message_k
     """)
     lines = bench.run().message.split("\n")
     assert lines[:2] == ["ValueError: diverged", "\ufffd\ufffdbad  bytes"]
-    assert (log := bench.runs / "000000" / "attempt-1.log").stat().st_size > 2**30
+    log = bench.runs / "000000" / "attempt-1.log"
+    assert log.stat().st_size > 2**30
     log.unlink()
 
 
