@@ -19,7 +19,8 @@ _MARKS = (
 )
 _WINDOWS = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp1255", "cp1256", "cp932", "gbk", "cp949")
 _CODE_PAGES = (*_WINDOWS, "cp950", "mac-roman", "cp850")
-_MINUS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{FULLWIDTH HYPHEN-MINUS}", "---")
+_FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789.+-eE"}
+_TO_ASCII = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--") | _FULL_WIDTH
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[edq]([+-]?[0-9]+))?", re.IGNORECASE)
 # Fortran drops the letter when the exponent needs three digits.
 _BARE_EXPONENT = re.compile(r"([+-]?[0-9]*\.[0-9]+)([+-][0-9]{3})")
@@ -70,7 +71,7 @@ def read_text(path: Path) -> str:
 
 def parse_number(text: str) -> float | None:
     """The number that `text` spells with a decimal point, NaN and infinity included, or None."""
-    text = text.strip().translate(_MINUS)
+    text = text.strip().translate(_TO_ASCII)
     if match := _NUMBER.fullmatch(text) or _BARE_EXPONENT.fullmatch(text):
         return float(f"{match[1]}e{match[2] or 0}")
     if match := _NOT_FINITE.fullmatch(text.lower()):
@@ -91,8 +92,11 @@ def _wide_or_marked(data: bytes) -> str | None:
 
 
 def _legacy(data: bytes, words: list[str]) -> str:
+    """UTF-8 with a few stray bytes stays UTF-8."""
+    damaged = data.decode(errors="replace")
+    stray, unusual = damaged.count("\ufffd"), len(damaged) - len(damaged.encode("ascii", errors="ignore"))
     best, most = "", -1
-    for page in _CODE_PAGES if words else _CODE_PAGES[:1]:
+    for page in (*(["utf-8"] if 2 * stray <= unusual else []), *(_CODE_PAGES if words else _CODE_PAGES[:1])):
         text = data.decode(page, errors="replace")
         folded = text.casefold()
         if (found := sum(word in folded for word in words)) > most:

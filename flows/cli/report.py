@@ -1,5 +1,33 @@
-"""Commands."""
+"""`report`."""
 
 from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
 
-COMMANDS: dict[str, Callable[..., None]] = {}
+import typer
+
+from ..terminal import printable
+
+
+def report(
+    store: Annotated[str, typer.Argument(metavar="STORE", help="The store, NAME.zarr.")],
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE", help="Default: NAME.html beside the store.")
+    ] = None,
+) -> None:
+    """Write a study's report as one HTML file, and print its path."""
+    from ..report import render
+    from ..store import read_store
+    from ..store.files import is_url
+    from ..tables.writer import deliver
+
+    stored = read_store(store)
+    if output is None:
+        local = Path(stored.location)
+        name = f"{local.name.removesuffix('.zarr')}.html"
+        output = Path(name) if is_url(stored.location) else local.with_name(name)
+    deliver(render(stored).encode(errors="backslashreplace"), output)
+    print(printable(str(output)))
+
+
+COMMANDS: dict[str, Callable[..., None]] = {"report": report}

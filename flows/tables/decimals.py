@@ -1,9 +1,10 @@
 """Numbers in a table, with a decimal point or comma and perhaps with their thousands set apart."""
 
 import re
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 from ..text import parse_number
 
@@ -29,29 +30,12 @@ def _readings(cell: str) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class Decimals:
-    """How a table writes numbers. Only the likes of 1,234 and 1.234 depend on it."""
+    """How a column writes numbers. Only the likes of 1,234 and 1.234 depend on it."""
 
     marks: frozenset[str]
-    """The decimal marks that the table is known to use."""
+    """The decimal marks that it is known to use."""
     grouping: bool
     """Whether it is known to set thousands apart."""
-
-    @classmethod
-    def of(cls, cells: Iterable[Any], delimiter: str, mark: str | None = None) -> Self:
-        """What the numeric `cells` give away, unless the user has named the `mark`."""
-        if mark:
-            return cls(frozenset(mark), True)
-        marks, grouping = set(), False
-        for cell in cells:
-            telling = isinstance(cell, str) and (
-                "," in cell or ("." in cell and "." not in marks) or cell.count(".") > 1
-            )
-            if telling and len(readings := _readings(cell)) == 1:
-                marks |= set(readings)
-                grouping |= _OTHER[next(iter(readings))] in cell
-        if not marks and delimiter != ";":
-            return cls(frozenset("."), False)
-        return cls(frozenset(marks), grouping or (delimiter == "," and marks == {"."}))
 
     def number(self, cell: str) -> float | None:
         """The cell's number, or None if it is none. Raises `ValueError` if it could be either of two."""
@@ -62,3 +46,27 @@ class Decimals:
             return readings[mark]
         small, large = sorted(readings.values(), key=abs)
         raise ValueError(f"could be {small:g} or {large:g}; say which with --decimal point or --decimal comma")
+
+
+def by_column(
+    columns: Mapping[str, Iterable[Any]], numeric: Iterable[str], delimiter: str, mark: str | None
+) -> Mapping[str, Decimals]:
+    """The user's `mark`, else what a numeric column's own cells give away, else what the other columns do."""
+    if mark:
+        return defaultdict(lambda: Decimals(frozenset(mark), True))
+    own = {name: _evidence(columns.get(name, ())) for name in numeric}
+    marks = frozenset().union(*(found.marks for found in own.values()))
+    # A spreadsheet that puts commas between cells writes decimal points, so a comma in a number groups it.
+    grouping = any(found.grouping for found in own.values()) or (delimiter == "," and marks == {"."})
+    whole = Decimals(marks or frozenset("" if delimiter == ";" else "."), grouping)
+    return defaultdict(lambda: whole, {name: Decimals(d.marks, grouping) for name, d in own.items() if d.marks})
+
+
+def _evidence(cells: Iterable[Any]) -> Decimals:
+    marks, grouping = set[str](), False
+    for cell in (cell for cell in cells if isinstance(cell, str)):
+        telling = "," in cell or cell.count(".") > ("." in marks)
+        if telling and len(readings := _readings(cell)) == 1:
+            marks |= set(readings)
+            grouping |= _OTHER[min(readings)] in cell
+    return Decimals(frozenset(marks), grouping)

@@ -15,7 +15,7 @@ from surrogate_core.problem import Problem
 
 from ..text import decode, read_bytes
 from .cells import FAILED, labels_of, output_value, variable_value
-from .decimals import MARKS, Decimals
+from .decimals import MARKS, Decimals, by_column
 from .delimited import SPACES, read_delimited
 from .formulas import unguard
 from .grid import Grid, Line, blank, folded, match, titles
@@ -73,7 +73,9 @@ def read_table(
     table, faults = Table(grid.place, [], _column_notes(grid, columns, problem)), list[tuple[int, str]]()
     rows = list(_rows(grid, columns, faults))
     numeric = [v.name for v in problem.space.variables if not labels_of(v)] + list(problem.output_names)
-    decimals = Decimals.of((cells.get(name) for _, cells in rows for name in numeric), grid.delimiter, mark)
+    decimals = by_column(
+        {name: [cells.get(name) for _, cells in rows] for name in names}, numeric, grid.delimiter, mark
+    )
     if len(rows) > 1 and _units(rows[0][1], problem):
         table.notes.append(f"Took {grid.place} {rows.pop(0)[0]} for a row of units.")
     for line, cells in rows:
@@ -99,7 +101,11 @@ def _grid(path: Path, problem: Problem, names: Sequence[str], sheet: str | None)
         raise InputError(place, "this is not a text file", "Give CSV, TSV, xlsx, JSON or a Dakota tabular file.")
     if not text.strip():
         raise InputError(place, "the file is empty", "Give a table with a header that names the columns.")
-    return read_records(text, place, names) if is_json(text) else read_delimited(text, place, names)
+    return (
+        read_records(text, place, names)
+        if is_json(text) or path.suffix.lower() == ".json"
+        else read_delimited(text, place, names)
+    )
 
 
 def _columns(grid: Grid, names: Sequence[str], problem: Problem, purpose: Purpose, place: str) -> dict[str, int]:
@@ -169,7 +175,7 @@ def _units(cells: Mapping[str, Any], problem: Problem) -> bool:
     return wordy and len(texts) == len(cells.keys() & names) and sum(map(bool, texts)) > 1 and "eval_id" not in cells
 
 
-def _entry(line: int, cells: Mapping[str, Any], problem: Problem, decimals: Decimals) -> Entry:
+def _entry(line: int, cells: Mapping[str, Any], problem: Problem, decimals: Mapping[str, Decimals]) -> Entry:
     x: dict[str, Value] = {}
     results: dict[str, float | None] = {}
     name = ""
@@ -177,9 +183,9 @@ def _entry(line: int, cells: Mapping[str, Any], problem: Problem, decimals: Deci
         for variable in problem.space.variables:
             name = variable.name
             if name in cells or (variable not in problem.space.free and "eval_id" not in cells):
-                x[name] = variable_value(variable, cells.get(name), decimals)
+                x[name] = variable_value(variable, cells.get(name), decimals[name])
         for name in problem.output_names:
-            results[name] = output_value(cells.get(name), decimals)
+            results[name] = output_value(cells.get(name), decimals[name])
     except ValueError as error:
         raise ValueError(f"{name} {error}") from None
     outputs = {name: value for name, value in results.items() if value is not None and math.isfinite(value)}
@@ -202,9 +208,9 @@ def _outcome(cells: Mapping[str, Any], results: Mapping[str, float | None]) -> t
     return "pending" if empty else "done", ""
 
 
-def _id(cells: Mapping[str, Any], decimals: Decimals) -> int | None:
+def _id(cells: Mapping[str, Any], decimals: Mapping[str, Decimals]) -> int | None:
     try:
-        value = output_value(cells.get("eval_id"), decimals)
+        value = output_value(cells.get("eval_id"), decimals["eval_id"])
     except ValueError:
         value = math.nan
     if value is not None and not value.is_integer():
@@ -212,10 +218,10 @@ def _id(cells: Mapping[str, Any], decimals: Decimals) -> int | None:
     return None if value is None else int(value)
 
 
-def _seconds(cells: Mapping[str, Any], decimals: Decimals) -> float | None:
+def _seconds(cells: Mapping[str, Any], decimals: Mapping[str, Decimals]) -> float | None:
     """A run's duration is only a remark, so one that cannot be read is dropped."""
     try:
-        value = output_value(cells.get("eval_seconds"), decimals)
+        value = output_value(cells.get("eval_seconds"), decimals["eval_seconds"])
     except ValueError:
         return None
     return value if value is not None and 0 <= value < math.inf else None

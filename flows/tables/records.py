@@ -57,8 +57,8 @@ def read_records(text: str, place: str, names: Sequence[str]) -> Grid:
 
 
 def _rows(value: Any, place: str, names: Sequence[str]) -> list[Any]:
-    if isinstance(value, list):
-        return value
+    if not isinstance(value, dict):
+        return value if isinstance(value, list) else [value]
     if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
         return [value["columns"], *value["data"]]
     keys = list(value)

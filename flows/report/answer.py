@@ -1,0 +1,143 @@
+"""What the report opens with: the best design, the front or the models' accuracy."""
+
+import math
+from dataclasses import dataclass, field
+
+from surrogate_core.history import Row
+from surrogate_core.outputs import Output
+from surrogate_core.quality import measure
+from surrogate_core.variables import Choice, Fixed, Free, Integer, Ordered, Real, Variable
+
+from ..summary import assignments, shown
+from .view import View
+
+_NEAR = 0.005
+
+
+@dataclass(frozen=True)
+class Item:
+    """A line of the design's card. `place` is where a variable lies in its range, from 0 to 1."""
+
+    name: str
+    value: str
+    remark: str = ""
+    tone: str = ""
+    place: float | None = None
+    ends: tuple[str, str] = ("", "")
+
+
+@dataclass(frozen=True)
+class Answer:
+    kicker: str
+    headline: str
+    detail: str = ""
+    variables: list[Item] = field(default_factory=list)
+    outputs: list[Item] = field(default_factory=list)
+    table: list[list[str]] = field(default_factory=list)
+
+
+def answer(view: View) -> Answer:
+    problem, history, row = view.problem, view.history, view.centre
+    if not history.done.any():
+        if history.failed.any():
+            return Answer("Result", "Every evaluation has failed", "The reasons are listed below.")
+        return Answer("Result", "No results yet", "Make the report again when some evaluations are done.")
+    if not problem.objectives and (problem.modelled or not problem.constraints):
+        return _accuracy(view)
+    if row is None:
+        return Answer("Result", "No feasible design yet", "Every result lies outside the bounds or the rules.")
+    if not view.leaders:
+        return _card(view, row, "Result", "No feasible design yet", f"Evaluation {row.id} comes nearest to the limits.")
+    if len(problem.objectives) > 1:
+        return _front(view, row)
+    detail = f"Evaluation {row.id}, of {history.feasible.sum()} feasible in {history.done.sum()} done."
+    if not problem.objectives:
+        return _card(view, row, "Result", "A feasible design", detail)
+    output = problem.outputs[problem.objectives[0]]
+    detail += " The output is noisy, so this value may flatter the design." if output.noisy else ""
+    return _card(view, row, "Best design", assignments({output.name: row.outputs[output.name]}), detail)
+
+
+def span(variable: Variable) -> str:
+    """What a variable may be, in words."""
+    if isinstance(variable, Fixed):
+        return f"fixed at {shown(variable.constant)}"
+    if isinstance(variable, Real | Integer):
+        kind = ", whole" * isinstance(variable, Integer) + ", logarithmic" * variable.log
+        return f"{shown(variable.lower)} to {shown(variable.upper)}{kind}"
+    return ", ".join(map(shown, variable.values[:20])) + (", …" if variable.levels > 20 else "")
+
+
+def demand(output: Output) -> str:
+    """What is wanted of an output, in words."""
+    parts = [output.goal] if output.goal else []
+    if output.equals is not None:
+        parts.append(f"{shown(output.equals)} ± {shown(output.upper - output.equals)}")
+    else:
+        limits = (("at least", output.lower), ("at most", output.upper))
+        parts += [f"{words} {shown(limit)}" for words, limit in limits if math.isfinite(limit)]
+    return ", ".join(parts) or "recorded"
+
+
+def _card(view: View, row: Row, kicker: str, headline: str, detail: str) -> Answer:
+    variables = [_variable(variable, row) for variable in view.problem.space.variables]
+    return Answer(kicker, headline, detail, variables, [_output(o, row.outputs[o.name]) for o in view.problem.outputs])
+
+
+def _variable(variable: Variable, row: Row) -> Item:
+    value = row.x[variable.name]
+    if isinstance(variable, Fixed | Choice):
+        return Item(variable.name, shown(value), "fixed" if isinstance(variable, Fixed) else f"of {span(variable)}")
+    low, high = _ends(variable)
+    first, last = variable.coordinate(low), variable.coordinate(high)
+    place = (variable.coordinate(value) - first) / (last - first)
+    edge = "at its bound" if min(place, 1 - place) < _NEAR else ""
+    return Item(variable.name, shown(value), edge, "near" if edge else "", place, (shown(low), shown(high)))
+
+
+def _ends(variable: Free) -> tuple[float, float]:
+    if isinstance(variable, Ordered | Choice):
+        return variable.values[0], variable.values[-1]
+    return variable.lower, variable.upper
+
+
+def _output(output: Output, value: float) -> Item:
+    if not output.limited:
+        return Item(output.name, shown(value), demand(output))
+    if not output.lower <= value <= output.upper:
+        return Item(output.name, shown(value), f"{demand(output)}: not met", "bad")
+    if output.equals is None and any(math.isclose(value, end, rel_tol=_NEAR) for end in (output.lower, output.upper)):
+        return Item(output.name, shown(value), f"{demand(output)}: just met", "near")
+    return Item(output.name, shown(value), f"{demand(output)}: met", "good")
+
+
+def _front(view: View, balanced: Row) -> Answer:
+    problem, front = view.problem, view.leaders
+    objectives = [problem.outputs[j] for j in problem.objectives]
+    picks = [
+        (f"{'Highest' if o.sign < 0 else 'Lowest'} {o.name}", min(front, key=lambda row: o.sign * row.outputs[o.name]))
+        for o in objectives[:8]
+    ]
+    picks.insert(1 if len(picks) == 2 else len(picks), ("Most balanced", balanced))
+    names = [*(o.name for o in objectives), *(v.name for v in problem.space.free)]
+    table = [[what, str(row.id), *(shown((row.x | row.outputs)[name]) for name in names)] for what, row in picks]
+    headline = f"{len(front)} design{'s' * (len(front) > 1)} on the front"
+    detail = f"Of {view.history.feasible.sum()} feasible designs, none beats these in every objective."
+    return Answer("Pareto front", headline, detail, table=[["", "eval_id", *names], *table])
+
+
+def _accuracy(view: View) -> Answer:
+    done = int(view.history.done.sum())
+    if view.models is None:
+        return Answer("Models", "No model yet", f"{done} results are in, and a model needs at least {view.enough}.")
+    figures = {view.problem.output_names[j]: measure(view.model(j)) for j in view.problem.modelled or view.outputs}
+    worst = max(entry["error"] for entry in figures.values())
+    table = [[n, percent(f["error"]), f"{f['q2']:.4f}", f"{f['coverage']:.0%}"] for n, f in figures.items()]
+    headline = f"Error of {'at most ' * (len(figures) > 1)}{percent(worst)} of the range"
+    detail = f"The root mean square error when each of {done} results is predicted from the others."
+    return Answer("Models", headline, detail, table=[["Output", "Error", "Q²", "Inside the 95% interval"], *table])
+
+
+def percent(share: float) -> str:
+    """Two or three digits, and never an exponent."""
+    return "under 0.001%" if 0 < share < 1e-5 else f"{share:.0%}" if share >= 0.1 else f"{100 * share:.2g}%"

@@ -1,0 +1,109 @@
+"""Put the sections, the rows, the styles and the scripts into one file."""
+
+import base64
+import hashlib
+import json
+import math
+from datetime import UTC, datetime
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from surrogate_core.columns import columns
+from surrogate_core.threads import threads_for
+
+from ..store import Stored
+from ..summary import counts, duration, seconds_run, state_of
+from ..terminal import printable
+from .answer import answer, demand, span
+from .failures import failure_section
+from .figures import Section
+from .parallel import parallel
+from .progress import convergence, front
+from .prospects import prospects
+from .responses import sensitivity, slices, validation
+from .timeline import timeline
+from .view import View
+
+_SECTIONS = (front, convergence, parallel, slices, validation, sensitivity, failure_section, timeline)
+_MESSAGE_LENGTH = 1000
+
+
+def render(stored: Stored) -> str:
+    """The report on a store, as HTML."""
+    view = View(stored, stored.study())
+    with threads_for(int(view.history.done.sum())):
+        opening = {"answer": answer(view), "prospects": prospects(view)}
+        sections = [section for build in _SECTIONS if (section := build(view))]
+    scripts = [_asset("plotly", "package_data/plotly.min.js"), _asset(__package__, "page.js")]
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    return environment.from_string(_asset(__package__, "page.html")).render(
+        **opening,
+        **_facts(view),
+        sections=sections,
+        style=_asset(__package__, "page.css"),
+        data=_json({"figures": _figures(sections), "table": _table(view)}),
+        scripts=scripts,
+        hashes=[base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],
+    )
+
+
+def _asset(package: str, name: str) -> str:
+    return files(package).joinpath(name).read_text(encoding="utf-8")
+
+
+def _facts(view: View) -> dict[str, Any]:
+    stored, study, problem = view.stored, view.study, view.problem
+    state, reason = state_of(stored, study)
+    return {
+        "name": stored.name,
+        "state": state,
+        "reason": "" if state == "running" else reason,
+        "made": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+        "counts": counts(study.rows),
+        "shown": int(view.shown.sum()),
+        "study": study,
+        "elapsed": duration(seconds) if (seconds := seconds_run(stored)) else "",
+        "variables": [(variable.name, span(variable)) for variable in problem.space.variables],
+        "outputs": [(output.name, demand(output)) for output in problem.outputs],
+        "rules": problem.to_dict()["rules"],
+        "changes": [f"After {change['rows']} rows: {'; '.join(change['what'])}" for change in stored.changes],
+    }
+
+
+def _figures(sections: list[Section]) -> dict[str, Any]:
+    return {
+        f"{section.id}-{i}": {"data": figure.data, "layout": figure.layout | {"height": figure.height}}
+        for section in sections
+        for i, figure in enumerate(section.figures)
+    }
+
+
+def _table(view: View) -> dict[str, Any]:
+    """The rows, with the outputs first: on a narrow screen they matter most."""
+    problem, history, ids = view.problem, view.history, np.flatnonzero(view.shown).tolist()
+    table = columns(problem, [view.study.rows[i] for i in ids])
+    top, best = {row.id for row in view.leaders}, "front" if len(problem.objectives) > 1 else "best"
+    kinds = np.select([~history.done, ~history.allowed, ~history.feasible], ["", "outside", "infeasible"], "")
+    table["eval_status"] = [best if i in top else str(kinds[i]) or view.study.rows[i].status for i in ids]
+    table["eval_message"] = [printable(message[:_MESSAGE_LENGTH]) for message in table["eval_message"]]
+    values = [*problem.output_names, *(variable.name for variable in problem.space.free)]
+    names = ["eval_id", "eval_status", *values, "eval_seconds", "eval_origin", "eval_message"]
+    return {"names": names, "values": len(values), "rows": list(zip(*(table[name] for name in names), strict=True))}
+
+
+def _json(data: Any) -> str:
+    """Without a "<", no text in it can end the script element."""
+    return json.dumps(_plain(data), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

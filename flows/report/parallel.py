@@ -1,0 +1,102 @@
+"""Parallel coordinates, from plain lines: Plotly's own need WebGL, which remote desktops often lack."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from surrogate_core.arrays import Floats, Ints
+from surrogate_core.variables import Choice, Free
+
+from .figures import BLUE, GREY, ORANGE, Figure, Section, Trace, curve, decades, dots, label, places, rounded
+from .view import View
+
+MOST_VARIABLES = 12
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """`heights` are those of the rows, and `ticks` have one for each text; all run from 0 to 1."""
+
+    name: str
+    heights: Floats
+    ticks: dict[float, str]
+
+
+def parallel(view: View) -> Section | None:
+    history, ids = view.history, view.ids(view.history.done)
+    if len(ids) < 2:
+        return None
+    axes = [_variable(view, variable, ids) for variable in leading(view, view.outputs[0])]
+    axes += [_numbers(view.problem.output_names[j], history.y[ids, j], None) for j in view.outputs]
+    heights = np.column_stack([axis.heights for axis in axes]).round(4)
+    top = np.isin(ids, [row.id for row in view.leaders])
+    single = len(view.leaders) == 1
+    groups = (
+        ("Infeasible", ~history.feasible[ids], GREY, 1.0),
+        ("Feasible" if view.problem.constraints else "Done", history.feasible[ids] & ~top, BLUE, 1.0),
+        ("Best" if single else "Front", top, ORANGE, 3.0 if single else 1.5),
+    )
+    data = [_lines(name, ids[kept], heights[kept], colour, width) for name, kept, colour, width in groups]
+    lead = "Each line is a design. Drag a box over an axis to keep the designs in that range, here and in the table."
+    if len(view.problem.space.free) > MOST_VARIABLES:
+        lead += f" {MOST_VARIABLES} of the variables are shown."
+    return Section("parallel", "Parallel coordinates", lead, [Figure(data, _layout(axes), height=420)])
+
+
+def leading(view: View, output: int) -> list[Free]:
+    """The free variables in declared order or, if there are many, those that matter most to an output."""
+    free = list(view.problem.space.free)
+    if len(free) > MOST_VARIABLES and view.models is not None:
+        free.sort(key=lambda variable: -view.indices[output][variable.name].total)
+    return free[:MOST_VARIABLES]
+
+
+def _variable(view: View, variable: Free, ids: Ints) -> _Axis:
+    values = np.array(places(variable, (view.study.rows[i].x[variable.name] for i in ids)), dtype=float)
+    if isinstance(variable, Choice):
+        least, step = min(values.min(), 0), -(-variable.levels // 12)
+        size = variable.levels - 1 - least
+        ticks = {(i - least) / size: label(variable.values[i], 14) for i in range(0, variable.levels, step)}
+        return _Axis(variable.name, (values - least) / size, ticks)
+    marks = np.unique(variable.numbers(np.linspace(0, 1, 25 if 0 < variable.levels <= 6 else 3)))
+    whole = _numbers(variable.name, np.append(values, marks), getattr(variable, "log", False))
+    few = dict(zip(whole.heights[len(ids) :].tolist(), map(rounded, marks), strict=True))
+    return _Axis(variable.name, whole.heights[: len(ids)], few if variable.levels else whole.ticks)
+
+
+def _numbers(name: str, values: Floats, log: bool | None) -> _Axis:
+    log = decades(values) if log is None else log
+    scaled = np.log10(values) if log else values
+    low, size = scaled.min(), np.ptp(scaled)
+    if not size:
+        return _Axis(name, np.full(len(values), 0.5), {0.5: rounded(values[0])})
+    marks = {share: low + share * size for share in (0.0, 0.5, 1.0)}
+    return _Axis(name, (scaled - low) / size, {h: rounded(10**v if log else v) for h, v in marks.items()})
+
+
+def _lines(name: str, ids: Ints, heights: Floats, colour: str, width: float) -> Trace:
+    """The page joins the `heights` into lines, since it must do so again after each brush."""
+    trace = dots(name, ids, [], [], colour) | curve(name, [], [], colour, width=width)
+    opacity = 1.0 if width > 2 else float(np.clip(3 / np.sqrt(len(ids) + 1), 0.15, 0.8))
+    return trace | {"heights": heights, "opacity": opacity, "mode": "lines"}
+
+
+def _layout(axes: list[_Axis]) -> dict[str, Any]:
+    style = {
+        "showarrow": False,
+        "xanchor": "left",
+        "xshift": 3,
+        "font": {"size": 11},
+        "bgcolor": "rgba(255,255,255,0.8)",
+    }
+    ticks = [style | {"x": i, "y": y, "text": text} for i, axis in enumerate(axes) for y, text in axis.ticks.items()]
+    upright = {"type": "line", "y0": 0, "y1": 1, "line": {"color": "#39424e", "width": 1}}
+    names = {"tickvals": list(range(len(axes))), "ticktext": [label(axis.name, 20) for axis in axes]}
+    return {
+        "xaxis": names | {"range": [-0.3, len(axes) - 0.5], "showgrid": False, "showline": False, "ticks": ""},
+        "yaxis": {"visible": False, "range": [-0.05, 1.05]},
+        "annotations": ticks,
+        "shapes": [upright | {"x0": i, "x1": i} for i in range(len(axes))],
+        "dragmode": "select",
+    }

@@ -1,0 +1,156 @@
+"""Convergence and the front."""
+
+from itertools import combinations, islice
+from typing import Any
+
+import numpy as np
+
+from surrogate_core import fronts
+from surrogate_core.arrays import Floats
+from surrogate_core.quality import measure
+
+from .figures import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PALE,
+    RED,
+    Figure,
+    Section,
+    Trace,
+    axis,
+    curve,
+    decades,
+    dots,
+    label,
+    output_axis,
+    padded,
+)
+from .view import View
+
+_COLOURS = (BLUE, ORANGE, GREEN, RED, "#7b4fa3", "#8c6d31", "#17a2b8", "#555555")
+_PAIRS = 6
+
+
+def convergence(view: View) -> Section | None:
+    problem, figures, leads = view.problem, [], []
+    if problem.constraints and not view.leaders and view.centre:
+        figures.append(_towards_feasible(view))
+        leads.append("How far each design is from its limits. Zero is feasible.")
+    elif len(problem.objectives) == 1 and view.leaders:
+        figures.append(_best_so_far(view))
+        leads.append("Each result, and the best feasible one so far. Point at a result to see its design.")
+    elif view.leaders and view.study.progress().get("hypervolume"):
+        figures.append(_hypervolume(view))
+        leads.append("The hypervolume is the size of what the front dominates. It levels off as the front settles.")
+    if problem.modelled and view.models is not None and (errors := _errors(view)):
+        figures.append(errors)
+        leads.append("The leave-one-out error of each model as the results came in.")
+    return Section("convergence", "Convergence", " ".join(leads), figures) if figures else None
+
+
+def front(view: View) -> Section | None:
+    objectives = view.problem.objectives
+    if len(objectives) < 2 or not view.leaders:
+        return None
+    figures = [_pair(view, a, b) for a, b in islice(combinations(objectives, 2), _PAIRS)]
+    lead = "Point at a design to see it. Double-click to zoom out to every result."
+    lead += " The predicted front comes from the models, and has not been simulated." if view.predicted else ""
+    return Section("front", "The front", lead, figures, 2000 if len(figures) == 1 else 340)
+
+
+def _best_so_far(view: View) -> Figure:
+    history, j = view.history, view.problem.objectives[0]
+    output, y = view.problem.outputs[j], history.y[:, j]
+    best = output.sign * np.fmin.accumulate(np.where(history.feasible, output.sign * y, np.nan))
+    steps = np.union1d(np.flatnonzero(best == y), [len(y) - 1])
+    good, bad, top = view.ids(history.feasible), view.ids(history.done & ~history.feasible), [view.leaders[0].id]
+    data = [
+        dots("Infeasible", bad, bad, y[bad], GREY, symbol="circle-open"),
+        dots("Feasible", good, good, y[good], PALE),
+        curve("Best so far", steps, best[steps], BLUE, shape="hv", width=2.5),
+        dots("Best", top, top, y[top], ORANGE, symbol="star", size=15),
+    ]
+    return _over_evaluations(
+        view, data, output_axis(output, y[history.done]) | _without_outliers(y[history.done], y[top])
+    )
+
+
+def _without_outliers(values: Floats, kept: Floats) -> dict[str, Any]:
+    """A range in which a few huge values do not flatten the rest."""
+    low, high = np.quantile(values, [0.15, 0.85])
+    usual = np.append(values[abs(values - (low + high) / 2) <= 4 * (high - low)], kept)
+    return {} if decades(values) or np.ptp(usual) > np.ptp(values) / 3 or low == high else {"range": padded(usual)}
+
+
+def _towards_feasible(view: View) -> Figure:
+    shares = 100 * view.violations
+    ids, nearest = view.ids(~np.isnan(shares)), np.fmin.accumulate(shares)
+    every = view.ids(~np.isnan(nearest))
+    data = [
+        dots("Infeasible", ids, ids, shares[ids], GREY),
+        curve("Nearest so far", every, nearest[every], BLUE, shape="hv"),
+    ]
+    scale = {"type": "log"} if decades(shares[ids]) else {"rangemode": "tozero"}
+    return _over_evaluations(view, data, axis("Worst excess, % of the output's range", **scale))
+
+
+def _hypervolume(view: View) -> Figure:
+    problem, history = view.problem, view.history
+    reference, ids = fronts.reference_point(problem, history), np.flatnonzero(history.feasible)
+    costs = problem.costs(history.y[ids])
+    counts = np.unique(np.linspace(1, len(ids), 200 if len(reference) < 4 else 20).round().astype(int))
+    volumes = [fronts.hypervolume(costs[:count], reference) for count in counts]
+    trace = curve("Hypervolume", ids[counts - 1], volumes, BLUE, shape="hv", width=2.5) | {"hoverinfo": "x+y"}
+    return _over_evaluations(view, [trace], axis("Hypervolume", rangemode="tozero"))
+
+
+def _over_evaluations(view: View, data: list[Trace], yaxis: dict[str, Any]) -> Figure:
+    failed = view.ids(view.history.failed)
+    marks = dots("Failed", failed, failed, [0.025] * len(failed), RED, symbol="x-thin-open") | {"yaxis": "y2"}
+    rug = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
+    return Figure([*data, marks], {"xaxis": axis("Evaluation"), "yaxis": yaxis, "yaxis2": rug})
+
+
+def _errors(view: View) -> Figure | None:
+    data = []
+    for j, colour in zip(view.problem.modelled, _COLOURS, strict=False):
+        name = view.problem.output_names[j]
+        records = [i.progress for i in view.study.iterations if name in i.progress.get("models", {})]
+        errors = {record["measured"]: record["models"][name]["error"] for record in records}
+        errors[int(view.history.done.sum())] = measure(view.model(j))["error"]
+        trace = curve(label(name), list(errors), [100 * error for error in errors.values()], colour, width=2.5)
+        data.append(trace | {"mode": "lines+markers", "hoverinfo": "x+y"})
+    layout = {"xaxis": axis("Results"), "yaxis": axis("Error, % of the range", type="log"), "showlegend": True}
+    return Figure(data, layout) if len(data[0]["x"]) > 1 else None
+
+
+def _pair(view: View, a: int, b: int) -> Figure:
+    problem, history = view.problem, view.history
+    y, top = history.y, [row.id for row in view.leaders]
+    on_front = np.isin(np.arange(len(history)), top)
+    good, bad = view.ids(history.feasible & ~on_front), view.ids(history.done & ~history.feasible)
+    hoped = {j: [design.outputs[problem.output_names[j]] for design in view.predicted] for j in (a, b)}
+    texts = [
+        "<br>".join(
+            [
+                "<b>Predicted, not simulated</b>",
+                *(f"{label(n)} = {label(v)}" for n, v in islice((d.outputs | d.x).items(), 30)),
+            ]
+        )
+        for d in view.predicted
+    ]
+    predicted = {"mode": "markers", "name": "Predicted", "x": hoped[a], "y": hoped[b], "visible": bool(texts)}
+    data = [
+        dots("Infeasible", bad, y[bad, a], y[bad, b], GREY, symbol="circle-open"),
+        dots("Dominated", good, y[good, a], y[good, b], PALE),
+        predicted | {"hovertext": texts, "hoverinfo": "text", "marker": {"color": GREEN, "size": 4, "opacity": 0.6}},
+        dots("Front", top, y[top, a], y[top, b], ORANGE, size=9, line={"color": "white", "width": 1}),
+    ]
+    layout = {}
+    for key, j in (("xaxis", a), ("yaxis", b)):
+        layout[key] = output_axis(problem.outputs[j], y[top, j])
+        if layout[key]["type"] == "linear" and np.ptp(y[top, j]) > 0:
+            layout[key]["range"] = padded(y[top, j], 0.12)
+    return Figure(data, layout, height=440 if len(problem.objectives) == 2 else 340)

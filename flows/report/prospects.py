@@ -1,0 +1,158 @@
+"""Whether more runs are likely to help: what the latest ones gained, and what the models expect of more."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from surrogate_core import fronts
+from surrogate_core.arrays import Floats
+from surrogate_core.criteria.failure import fit_viability
+from surrogate_core.criteria.feasibility import LogWithin
+from surrogate_core.criteria.improvement import LogImprovement
+from surrogate_core.gate import Gate
+from surrogate_core.quality import measure
+from surrogate_core.search import Search
+
+from .answer import percent
+from .view import View
+
+WORTH = 0.01
+"""A gain or an error under this share is not worth more runs."""
+
+Verdict = Literal["likely", "maybe", "unlikely", "early"]
+_HEADLINES = {
+    "likely": "More runs are likely to help",
+    "maybe": "More runs may help",
+    "unlikely": "More runs are unlikely to help much",
+    "early": "Too early to say whether more runs will help",
+}
+_BY_SIGNS: tuple[Verdict, ...] = ("unlikely", "maybe", "likely")
+_RUNS_PER_VARIABLE = 8
+"""With fewer results than this, a lull says little."""
+
+
+@dataclass(frozen=True)
+class Prospects:
+    verdict: Verdict
+    reasons: list[str]
+
+    @property
+    def headline(self) -> str:
+        return _HEADLINES[self.verdict]
+
+
+def prospects(view: View) -> Prospects:
+    problem, history = view.problem, view.history
+    tried = history.u[history.allowed & ~history.pending]
+    if len(tried) >= problem.space.size and len(np.unique(tried, axis=0)) >= problem.space.size:
+        return Prospects("unlikely", ["Every possible design has been evaluated."])
+    if history.failed.any() and not history.done.any():
+        return Prospects("early", ["Mend the failures first: `surrogate check` runs one evaluation."])
+    if view.models is None:
+        return Prospects("early", [f"A forecast needs a model, and that needs at least {view.enough} results."])
+    if not problem.objectives and (problem.modelled or not problem.constraints):
+        return _for_models(view)
+    if not view.leaders:
+        chance = max(_most(view, None), 1e-9)
+        reason = f"The models give the most promising untried design a chance of {percent(chance)} to be feasible."
+        return _weighed(view, [(chance > 5 * WORTH, reason), (chance > 0.5, "Check that the limits can be met.")])
+    if not problem.objectives:
+        return Prospects("unlikely", ["A design that keeps every limit has been found."])
+    return _for_best(view) if len(problem.objectives) == 1 else _for_front(view)
+
+
+def _weighed(view: View, signs: list[tuple[bool, str]]) -> Prospects:
+    count, reasons = sum(sign for sign, _ in signs), [reason for _, reason in signs]
+    if not count and (~view.history.pending).sum() < _RUNS_PER_VARIABLE * view.problem.space.dimension:
+        return Prospects("maybe", [*reasons, "But there are few runs for this many variables."])
+    return Prospects(_BY_SIGNS[count], reasons)
+
+
+def _window(view: View) -> tuple[int, Floats]:
+    """How many runs count as the latest, and the costs of the feasible ones before them."""
+    history = view.history
+    finished = np.flatnonzero(~history.pending)
+    count = min(max(len(finished) // 4, 5), len(finished))
+    earlier = finished[:-count]
+    return count, view.problem.costs(history.y[earlier[history.feasible[earlier]]])
+
+
+def _for_best(view: View) -> Prospects:
+    problem, history = view.problem, view.history
+    costs = problem.costs(history.y[history.feasible])[:, 0]
+    best, name = float(costs.min()), problem.output_names[problem.objectives[0]]
+    whole = float(np.median(costs[: max(len(costs) // 3, 3)])) - best
+    whole = whole or float(np.ptp(problem.costs(history.y[history.done]))) or 1.0
+    count, earlier = _window(view)
+    gain = float(earlier.min(initial=np.inf)) - best
+    if np.isinf(gain):
+        past = f"The first feasible design came within the last {count} runs."
+    elif gain:
+        past = (
+            f"The last {count} runs improved {name} by {gain:.3g}, {percent(min(gain / whole, 1))} of the whole gain."
+        )
+    else:
+        past = f"The last {count} runs found no better design."
+    hope = _most(view, best)
+    future = (
+        f"The models expect up to {hope:.2g} from the next run."
+        if hope > 1e-4 * whole
+        else "The models expect no gain."
+    )
+    return _weighed(view, [(gain > WORTH * whole, past), (hope > WORTH * whole, future)])
+
+
+def _most(view: View, best: float | None) -> float:
+    """The greatest chance of an untried design to be feasible, times its expected improvement on `best` if given."""
+    problem, history = view.problem, view.history
+    viability = fit_viability(problem, history)
+
+    def worth(u: Floats) -> Floats:
+        total = viability.log_probability(u) if viability else np.zeros(len(u))
+        for j in dict.fromkeys(problem.constraints + (problem.objectives if best is not None else ())):
+            output, (mean, std) = problem.outputs[j], view.model(j).predict(u, return_std=True)
+            std = np.maximum(std, 1e-12 * abs(mean) + 1e-150)
+            if output.limited:
+                total = total + LogWithin(output.lower, output.upper)(mean, std)[0]
+            if best is not None and j in problem.objectives:
+                total = total + LogImprovement(best)(output.sign * mean, std)[0]
+        return total
+
+    gate, around = Gate(problem), history.u[[view.centre.id] if view.centre else []]
+    gate.remember(history.u[~history.pending])
+    found = Search(gate, np.random.default_rng(0), around, around[:0]).maximise_values(worth)
+    return float(np.exp(found[1])) if found else 0.0
+
+
+def _for_front(view: View) -> Prospects:
+    problem, history = view.problem, view.history
+    if not (now := view.study.progress().get("hypervolume")):
+        return Prospects("early", ["The front has no hypervolume to judge it by."])
+    reference = fronts.reference_point(problem, history)
+    costs = problem.costs(history.y[history.feasible])
+    now = fronts.hypervolume(costs, reference) or now
+    count, earlier = _window(view)
+    gain = max(1 - fronts.hypervolume(earlier, reference) / now, 0.0)
+    objectives = [problem.outputs[j] for j in problem.objectives]
+    hoped = [[o.sign * design.outputs[o.name] for o in objectives] for design in view.predicted]
+    hope = max(fronts.hypervolume(np.vstack([costs, *hoped]), reference) / now - 1, 0.0)
+    past = f"The last {count} runs added {percent(gain)} of the front's hypervolume."
+    return _weighed(view, [(gain > WORTH, past), (hope > WORTH, f"The predicted front would add {percent(hope)}.")])
+
+
+def _for_models(view: View) -> Prospects:
+    problem, done = view.problem, view.history.done.sum()
+    errors = {problem.outputs[j]: measure(view.model(j))["error"] for j in problem.modelled or view.outputs}
+    output, aim = max(errors, key=errors.__getitem__), view.study.stop.error or WORTH
+    if errors[output] < aim:
+        return _weighed(view, [(False, f"Every error is under {percent(aim)} of its output's range.")])
+    reasons = [f"The error of {output.name} is {percent(errors[output])} of its range, above {percent(aim)}."]
+    records = [i.progress for i in view.study.iterations if output.name in i.progress.get("models", {})]
+    if not (earlier := [record for record in records if record["measured"] <= 0.7 * done]):
+        return Prospects("likely", reasons)
+    before = earlier[-1]["models"][output.name]["error"]
+    reasons.append(f"With {earlier[-1]['measured']} results it was {percent(before)}.")
+    if errors[output] < 0.9 * before or done < 2 * _RUNS_PER_VARIABLE * problem.space.dimension:
+        return Prospects("likely", reasons)
+    return Prospects("maybe", [*reasons, "An error that no longer falls may be noise, or a jump in the response."])

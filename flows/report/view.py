@@ -1,0 +1,142 @@
+"""What the parts of a report share: the rows to show, the design to centre on, and the models."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from surrogate_core.arrays import Floats, Ints, Mask
+from surrogate_core.history import History, Row
+from surrogate_core.models import Models
+from surrogate_core.predicted_front import Predicted, predicted_front
+from surrogate_core.problem import Problem
+from surrogate_core.sensitivity import Indices, sobol_indices
+from surrogate_core.study import Study
+
+from ..store import Stored
+from ..summary import leaders
+
+MOST_ROWS = 5000
+MOST_OUTPUTS = 8
+_FULL_STD_ROWS = 150
+
+
+@dataclass(frozen=True)
+class View:
+    stored: Stored
+    study: Study
+
+    @property
+    def problem(self) -> Problem:
+        return self.study.problem
+
+    @property
+    def history(self) -> History:
+        return self.study.history
+
+    @cached_property
+    def leaders(self) -> list[Row]:
+        return leaders(self.study)
+
+    @cached_property
+    def shown(self) -> Mask:
+        """Every row or, past `MOST_ROWS`, the leaders and an even sample."""
+        count = len(self.history)
+        shown = np.zeros(count, dtype=bool)
+        shown[np.linspace(0, count - 1, min(count, MOST_ROWS)).round().astype(int)] = True
+        shown[[row.id for row in (*self.leaders, *filter(None, [self.centre]))]] = True
+        return shown
+
+    def ids(self, mask: Mask) -> Ints:
+        return np.flatnonzero(mask & self.shown)
+
+    @cached_property
+    def violations(self) -> Floats:
+        """How far each row is from feasible: its largest excess, as a share of that output's range. NaN if unknown."""
+        history, limited = self.history, list(self.problem.constraints)
+        spread = np.ptp(history.y[history.done][:, limited], axis=0) if history.done.any() else 1.0
+        shares = self.problem.violations(history.y) / np.where(spread > 0, spread, 1.0)
+        return np.where(history.done & history.allowed, shares.max(axis=1, initial=0.0), np.nan)
+
+    @cached_property
+    def centre(self) -> Row | None:
+        """The best design, the most balanced one of a front, the one nearest to feasible, or the most central one."""
+        history = self.history
+        if self.leaders and self.problem.objectives:
+            costs = self.problem.costs(history.y[[row.id for row in self.leaders]])
+            spans = np.where(np.ptp(costs, axis=0) > 0, np.ptp(costs, axis=0), 1.0)
+            return self.leaders[int(np.linalg.norm((costs - costs.min(axis=0)) / spans, axis=1).argmin())]
+        if self.leaders or np.isnan(self.violations).all():
+            return next(iter(self.leaders), None)
+        nearest = np.flatnonzero(self.violations == np.nanmin(self.violations))
+        return self.study.rows[int(nearest[np.linalg.norm(history.u[nearest] - 0.5, axis=1).argmin()])]
+
+    @cached_property
+    def outputs(self) -> list[int]:
+        """The outputs that get figures, those with a goal or a limit first."""
+        problem = self.problem
+        order = (*problem.objectives, *problem.modelled, *problem.constraints, *range(len(problem.outputs)))
+        return list(dict.fromkeys(order))[:MOST_OUTPUTS]
+
+    @property
+    def enough(self) -> int:
+        """The number of results from which a model says anything."""
+        return self.problem.space.dimension + 2
+
+    @cached_property
+    def models(self) -> Models | None:
+        """The models that `predict` uses, or None if there are too few results or the fit fails."""
+        if self.history.done.sum() < self.enough:
+            return None
+        try:
+            return self._trimmed().models()
+        except (np.linalg.LinAlgError, ValueError, ArithmeticError) as error:
+            warnings.warn(f"The report has no models, since their fit failed: {error}", stacklevel=1)
+            return None
+
+    def model(self, index: int) -> Any:
+        assert self.models is not None
+        return self.models.by_output[self.problem.output_names[index]]
+
+    @cached_property
+    def predicted(self) -> Sequence[Predicted]:
+        if self.models is None or len(self.problem.objectives) < 2 or not self.leaders:
+            return []
+        return predicted_front(self.models, self._trimmed().history, self.study.seed)
+
+    @cached_property
+    def indices(self) -> dict[int, dict[str, Indices]]:
+        """Sobol indices by output and variable."""
+        many = self.history.done.sum() > _FULL_STD_ROWS
+        models = {j: _EvenStd.of(self.model(j), self.problem) if many else self.model(j) for j in self.outputs}
+        return {j: sobol_indices(self.problem, model, self.study.seed) for j, model in models.items()}
+
+    def _trimmed(self) -> Study:
+        """The study without the recorded-only outputs that get no figures, and so need no fit."""
+        problem, settings = self.problem, self.stored.settings
+        dropped = [o.name for j, o in enumerate(problem.outputs) if not (j in self.outputs or o.goal or o.limited)]
+        if not dropped:
+            return self.study
+        spec = problem.to_dict()
+        spec["outputs"] = {name: entry for name, entry in spec["outputs"].items() if name not in dropped}
+        return replace(self.stored, settings=settings | {"problem": spec}).study()
+
+
+@dataclass(frozen=True)
+class _EvenStd:
+    """A model with its typical standard deviation everywhere. The true one costs n^2 a point, and the mean n."""
+
+    model: Any
+    std: float
+
+    @classmethod
+    def of(cls, model: Any, problem: Problem) -> "_EvenStd":
+        u = problem.space.snap(np.random.default_rng(0).random((256, problem.space.dimension)))
+        return cls(model, float(np.sqrt(np.mean(model.predict(u, return_std=True)[1] ** 2))))
+
+    def predict(self, u: Floats, return_std: bool = False) -> Any:
+        mean = self.model.predict(u)
+        return (mean, np.full(len(u), self.std)) if return_std else mean
