@@ -40,7 +40,7 @@ def test_every_test_problem_is_written_as_it_is_defined(tmp_path):
         assert studyfile.load(tmp_path / name).problem.to_dict() == Problem.from_dict(EXAMPLES[name].spec).to_dict()
 
 
-@pytest.mark.parametrize("name", ["bracket", "quarter_car", "quarter_car_front", "dakota", "linkage"])
+@pytest.mark.parametrize("name", ["bracket", "quarter_car", "quarter_car_front", "dakota", "linkage", "distillation"])
 def test_an_example_runs_as_it_is_written(tmp_path, name):
     new(str(tmp_path / name), name)
     file, runs = studyfile.load(tmp_path / name), tmp_path / "runs"
@@ -58,7 +58,7 @@ def test_an_example_runs_as_it_is_written(tmp_path, name):
 def test_the_ngspice_filter_meets_its_specification(surrogate, need, tmp_path):
     need("ngspice")
     surrogate("new", "filter", "--example", "filter")
-    surrogate("run", "filter/filter.toml", "--workers", 1)
+    surrogate("run", "filter/filter.toml", "--workers", 1, "--budget", 30)
     best = open_study(tmp_path / "filter/filter.zarr").best()
     losses = [ladder_loss(**best.x, hertz=1e4 * step) for step in range(1, 401)]
     assert best.outputs == pytest.approx({"pass_loss": max(losses[:100]), "stop_loss": min(losses[199:])}, abs=0.01)
@@ -79,7 +79,7 @@ def ladder_loss(c_outer, c_inner, coil, hertz):
 def test_the_calculix_beam_agrees_with_beam_theory_and_ends_near_the_lightest_design(surrogate, need, tmp_path):
     need("ccx")
     surrogate("new", "beam", "--example", "beam")
-    surrogate("run", "beam/beam.toml", "--workers", 1)
+    surrogate("run", "beam/beam.toml", "--workers", 1, "--budget", 16)
     study = open_study(tmp_path / "beam/beam.zarr")
     for row in study.rows:
         width, height = row.x["width"], row.x["height"]

@@ -42,6 +42,9 @@ class Function:
         found: Any = module
         for part in source["name"].split("."):
             found = getattr(found, part, None)
+        if isinstance(found, ModuleType) and "__getattr__" in vars(module):
+            with contextlib.suppress(AttributeError):  # A submodule hides what its package offers under that name.
+                found = module.__getattr__(source["name"])
         if not callable(found):
             names = [
                 k for k, v in vars(module).items() if callable(v) and getattr(v, "__module__", "") == module.__name__
