@@ -52,14 +52,16 @@ class Search:
 
     def maximise_values(self, values: Values) -> Found | None:
         """For a criterion without a gradient: the best candidates, then ever smaller clouds around them."""
-        pool = self._pool()
-        for scale in (0.1, 0.03, 0.01, 0.003, 1e-3, 1e-4):
-            if len(pool):
-                pool = self._starts(*self._ranked(values, pool))[:3] if len(pool) else pool
-                cloud = np.repeat(pool, 30, axis=0)
-                cloud += scale * self.rng.standard_normal(cloud.shape) * ordered(self._space)
-                pool = np.vstack([pool, cloud])
-        return self.best(values, pool)
+        pool, worth = self._ranked(values, self._pool())
+        if not len(pool):
+            return None
+        for scale in np.geomspace(0.15, 1e-3, 9):
+            starts = self._starts(pool, worth)[: 3 if scale > 0.02 else 1]
+            cloud = np.repeat(starts, 90 // len(starts), axis=0)
+            lengths = scale * 10 ** self.rng.uniform(-1, 0.3, cloud.shape) * ordered(self._space)
+            cloud += lengths * self.rng.standard_normal(cloud.shape)
+            pool, worth = self._ranked(values, np.vstack([starts, cloud]))
+        return pool[0], float(worth[0])
 
     def maximise_direct(self, values: Values, evaluations: int) -> Found | None:
         """The best new point among those that DIRECT visits (Jones, Perttunen and Stuckman 1993)."""

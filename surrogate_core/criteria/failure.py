@@ -5,7 +5,7 @@ A design works where a smooth latent function, plus standard normal noise, is po
 function makes a sharp border, and a small one explains failures that come by chance.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -20,14 +20,16 @@ from ..kriging.frame import Frame
 from ..kriging.kernels import Radial, matern52
 from ..problem import Problem
 from .improvement import hazard
-from .score import Derivatives, Term
+from .score import Criterion, Derivatives, Score, Term
 
 MOST_ROWS = 200
 SWEEPS = 12
-# (amplitude, multiple of the length scales): the candidates among which leave-one-out prediction chooses.
-SHAPES = ((1.0, 2.0), (1e3, 1.0), (1e3, 3.0), (1e5, 6.0))
-SAFE = 1.5
-"""Standard deviations by which a proposal stays on the side that works."""
+# (amplitude, multiple of the length scales, how far they differ between variables): leave-one-out chooses one.
+SHAPES = ((1.0, 2.0, 0.5), (1e3, 1.0, 0.5), (1e6, 3.0, 0.0), (1e8, 6.0, 1.0))
+SAFE = 1.0
+"""Standard deviations by which a proposal stays on the side that works..."""
+WARINESS, RECENT = 0.5, 20
+"""...and how many more for each failure among the most recent rows."""
 _KERNEL = Radial(matern52)
 
 
@@ -44,8 +46,8 @@ class Viability:
     """A matrix whose product with a point's covariances has the explained variance as its squared norm."""
     merit: float
     """The leave-one-out log probability of the labels."""
-    margin: float
-    """The mean / std that counts as safe: `SAFE`, or less where even the designs that worked fall short of it."""
+    margin: float = 0.0
+    """The mean / std that counts as safe. It never asks for more than some designs that worked have."""
 
     def predict(self, X: Floats, return_std: Literal[True] = True) -> tuple[Floats, Floats]:
         return self._moments(_KERNEL.correlate(self.frame.embed(X) * self.stretch, self.Z)[0])[:2]
@@ -85,6 +87,36 @@ class Viability:
         return covariance @ self.weights, np.sqrt(variance + 1), known
 
 
+@dataclass(frozen=True)
+class Guarded:
+    """A criterion in logarithms, kept away from failures.
+
+    Its very low values are compressed, or else a sure model with nothing left to offer would outweigh the guard.
+    """
+
+    criterion: Criterion
+    viability: Viability | None
+
+    def values(self, u: Floats) -> Floats:
+        return guard(self.criterion.values(u), u, self.viability)
+
+    def gradients(self, u: Floats) -> tuple[Floats, Floats]:
+        value, slope = self.criterion.gradients(u)
+        if self.viability is None:
+            return value, slope
+        safe, by_safe = Score([self.viability.term]).gradients(u)
+        return _compressed(value) + safe, slope / (1 - np.minimum(value, 0.0) / 3)[:, None] + by_safe
+
+
+def guard(values: Floats, u: Floats, viability: Viability | None) -> Floats:
+    """What `Guarded` makes of a criterion's values at the points u."""
+    return _compressed(values) + Score([viability.term]).values(u) if viability else values
+
+
+def _compressed(values: Floats) -> Floats:
+    return np.maximum(values, 0.0) - 3 * np.log1p(-np.minimum(values, 0.0) / 3)
+
+
 def safety(viability: Viability | None) -> list[Term]:
     """The terms that keep a `Score` away from failures: none, if there were none."""
     return [viability.term] if viability else []
@@ -98,7 +130,11 @@ def fit_viability(problem: Problem, history: History) -> Viability | None:
     done = _thinned(np.flatnonzero(history.done), MOST_ROWS - len(failed))
     u, labels = history.u[np.concatenate([done, failed])], np.repeat([1.0, -1.0], [len(done), len(failed)])
     rough = Kriging("matern52", "constant", noisy=True, categorical=problem.space.categorical).fit(u, labels)
-    return max((_propagate(rough, *shape) for shape in SHAPES), key=lambda viability: viability.merit)
+    best = max((_propagate(rough, *shape) for shape in SHAPES), key=lambda viability: viability.merit)
+    mean, std = best.predict(history.u[done])
+    lately = history.failed[~history.pending][-RECENT:].sum()
+    reachable = np.quantile(mean / std, 0.9) if best.amplitude > 1 else np.median(mean / std) - 0.3
+    return replace(best, margin=float(min(SAFE + WARINESS * lately, reachable)))
 
 
 def _thinned(rows: np.ndarray, most: int) -> np.ndarray:
@@ -109,10 +145,11 @@ def _thinned(rows: np.ndarray, most: int) -> np.ndarray:
     return np.concatenate([rows[earlier], rows[-(most // 2) :]])
 
 
-def _propagate(rough: KrigingModel, amplitude: float, multiple: float) -> Viability:
+def _propagate(rough: KrigingModel, amplitude: float, multiple: float, contrast: float) -> Viability:
     """The classifier whose length scales are a multiple of those of a regression on the labels."""
     frame, labels = rough._frame, rough.y
-    stretch = (frame.span / (multiple * np.maximum(rough.lengthscales, 0.15)))[frame.owner]
+    lengths = np.maximum(rough.lengthscales, 0.3) ** contrast * 0.7 ** (1 - contrast)
+    stretch = (frame.span / (multiple * lengths))[frame.owner]
     Z = frame.embed(rough.X) * stretch
     K = amplitude * (_KERNEL.correlate(Z, Z)[0] + 1)
     precision, shift = np.zeros(len(labels)), np.zeros(len(labels))
@@ -131,6 +168,4 @@ def _propagate(rough: KrigingModel, amplitude: float, multiple: float) -> Viabil
             wanted = bend / np.maximum(1 - bend * cavity, 1e-12)
             precision += 0.6 * (wanted - precision)
             shift += 0.6 * (wanted * centre + labels * pull / spread * (1 + wanted * cavity) - shift)
-    worked = (mean / np.sqrt(1 + variance))[labels > 0]
-    margin = min(SAFE, float(np.median(worked)) - (0.3 if amplitude < 10 else 0.0))
-    return Viability(frame, stretch, amplitude, Z, weights, root, float(log_ndtr(z).sum()), margin)
+    return Viability(frame, stretch, amplitude, Z, weights, root, float(log_ndtr(z).sum()))

@@ -11,6 +11,7 @@ from .likelihood import Likelihood, Trial
 from .newton import descend
 
 SMALL = 160  # rows up to which a fit starts from a guess, rather than from a fit to a third of them
+FRESH = 1
 AUTO_KERNELS = ("gaussian", "matern52", "matern32")
 # The logarithm of the length scale at which a kernel looks like the Gaussian one of length scale 1.
 REACH = {"gaussian": 0.0, "matern52": 0.7, "matern32": 1.1}
@@ -28,6 +29,8 @@ def choose_kernel(likelihood: Likelihood, kernels: Sequence[str], start: Floats 
             kernels = [likelihood.kernel]
         del coarse
     best = _from_guess(likelihood) if start is None else descend(Trial(likelihood, start))
+    if start is not None and n <= SMALL and FRESH:  # an earlier fit may lead into a poor local optimum
+        best = min(best, _from_guess(likelihood, best.loss), key=lambda trial: trial.loss)
     place = kernels.index(likelihood.kernel)
     for others in (kernels[place + 1 :], kernels[:place][::-1]):
         for kernel in others:
@@ -40,9 +43,9 @@ def choose_kernel(likelihood: Likelihood, kernels: Sequence[str], start: Floats 
     return best
 
 
-def _from_guess(likelihood: Likelihood) -> Trial:
+def _from_guess(likelihood: Likelihood, rival: float = np.inf) -> Trial:
     trials = (Trial(likelihood, likelihood.guess(shift)) for shift in (-1.2, 0.0, 1.0))
-    return descend(min(trials, key=lambda trial: trial.loss))
+    return descend(min(trials, key=lambda trial: trial.loss), rival=rival)
 
 
 def _with_kernel(best: Trial, kernel: str) -> Trial:

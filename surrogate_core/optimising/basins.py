@@ -35,4 +35,6 @@ def other_leaders(space: Space, history: History, order: Ints, outlook: Outlook)
     barred = (Score(outlook.feasibility).values(lines) < -3).reshape(len(_ALONG), -1).any(axis=0)
     hidden = (height[1:] > height[0]).any(axis=0) | (barred & history.feasible[order[rows]])
     far = apart[rows].min(axis=1) > FAR * math.sqrt(space.dimension)
+    labels = u[:, list(space.categorical)]
+    far |= (labels[rows] != labels[apart[rows].argmin(axis=1)]).any(axis=1)
     return [int(row) for row in order[rows[hidden | far]]]

@@ -10,15 +10,17 @@ import numpy as np
 
 from ..arrays import Floats
 from ..ascent import Box
-from ..criteria.failure import fit_viability, safety
+from ..criteria.failure import Guarded, fit_viability, guard
 from ..criteria.improvement import LogImprovement
 from ..criteria.score import Score
+from ..criteria.watson_barnes import log_variance
+from ..designs.spread import candidates, distances
 from ..search import Search
 from ..strategy import Context, Proposal
 from .basins import other_leaders
 from .descent import Descent
 from .outlook import Modeller, Outlook
-from .ranking import nearest, ranked, representative
+from .ranking import ranked, representative
 
 MOST_ROWS = 500
 BOLD = 0.0
@@ -28,11 +30,16 @@ NEAR = 1.0
 REACH = 1.0
 PATIENCE = 2
 GLOBALS = 1
-TOL = (2.0, 10.0)
+TOL = (2.0, 10.0, 1.0)
 COARSE = 3e-2
 CHOOSE = 3
 MARGIN = 0.01
-SIDE = 1
+SIDE = 0
+TRIES = (1, 3)
+PARK = 1e-2
+SHAPE = 0.0
+APART = 0.1
+HOPELESS = -40
 
 
 class Plan:
@@ -59,7 +66,10 @@ class Plan:
             rank = np.empty(len(self.history), int)
             rank[self.order] = np.arange(len(self.order))
             if last[2] == "local" and rank[last[0]] < rank[last[1]]:
-                self.credit = min(self.credit + (1 if rank[last[0]] == 0 else SIDE), PATIENCE)
+                if self.history.feasible[last[1]] and self.costs[last[1]] - self.costs[last[0]] < self.enough(last[1]):
+                    self.tries[last[0]] = self.tries.get(last[1], 0) + 1
+                else:
+                    self.credit = min(self.credit + (1 if rank[last[0]] == 0 else SIDE), PATIENCE)
 
     @cached_property
     def whole(self) -> Outlook:
@@ -75,15 +85,13 @@ class Plan:
     @cached_property
     def spread(self) -> float:
         first = self.costs[np.sort(self.order)[: 4 * self.d + 4]]
-        return float(
-            abs(np.quantile(first, 0.25) - self.costs[self.order[0]])
-            + 0.1 * np.median(abs(first - self.costs[self.order[0]]))
-        )
+        best = self.costs[self.order[0]]
+        return float(abs(np.quantile(first, 0.25) - best) + 0.1 * np.median(abs(first - best)))
 
     def enough(self, centre: int) -> float:
         used = 1 - self.context.remaining / self.context.budget
         used = max(used, len(self.history) / (60 + 20 * self.d))
-        share = 10 ** -min(TOL[0] + TOL[1] * used, 12)
+        share = 10 ** -min(TOL[0] + TOL[1] * used ** TOL[2], 12)
         own = self.costs[centre]
         return max(share * self.spread, 1e-14 * abs(own), COARSE * abs(own - self.costs[self.order[0]]))
 
@@ -114,13 +122,23 @@ class Plan:
     def wide(self) -> Floats | None:
         outlook = (self.wide_outlook or self.whole.believing(self.pending)).believing(self.points[self.believed :])
         self.wide_outlook, self.believed = outlook, len(self.points)
-        terms = outlook.feasibility + safety(self.viability)
+        terms = outlook.feasibility
         if outlook.objective and math.isfinite(outlook.best):
             y = outlook.objective.model.y
             margin = MARGIN * (np.quantile(y, 0.75) - y.min()) if self.state.get("tries") else 0.0
             terms.append((outlook.objective.model, LogImprovement(outlook.best - margin)))
+        elif self.history.feasible.any() or len(outlook.outputs[0].model.y) > len(self.whole.outputs[0].model.y):
+            terms.append((outlook.outputs[0].model, log_variance))
         search = Search(self.context.gate, self.context.rng, self.history.u[self.order[:5]], self.points)
-        found = search.maximise(Score(terms))
+        found = search.maximise(Guarded(Score(terms), self.viability))
+        if found and found[1] < HOPELESS and self.history.feasible.any():
+            taken = np.vstack([self.history.u[-2000:], self.points])
+            found = search.best(
+                lambda u: guard(
+                    np.log(distances(self.problem.space, u, taken).min(axis=1) + 1e-300), u, self.viability
+                ),
+                candidates(self.context.gate, 200, self.context.rng, self.points),
+            )
         return found and found[0]
 
     def leaders(self) -> Iterator[int]:
@@ -134,11 +152,9 @@ class Plan:
     def local(self) -> Floats | None:
         for centre in self.leaders():
             enough = self.enough(centre)
-            if (
-                self.parked.get(centre, math.inf) < enough
-                or centre in self.busy
-                or self.tries.get(centre, 0) > 2 * self.d + 6
-            ):
+            if self.tries.get(centre, 0) >= TRIES[0] * self.d + TRIES[1]:
+                self.parked[centre], self.tries[centre] = enough * PARK, self.tries[centre] // 2
+            if self.parked.get(centre, math.inf) < enough or centre in self.busy:
                 continue
             if centre not in self.descents and len(self.descents) >= 2 + len(self.points) // 8:
                 break
@@ -147,6 +163,11 @@ class Plan:
             for bold in (BOLD2,) if busy or self.credit < PATIENCE else (BOLD, BOLD2):
                 point = self.context.gate.prepare(descent.step(bold, self.context.rng))[0]
                 valid = descent.plausible(point) and self.context.gate.opens(np.vstack([self.points, point]))[-1]
+                if valid and busy:
+                    others = np.vstack([self.pending, self.points])
+                    valid = np.linalg.norm(others - point, axis=1).min() > APART * np.linalg.norm(
+                        point - descent.centre
+                    )
                 promise = descent.promise(point, bold) if valid else 0.0
                 if promise > enough:
                     self.centre = centre
@@ -154,16 +175,34 @@ class Plan:
                     return point
             self.busy.add(centre)
             if not busy and (valid or centre != self.order[0]):
-                self.parked[centre] = max(promise, enough * 1e-2)
+                self.parked[centre] = max(promise, enough * PARK)
             elif not busy:
                 self.tries[centre] = self.tries.get(centre, 0) + 1
         return None
 
     def descent(self, centre: int) -> Descent:
         if centre not in self.descents:
-            u, d = self.history.u, self.d
-            size = min(int(NEAR * ((d + 1) * (d + 2) / 2 + 2 * d + 4)), 300)
-            rows = self.order[nearest(u[self.order], u[centre], size)]
+            u, d, space = self.history.u, self.d, self.problem.space
+            enough = lambda d: min(int(NEAR * ((d + 1) * (d + 2) / 2 + 2 * d + 4)), 300)
+            w = np.ones(d)
+            if SHAPE:
+                w = (
+                    np.max(
+                        [
+                            1 / np.clip(f.model.lengthscales / np.median(f.model.lengthscales), 0.3, 3)
+                            for f in self.whole.outputs
+                        ],
+                        axis=0,
+                    )
+                    ** SHAPE
+                )
+            rows = self.order[np.argsort(distances(space, u[[centre]] * w, u[self.order] * w)[0], kind="stable")][
+                : enough(d)
+            ]
+            reach = REACH * np.abs((u[rows[: 2 * d + 2]] - u[centre]) * w).max() / w
+            alike = rows[(u[rows] == u[centre])[:, ~space.real].all(axis=1)]
+            if len(alike) >= enough(space.real.sum()):
+                rows = alike[: enough(space.real.sum())]
             if len(rows) == len(self.order):
                 outlook = self.whole
             else:
@@ -172,8 +211,7 @@ class Plan:
                 self.state["local"] = outlook.hyperparameters
             own = outlook.objective.warp.limit(self.costs[centre]) if self.history.feasible[centre] else math.inf
             outlook = replace(outlook, best=own)
-            reach = REACH * np.abs(u[rows[: 2 * d + 2]] - u[centre]).max()
-            box = Box.around(u[centre], reach)
+            box = Box.around(u[centre], reach * np.where(np.ptp(u[rows], axis=0) > 0, 1, np.where(space.real, 1, 1e-9)))
             self.descents[centre] = Descent(self.problem, outlook, self.viability, box.clip(u[centre]), box)
         return self.descents[centre]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..criteria.bound import LowerBound
-from ..criteria.failure import fit_viability, safety
+from ..criteria.failure import Guarded, Viability, fit_viability, guard
 from ..criteria.improvement import LogImprovement, cooled
 from ..criteria.score import Formula, Score, Term
 from ..criteria.treatments import Logarithm, Penalised
@@ -71,14 +71,12 @@ class Ego:
     def propose(self, context: Context, count: int) -> Proposal:
         problem, history, state = context.problem, context.history, context.state
         size = self.initial or max(min(10 * problem.space.dimension + 1, context.budget // 2), 2)
-        if len(history) < size:
-            return Proposal(start(context, size, min(count, size - len(history))), "start", state)
-        if history.done.sum() < 2:
+        if len(history) < size or history.done.sum() < 2:
             return Proposal(start(context, size, count), "start", state)
         order = ranked(problem, history)
         modeller = Modeller(problem, history, state.get("models", {}), warp=False, method=self.fit)
         fitted = modeller.outlook(representative(order, MOST_ROWS))
-        around, safe = history.u[order[:5]], safety(fit_viability(problem, history))
+        around, safe = history.u[order[:5]], fit_viability(problem, history)
         points = history.u[:0]
         if reason := _converged(context, fitted, safe, Search(context.gate, context.rng, around, points)):
             return Proposal(points, stop=None if history.pending.any() else reason)
@@ -114,24 +112,25 @@ class Ego:
         return (self.schedule[-1][0] if self.schedule else self.criterion or "ei"), step
 
     def _maximise(
-        self, name: str, g: int, penalty: bool, outlook: Outlook, safe: list[Term], search: Search
+        self, name: str, g: int, penalty: bool, outlook: Outlook, safe: Viability | None, search: Search
     ) -> Found | None:
         objective = outlook.objective
         assert objective is not None
         if name == "wb3":
-            places = sample(search.gate.problem, WB3_PLACES, search.rng)
-            surprise = Surprise(objective.model, places)
-            return self._without_gradient(lambda u: surprise.values(u) + Score(safe).values(u), search)
+            surprise = Surprise(objective.model, sample(search.gate.problem, WB3_PLACES, search.rng))
+            return self._without_gradient(lambda u: guard(surprise.values(u), u, safe), search)
         if name == "maxvar":  # as in the paper, constraints do not bear on the criteria of variance
-            score = Score([(objective.model, log_variance), *safe])
+            terms: list[Term] = [(objective.model, log_variance)]
         elif math.isinf(outlook.best):
-            score = Score([*outlook.feasibility, *safe])
+            terms = outlook.feasibility
         else:
-            terms = [(objective.model, _formula(name, g, objective, outlook.best)), *safe]
+            terms = [(objective.model, _formula(name, g, objective, outlook.best))]
             if penalty and outlook.constraints:
                 limits = [(each.model, each.within) for each in outlook.constraints]
-                return self._without_gradient(Penalised(Score(terms).values, limits).values, search)
-            score = Score([*terms, *outlook.feasibility])
+                penalised = Penalised(Score(terms).values, limits)
+                return self._without_gradient(lambda u: guard(penalised.values(u), u, safe), search)
+            terms += outlook.feasibility
+        score = Guarded(Score(terms), safe)
         return self._without_gradient(score.values, search) if self.search == "direct" else search.maximise(score)
 
     def _without_gradient(self, values: Values, search: Search) -> Found | None:
@@ -150,12 +149,14 @@ def _formula(name: str, g: int, objective: Fitted, best: float) -> Formula:
     return LogImprovement(best, g)
 
 
-def _converged(context: Context, outlook: Outlook, safe: list[Term], search: Search) -> str | None:
+def _converged(context: Context, outlook: Outlook, safe: Viability | None, search: Search) -> str | None:
     """Schonlau's rule: the greatest expected improvement is a small share of the best value."""
     ratio, objective = context.stop.ratio, outlook.objective
     if ratio is None or objective is None or math.isinf(outlook.best):
         return None
-    found = search.maximise(Score([(objective.model, LogImprovement(outlook.best)), *outlook.feasibility, *safe]))
-    if found and math.exp(found[1]) * objective.warp.unit < ratio * abs(objective.warp.inverse(outlook.best)):
+    score = Score([(objective.model, LogImprovement(outlook.best)), *outlook.feasibility])
+    found = search.maximise(Guarded(score, safe))
+    expected = math.exp(score.values(found[0][None])[0]) * objective.warp.unit if found else math.inf
+    if expected < ratio * abs(objective.warp.inverse(outlook.best)):
         return f"the expected improvement is under {ratio:g} of the best value"
     return None
