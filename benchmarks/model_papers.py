@@ -12,10 +12,10 @@ LI = {
     ("li2", 25): {"ace": "0.020 / 0.108", "sdo": "0.024 / 0.233", "max-entropy": "0.046 / 0.268", "auto": ""},
 }
 TURNER = [
-    ("turner1", 6, None, "over 99%", "88%, by switching"),
-    ("turner1", 10, None, "over 99%", "over 99%, by switching"),
-    ("turner2", 7, None, "over 98%", "under 98%"),
-    ("turner3", 10, None, "almost 98%", "79%"),
+    ("turner1", 6, 9, "over 99%", "88%, by switching"),
+    ("turner1", 10, 9, "over 99%", "over 99%, by switching"),
+    ("turner2", 7, 9, "over 98%", "under 98%"),
+    ("turner3", 10, 9, "almost 98%", "79%"),
     ("turner4", 20, None, "over 99%", "over 98%"),
     ("turner4", 26, 12, "over 99%", "over 99%"),
 ]
@@ -64,12 +64,12 @@ def points_to_one_percent(strategy, seed):
     example, most = EXAMPLES["jang"], 60
     tests = truth(example, np.array(list(itertools.product(np.linspace(0, 1, 9), repeat=2)))), truth(example)
     if strategy == "olhd":
-        studies = (run(example, strategy, seed, size, batch=size)[0] for size in range(6, most))
+        studies = (run(example, strategy, seed, size, batch=size)[0] for size in range(12, most))
     else:
         studies = steps(example, strategy, seed, most)
     sizes = [most, most]
     for study in studies:
-        if len(study.rows) >= 6:
+        if len(study.rows) >= 12:
             for i, (u, values) in enumerate(tests):
                 if np.mean(abs(study.models().by_output["y"].predict(u) / values["y"] - 1)) < 0.01:
                     sizes[i] = min(sizes[i], len(study.rows))
@@ -102,7 +102,7 @@ def turner(seeds):
     def rows():
         for name, size, cycle, by_spline, by_kriging in TURNER:
             spline, kriging = ({"name": "cooling", "model": model, "cycle": cycle} for model in ("bspline", "kriging"))
-            label = f"`{name}`, {size}" + (", one reset" if cycle else "")
+            label = f"`{name}`, {size}" + (", one reset" if cycle == 12 else "")
             yield label, by_spline, correlation(name, size, spline), by_kriging, correlation(name, size, kriging)
 
     table(["Cooling: correlation", "B-spline, published", "Here", "Kriging, published", "Here"], rows())

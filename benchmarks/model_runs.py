@@ -32,6 +32,8 @@ def cached(function):
 def steps(example, strategy, seed, budget=None, spec=None, given=(), batch=1):
     """A study of the example, yielded after each batch. The designs `given` are added first, and count."""
     study = Study(Problem.from_dict(spec or example.spec), (budget or example.budget) - len(given), seed, strategy)
+    if strategy != "auto":
+        study.progress = dict  # no table shows these studies' own figures, which take longer than their proposals
     for x in given:
         study.add(x, example(x))
     while not study.done:

@@ -53,10 +53,14 @@ def choose(axes: Axes, data: Data, earlier: Mapping[str, Floats]) -> list[Member
     if axes.d == 1:
         names = [name for name in names if name != "factorial-gaussian"]
     names += [LOG + name for name in names] + list(VARYING if 0 < numeric <= _MOST_VARIABLES else ())
-    fits = {}
+    fits: dict[str, Fit] = {}
     for name in names:
         starts = [start_at(name, axes, data, t) for t in guess.starts(form_for(name.removeprefix(LOG), axes), name)]
+        if plain := fits.get(name.removeprefix(LOG)):
+            starts.append(start_at(name, axes, data, plain.t))
         tuned = [tune(min(starts, key=lambda fit: fit.loss), 25)]
+        if name == "factorial-gaussian":
+            tuned.append(tune(start_at(name, axes, data, guess.additive()), 25))
         if name in earlier:
             tuned.append(tune(start_at(name, axes, data, earlier[name]), 10))
         fits[name] = min(tuned, key=lambda fit: fit.loss)
@@ -122,3 +126,7 @@ class _Guess:
         elif "factorial" in name:
             pairs.append((np.minimum(scales, -1.0), own - 2))
         return [np.concatenate([logs, np.zeros(self.axes.d), rest, [self.nugget]]) for logs, rest in pairs]
+
+    def additive(self) -> Floats:
+        """A factorial form with short scales and no interactions. Waves along one axis can fool plain kriging."""
+        return np.append(np.repeat([-2.3, 0.0, -6.0], self.axes.d), self.nugget)

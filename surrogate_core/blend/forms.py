@@ -34,7 +34,7 @@ class Radial:
         return self.profile(self.squares(t, a, b))[0]
 
     def changes(self, t: Floats, u: Floats) -> Iterator[Change]:
-        """The derivatives of K (n, n)."""
+        """The derivatives of K (n, n), whose nugget is the share exp(t[-1]) of its diagonal."""
         return self.axes.changes(t, u, [self.profile(self.squares(t, u, u))[1]] * self.axes.d)
 
     def variance(self, t: Floats, u: Floats) -> Floats:
@@ -161,7 +161,7 @@ class Peaked(_Varying):
         k, slope = self.profile(self.squares(t, u, u))
         amplitude = self._amplitude(t, u)
         both = np.outer(amplitude, amplitude)
-        yield both * k, 2 * self._basis(u), self.own
+        yield both * (k + np.exp(t[-1]) * np.eye(len(u))), 2 * self._basis(u), self.own
         yield from self.axes.changes(t, u, [both * slope] * self.axes.d)
 
     def variance(self, t: Floats, u: Floats) -> Floats:

@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import cholesky, solve_triangular
+from scipy.spatial import KDTree
 
 from ..arrays import Floats
 from ..kriging.checks import as_points, as_values
@@ -22,7 +23,7 @@ MOST_CONTROL_POINTS = 350
 _DEGREE = 2
 _MET = 1e-3
 """An error, as a share of the range, that needs no further knot."""
-_NOISY_STIFFNESS = tuple(10.0 ** np.arange(-8, 0))
+_STIFFNESSES = tuple(10.0 ** np.arange(-8, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +37,19 @@ class Spline:
 
     @classmethod
     def fit(cls, u: Floats, y: Floats, noisy: bool = False) -> Self:
-        """With `noisy`, the knots and the stiffness are those of least leave-one-out error."""
+        """With `noisy`, cross-validation chooses the knots and the stiffness.
+
+        With several variables it may raise the stiffness a little anyway, as a knot crosses places without rows.
+        """
         path = [spline := cls(u, y, ((),) * u.shape[1])]
         while abs(spline._residuals).max() > _MET and (finer := list(spline._refinements())):
             spline = min(finer, key=lambda candidate: candidate._energy)
             path = [*path, replace(spline)] if noisy else path
         if not noisy:
-            return spline
-        softened = (replace(each, stiffness=s) for each in path[:: len(path) // 10 + 1] for s in _NOISY_STIFFNESS)
-        return min(softened, key=lambda candidate: float(np.sum((candidate._residuals / candidate._slack) ** 2)))
+            stiffer = (replace(spline, stiffness=s) for s in (_STIFFNESSES[:4] if u.shape[1] > 1 else ()))
+            return min([spline, *stiffer], key=lambda each: float(np.sum((each._residuals / each._slack) ** 2)))
+        softened = (replace(each, stiffness=s) for each in path[:: len(path) // 10 + 1] for s in _STIFFNESSES)
+        return min(softened, key=lambda candidate: candidate._generalised_error)
 
     @property
     def hyperparameters(self) -> dict[str, Any]:
@@ -60,14 +65,13 @@ class Spline:
         return cls(u, as_values(data["y"], len(u)), tuple(map(tuple, data["knots"])), float(data["stiffness"]))
 
     def predict(self, X: Floats, return_std: bool = False) -> Any:
-        """The values (k,) at points (k, d) and, if asked for, their deviation, read as a smoothing spline's."""
-        basis = self._basis(X)
-        mean = self.y.mean() + self._span * (basis @ self._control)
-        return (mean, self._deviation * np.sqrt(self._leverage(basis))) if return_std else mean
+        """The values (k,) at points (k, d) and, if asked for, a deviation that grows away from the rows."""
+        mean = self.y.mean() + self._span * (self._basis(X) @ self._control)
+        return (mean, self._deviation(self._tree.query(X)[0])) if return_std else mean
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         """Each row as predicted from the others under the same knots: the mean and the deviation."""
-        return self.y - self._span * self._residuals / self._slack, self._deviation / np.sqrt(self._slack)
+        return self.y - self._span * self._residuals / self._slack, self._deviation(self._gaps)
 
     def _refinements(self) -> Iterator[Self]:
         """The splines with one more knot, midway between the worst row that still allows one and a neighbour."""
@@ -144,14 +148,29 @@ class Spline:
         """The squared errors plus the penalty."""
         return float(self._values @ self._residuals)
 
-    def _leverage(self, basis: Floats) -> Floats:
-        return np.asarray((solve_triangular(self._root, basis.T, lower=True) ** 2).sum(axis=0))
-
     @cached_property
     def _slack(self) -> Floats:
-        return np.maximum(1 - self._leverage(self._rows), 1e-14)
+        """One minus each row's leverage."""
+        leverage = (solve_triangular(self._root, self._rows.T, lower=True) ** 2).sum(axis=0)
+        return np.asarray(np.maximum(1 - leverage, 1e-14))
+
+    @property
+    def _generalised_error(self) -> float:
+        """Generalised cross-validation, with a charge for choosing each knot (Friedman 1991)."""
+        freedom = self._slack.sum() - 1.5 * sum(map(len, self.knots))
+        return float(self._residuals @ self._residuals / max(freedom, 1e-12) ** 2)
 
     @cached_property
-    def _deviation(self) -> float:
-        """The scale of the deviations at which the leave-one-out errors have unit variance."""
-        return self._span * float(np.sqrt(np.mean(self._residuals**2 / self._slack)))
+    def _tree(self) -> KDTree:
+        return KDTree(self.X)
+
+    @cached_property
+    def _gaps(self) -> Floats:
+        """Each row's distance from the nearest other."""
+        return np.asarray(np.clip(self._tree.query(self.X, k=2)[0][:, 1], 1e-3, 1.0))
+
+    def _deviation(self, gaps: Floats) -> Floats:
+        """The misfit at the rows, plus a part in proportion to the distance that matches the leave-one-out errors."""
+        misfit = np.mean(self._residuals**2)
+        rate = np.sum((self._residuals / self._slack) ** 2) / np.sum(self._gaps**2)
+        return np.asarray(self._span * np.sqrt(misfit + rate * gaps**2))

@@ -18,9 +18,8 @@ def targets(problem: Problem) -> dict[str, int]:
     return {problem.output_names[j]: j for j in indices}
 
 
-def fit_targets(problem: Problem, history: History, state: Mapping[str, Any]) -> dict[str, Surrogate]:
-    """Kriging for each target, warm-started from the `models` of a strategy's state."""
-    starts = state.get("models", {})
+def fit_targets(problem: Problem, history: History, starts: Mapping[str, Any]) -> dict[str, Surrogate]:
+    """Kriging for each target, warm-started from earlier `hyperparameters`."""
     return {name: fit_output(problem, history, j, starts.get(name)) for name, j in targets(problem).items()}
 
 

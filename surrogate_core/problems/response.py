@@ -82,8 +82,8 @@ def _turner1(x: float) -> float:
 
 
 def _turner2(x: float) -> float:
-    """A smooth curve with a jump at 6 (Turner et al. 2003, trial 2)."""
-    return 10 - sin(x) - (exp(x / 100) if x < 6 else 0.0)
+    """A smooth curve with a drop at 6 (Turner et al. 2003, trial 2)."""
+    return 10 - sin(x) - (exp(x / 100) if x >= 6 else 0.0)
 
 
 def _turner3(x: float) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Floats
 from ..criteria.entropy import Entropy
 from ..designs.spread import distances
+from ..modelling.blended import Blended
 from ..modelling.region import Region
 from ..modelling.targets import check_initial, fit_targets, hyperparameters, relative_errors
 from ..space import Space
@@ -25,7 +26,7 @@ _CENTRES = 20
 
 
 @dataclass(frozen=True)
-class Ace:
+class Ace(Blended):
     """`initial` is the size of the maximum entropy design that comes first."""
 
     initial: int | None = None
@@ -38,7 +39,7 @@ class Ace:
         size = self.initial or max(min(10 * problem.space.dimension, context.budget // 2), 3)
         if len(history) < size or history.done.sum() < 3:
             return Proposal(MaxEntropy().propose(context, count).points, "start", state)
-        models = fit_targets(problem, history, state)
+        models = fit_targets(problem, history, state.get("kriging", {}))
         rows = np.flatnonzero(history.done)[-_MOST_ROWS:]
         errors = np.max([relative_errors(model) for model in models.values()], axis=0)[-_MOST_ROWS:]
         spacing = _spacing(problem.space, history.u[rows])
@@ -50,7 +51,7 @@ class Ace:
         fitted = hyperparameters(models)
         watched = [i for i in watched if history.pending[i]]
         watched += [len(history) + i for i, origin in enumerate(origins) if origin == "error"]
-        state = {"models": fitted, "presumed": presumed, "watched": watched, "owed": max(owed - len(points), 0)}
+        state = {"kriging": fitted, "presumed": presumed, "watched": watched, "owed": max(owed - len(points), 0)}
         info = {"hyperparameters": fitted, "criterion": value, "threshold": spacing.mean() / 2}
         return Proposal(points, origins, state, info)
 

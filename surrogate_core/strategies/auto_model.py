@@ -5,8 +5,7 @@ with its variance scaled to the leave-one-out errors nearby, finds the hard plac
 its length scales are capped and its scaling has a floor, so no variable and no region is starved.
 """
 
-import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -18,46 +17,30 @@ from ..blend.member import Member
 from ..blend.model import Blend
 from ..criteria.variance_reduction import Reduction
 from ..designs.spread import distances
-from ..history import History
+from ..modelling.blended import MOST_ROWS, Blended, fit_blends
 from ..modelling.region import Region, first_design
 from ..modelling.targets import hyperparameters, relative_errors, targets
-from ..problem import Problem
 from ..strategy import Context, Proposal
-from ..surrogates import fit_output
 
-MOST_ROWS = 1200
-MOST_VARIABLES = 30
-"""Past either limit, plain kriging takes the blend's place."""
 _START = 0.3
-"""The share of the budget for the first design, which has at most eight points a variable, plus two."""
+"""The share of the budget for the first design, which has at most five points a variable, plus two."""
 _STEERING = 3
 """How many outputs, those with the largest errors, steer a proposal."""
+_WORST_CASE = 3
+"""One point in this many for each variable goes where the variance is greatest. Those keep the largest error down."""
 _LONGEST = 0.7
+"""The cap on the length scales, as a share of the cube's diagonal."""
 _FLOOR = 0.05
-
-_fitted: dict[int, tuple[Mapping[str, Any], dict[str, Any]]] = {}
-"""The last models of each living history: the study asks for them to measure its progress, and again to propose."""
 
 
 @dataclass(frozen=True)
-class AutoModel:
-    def models(self, problem: Problem, history: History, state: Mapping[str, Any] = {}) -> dict[str, Any]:
-        starts = state.get("models", {})
-        if state.get("last") and not history.pending.any():
-            starts = {name: {**start, "tuned": 1, "chosen": 1} for name, start in starts.items()}
-        if id(history) not in _fitted:
-            weakref.finalize(history, _fitted.pop, id(history), None)
-        elif _fitted[id(history)][0] == starts:
-            return _fitted[id(history)][1]
-        models = {name: _fit(problem, history, j, starts.get(name, {})) for name, j in targets(problem).items()}
-        _fitted[id(history)] = starts, models
-        return models
-
+class AutoModel(Blended):
     def propose(self, context: Context, count: int) -> Proposal:
-        d = context.problem.space.dimension
-        if proposal := first_design(context, int(np.clip(_START * context.budget, d + 2, 8 * d + 2)), count):
+        problem, d = context.problem, context.problem.space.dimension
+        if proposal := first_design(context, int(np.clip(_START * context.budget, d + 2, 5 * d + 2)), count):
             return proposal
-        models, region = self.models(context.problem, context.history, context.state), Region(context)
+        models = fit_blends(problem, context.history, targets(problem), context.state.get("models", {}))
+        region = Region(context)
         pool = region.pool(300, count)
         errors = {name: relative_errors(model) for name, model in models.items()}
         sizes = {name: float(np.sqrt(np.mean(each**2))) for name, each in errors.items()}
@@ -69,13 +52,6 @@ class AutoModel:
         state = {"models": hyperparameters(models), "last": len(picked) >= context.remaining}
         info = {"hyperparameters": {name: _summary(model) for name, model in models.items()}, "criterion": value}
         return Proposal(pool[picked], "error", state, info)
-
-
-def _fit(problem: Problem, history: History, index: int, start: Mapping[str, Any]) -> Any:
-    u, y, d = history.u[history.done], history.y[history.done, index], problem.space.dimension
-    if d + 3 <= len(y) <= MOST_ROWS and d <= MOST_VARIABLES and np.ptp(y) > 1e-11 * abs(y).max():
-        return Blend.fit(u, y, problem.outputs[index].noisy, problem.space.categorical, start)
-    return fit_output(problem, history, index, start if "kernel" in start else None)
 
 
 def _summary(model: Any) -> dict[str, Any]:
@@ -98,8 +74,9 @@ def _by_variance(
             weights.append(error * weight)
     picked: list[int] = []
     first = float(np.average([reduction.gains() for reduction in reductions], axis=0, weights=weights).max())
-    for _ in range(min(count, len(pool))):
-        gains = np.array([reduction.gains() for reduction in reductions])
+    for row in len(region.context.history) + np.arange(min(count, len(pool))):
+        worst_case = row % (_WORST_CASE * pool.shape[1]) == 0
+        gains = np.array([reduction.left if worst_case else reduction.gains() for reduction in reductions])
         worth = np.array(weights) @ (gains / (gains.max(axis=1, keepdims=True) + 1e-300))
         worth[picked] = -1.0
         picked.append(int(worth.argmax()))

@@ -1,7 +1,8 @@
 """Multicriteria sampling under a cooling schedule (Turner, Campbell and Crawford 2003).
 
 Over a cycle the weight moves from the variance, through the slope, to the predicted optimum. Points keep a small
-distance from every row: the last criterion alone would ask for the same point again and again.
+distance from every row: the last criterion alone would ask for the same point again and again. A spline has no
+variance of its own, so the squared distance from the nearest row stands in for it.
 """
 
 from collections.abc import Mapping
@@ -11,10 +12,10 @@ from typing import Any, Literal
 import numpy as np
 
 from ..arrays import Floats
-from ..criteria.entropy import MOST_ROWS, Entropy
 from ..errors import InputError
 from ..history import History
 from ..kriging import Kriging, KrigingModel
+from ..modelling.blended import MOST_ROWS
 from ..modelling.region import Region, first_design
 from ..modelling.spline import MOST_VARIABLES, Spline
 from ..modelling.targets import fit_targets, hyperparameters, targets
@@ -55,12 +56,12 @@ class Cooling:
             fault = f"the B-spline needs ordered variables, and {space.free[space.categorical[0]].name!r} has choices"
             raise InputError("strategy.model", fault, remedy)
 
-    def models(self, problem: Problem, history: History, state: Mapping[str, Any] = {}) -> Mapping[str, Any]:
+    def models(self, problem: Problem, history: History, state: Mapping[str, Any]) -> Mapping[str, Any]:
         u, y, starts = history.u[history.done], history.y[history.done], state.get("models", {})
         if self.model == "bspline":
             return {name: Spline.fit(u, y[:, j], problem.outputs[j].noisy) for name, j in targets(problem).items()}
         if len(u) > MOST_ROWS:
-            return fit_targets(problem, history, state)
+            return fit_targets(problem, history, starts)
         return {
             name: _kriging(problem, j).fit(u, y[:, j], start if "kernel" in (start := starts.get(name, {})) else None)
             for name, j in targets(problem).items()
@@ -77,18 +78,17 @@ class Cooling:
         step = state.get("step", 0)
         cycle = self.cycle or max(step + context.remaining, 2)
         slope, optimality = _local_criteria(problem, models, pool)
-        entropy, nearest = Entropy(pool, history.u, problem.space.categorical), region.nearest(pool, history.u)
+        nearest = region.nearest(pool, history.u)
         believers = [m.condition(history.u[~history.done]) for m in models.values() if isinstance(m, KrigingModel)]
         picked, origins, values = [], [], []
         for turn in range(step, step + min(count, len(pool))):
             variances = [_unit(m.predict(pool, return_std=True)[1] / (np.ptp(m.y) or 1.0)) ** 2 for m in believers]
-            variance = np.max(variances, axis=0) if believers else _unit(np.maximum(entropy.values, 0.0))
+            variance = np.max(variances, axis=0) if believers else _unit(nearest) ** 2
             shares = np.array(weights(turn % cycle / (cycle - 1), self.slope))
             worth = np.where(nearest >= _APART * nearest.max(), shares @ [variance, slope, optimality], -1.0)
             picked.append(i := int(worth.argmax()))
             origins.append(("variance", "slope", "optimality")[shares.argmax()])
             values.append(worth[i])
-            entropy.pick(i)
             nearest = np.minimum(nearest, region.nearest(pool, pool[[i]]))
             believers = [m.condition(pool[[i]]) for m in believers]
         fitted = hyperparameters(models)

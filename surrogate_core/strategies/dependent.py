@@ -28,7 +28,7 @@ class Dependent:
             remedy = 'Give two or more outputs goal = "model", or use the strategy "auto".'
             raise InputError("strategy.name", "dependent metamodels need several modelled outputs", remedy)
 
-    def models(self, problem: Problem, history: History, state: Mapping[str, Any] = {}) -> dict[str, CoupledOutput]:
+    def models(self, problem: Problem, history: History, state: Mapping[str, Any]) -> dict[str, CoupledOutput]:
         if not 3 <= history.done.sum() <= MOST_ROWS:
             return {}
         system = Coupled.fit(problem, history, state.get("models", {}))

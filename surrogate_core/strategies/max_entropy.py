@@ -9,12 +9,13 @@ import numpy as np
 
 from ..arrays import Floats
 from ..criteria.entropy import Entropy
+from ..modelling.blended import Blended
 from ..modelling.region import Region
 from ..strategy import Context, Proposal
 
 
 @dataclass(frozen=True)
-class MaxEntropy:
+class MaxEntropy(Blended):
     def propose(self, context: Context, count: int) -> Proposal:
         pool = entropy_pool(Region(context), count)
         picked, value = Entropy(pool, context.history.u, context.problem.space.categorical).best(count)

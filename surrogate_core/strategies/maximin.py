@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..designs.spread import farthest
+from ..modelling.blended import Blended
 from ..modelling.region import Region, first_design
 from ..modelling.targets import check_initial
 from ..strategy import Context, Proposal
@@ -14,7 +15,7 @@ _RIVALS = 5000
 
 
 @dataclass(frozen=True)
-class Maximin:
+class Maximin(Blended):
     """`initial` is the size of the Latin hypercube that comes first."""
 
     initial: int | None = None

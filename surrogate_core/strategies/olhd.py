@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 from ..designs.spread import start
+from ..modelling.blended import Blended
 from ..strategy import Context, Proposal
 
 
 @dataclass(frozen=True)
-class Olhd:
+class Olhd(Blended):
     """A budget that is raised later leaves the design as it is, and the further points fill its gaps."""
 
     def propose(self, context: Context, count: int) -> Proposal:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..designs.spread import spread
+from ..modelling.blended import Blended
 from ..strategy import Context, Proposal
 
 _BLOCK = 256
@@ -17,7 +18,7 @@ _FRUITLESS = 8
 
 
 @dataclass(frozen=True)
-class Sobol:
+class Sobol(Blended):
     """Walks along the sequence, and skips the points that break a rule or repeat a design."""
 
     def propose(self, context: Context, count: int) -> Proposal:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError, one_of
+from ..modelling.blended import Blended
 from ..modelling.region import Region, first_design
 from ..modelling.targets import check_initial, fit_targets, hyperparameters
 from ..problem import Problem
@@ -23,7 +24,7 @@ _RIVALS = 2000
 
 
 @dataclass(frozen=True)
-class SpMaximin:
+class SpMaximin(Blended):
     """`priority` is "theta" (kriging's), "sensitivity" (total Sobol indices), or variables by importance."""
 
     priority: tuple[str, ...] | str = "theta"
@@ -44,7 +45,8 @@ class SpMaximin:
         problem, history = context.problem, context.history
         if proposal := first_design(context, self.initial or 2 * problem.space.dimension + 2, count):
             return proposal
-        models = fit_targets(problem, history, context.state) if isinstance(self.priority, str) else {}
+        starts = context.state.get("kriging", {})
+        models = fit_targets(problem, history, starts) if isinstance(self.priority, str) else {}
         order, region = self._order(problem, models), Region(context)
         pool, points, values = region.pool(_TRIALS, count), history.u[:0], []
         while len(points) < count and (found := _project(region, pool, points, order)):
@@ -52,7 +54,7 @@ class SpMaximin:
             values.append(found[1])
         fitted, priority = hyperparameters(models), [problem.space.free[i].name for i in order]
         info = {"hyperparameters": fitted, "priority": priority, "criterion": values[0] if values else None}
-        return Proposal(points, "projection", {"models": fitted}, info)
+        return Proposal(points, "projection", {"kriging": fitted}, info)
 
     def _order(self, problem: Problem, models: Mapping[str, Any]) -> list[int]:
         """The coordinates by priority. With several outputs, a variable's greatest share of any one counts."""
