@@ -97,7 +97,7 @@ def drive(
         say(f"Starting {'the Prefect server and ' if server.starting else ''}the cluster...")
         pool = stack.enter_context(connect(cluster, workload.runs / "workers", client))
         server.wait()
-        say(f"Prefect UI:     {server.ui}/runs\nDask dashboard: {pool.dashboard or 'none'}")
+        say(f"Prefect UI:     {server.ui}\nDask dashboard: {pool.dashboard or 'none'}")
         say(f"Store:          {writer.stored.location}")
         driver = Driver(writer, workload, pool, limits, checked)
         with displayed(driver) as show:

@@ -27,13 +27,13 @@ class Models:
     by_output: Mapping[str, Any]
 
     @classmethod
-    def fit(cls, problem: Problem, history: History, strategy: Strategy | None = None) -> Self:
+    def fit(cls, problem: Problem, history: History, strategy: Strategy, state: Mapping[str, Any]) -> Self:
         """The strategy's own models where it has some, and kriging for the other outputs."""
         if not history.done.any():
             raise InputError("study", "no evaluation is done, so there is nothing to model", "Run or import some.")
         hook = getattr(strategy, "models", None)
         with threads_for(int(history.done.sum())):
-            own = hook(problem, history) if hook else {}
+            own = hook(problem, history, state) if hook else {}
             names = enumerate(problem.output_names)
             return cls(problem, {n: own[n] if n in own else fit_output(problem, history, j) for j, n in names})
 

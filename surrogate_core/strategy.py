@@ -5,7 +5,7 @@ Options are checked against their annotations (int, float, bool, str, Literal, t
 raises `InputError` from `__post_init__`. A strategy may also have:
 
 - `check(problem) -> None`, which raises `InputError` for a problem that it cannot serve;
-- `models(problem, history, state=None) -> {output name: model}`, to have `Study.predict` use its own models.
+- `models(problem, history, state) -> {output name: model}`, to have `Study.predict` use its own models.
 """
 
 from collections.abc import Mapping, Sequence

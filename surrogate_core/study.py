@@ -184,7 +184,7 @@ class Study:
         from .models import Models
 
         if self._models is None:
-            self._models = Models.fit(self.problem, self.history, self._strategy)
+            self._models = Models.fit(self.problem, self.history, self._strategy, self._state)
         return self._models
 
     def predict(self, designs: Sequence[Mapping[str, Any]]) -> dict[str, tuple[Floats, Floats]]:

@@ -50,7 +50,7 @@ def ui() -> None:
         if server.starting:
             say("Starting the Prefect server...")
         server.wait()
-        say(f"Prefect UI: {server.ui}/runs" + ("\nCtrl-C ends it." if server.ours else ""))
+        say(f"Prefect UI: {server.ui}" + ("\nCtrl-C ends it." if server.ours else ""))
         while server.ours:
             time.sleep(2)
             server.revive()

@@ -22,6 +22,7 @@ from .server import Server
 _BATCH = 200
 _TICK = 0.5
 _SLOW_TICK = 2.0
+_ANSWER_SECONDS = 5.0
 
 
 class Mirror(Observer):
@@ -40,6 +41,7 @@ class Mirror(Observer):
         """The newest state of each row that Prefect has not heard."""
         self._logs: deque[tuple[str, float, int]] = deque(maxlen=1000)
         self._last: tuple[str, str] | None = None
+        self._looked = 0.0
         self._closing = threading.Event()
         self._thread = threading.Thread(target=contextvars.copy_context().run, args=(self._work,), daemon=True)
         self._thread.start()
@@ -66,30 +68,40 @@ class Mirror(Observer):
 
     def close(self) -> None:
         """Send what is left, unless the server is away."""
+        deadline = time.monotonic() + 4 * _ANSWER_SECONDS
+        while self.study_run is None and self.reachable and time.monotonic() < deadline:
+            time.sleep(0.05)
         self._closing.set()
-        self._thread.join(60 if self.reachable else 1)
+        self._thread.join(60)
 
     def _work(self) -> None:
-        looked = 0.0
-        with self._server.client(timeout=10) as client:
-            while True:
-                last = self._closing.wait(_TICK)
-                try:
-                    if self.study_run is None:
-                        client.request("GET", "/health")
-                    else:
-                        self._send(client, self.study_run)
-                        if last or not self.reachable or time.monotonic() - looked > _SLOW_TICK:
-                            self._look(client, self.study_run)
-                            looked = time.monotonic()
-                    if last:
-                        self._await_record(client)
-                    self._set_reachable(True)
-                except httpx.HTTPError as error:
-                    self._set_reachable(_refused(error))
-                    self._server.revive()
-                if last:
-                    return
+        with self._server.client(timeout=_ANSWER_SECONDS) as client:
+            while not self._closing.wait(_TICK):
+                self._turn(client, last=False)
+        if self.reachable or self._answers():
+            with self._server.client(timeout=4 * _ANSWER_SECONDS) as client:
+                self._turn(client, last=True)
+
+    def _answers(self) -> bool:
+        with self._server.client(timeout=_ANSWER_SECONDS) as client:
+            return client.api_healthcheck() is None
+
+    def _turn(self, client: SyncPrefectClient, last: bool) -> None:
+        try:
+            if self.study_run is None:
+                client.request("GET", "/health")
+            else:
+                self._send(client, self.study_run)
+                if last or not self.reachable or time.monotonic() - self._looked > _SLOW_TICK:
+                    self._look(client, self.study_run)
+                    self._looked = time.monotonic()
+            if last:
+                self._await_record(client)
+            self._set_reachable(True)
+        except httpx.HTTPError as error:
+            self._set_reachable(_refused(error))
+            if not self._closing.is_set():
+                self._server.revive()
 
     def _set_reachable(self, reachable: bool) -> None:
         if reachable != self.reachable:

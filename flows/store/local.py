@@ -9,7 +9,7 @@ import errno
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 _STAGING = "eval_log/staging"
@@ -35,22 +35,14 @@ class LocalFiles:
 
     def write(self, contents: Mapping[str, bytes]) -> None:
         for key, data in contents.items():
-            with self._staged(key, data, sync=False) as (staged, target):
-                os.replace(staged, target)
+            self._put(key, data, os.replace, sync=False)
 
     def create(self, key: str, data: bytes) -> bool:
-        with self._staged(key, data, sync=True) as (staged, target):
-            try:
-                os.link(staged, target)
-            except FileExistsError:
-                return False
-            except OSError as error:
-                if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.ENOSYS):
-                    raise
-                if target.exists():  # FAT and some network shares have no hard links
-                    return False
-                os.rename(staged, target)
-        _sync(target.parent)
+        try:
+            self._put(key, data, _move_if_new, sync=True)
+        except FileExistsError:
+            return False
+        _sync((self._root / key).parent)
         return True
 
     def delete(self, keys: list[str]) -> None:
@@ -88,20 +80,34 @@ class LocalFiles:
             _sync(self._staging)
             _sync(self._root)
 
-    @contextlib.contextmanager
-    def _staged(self, key: str, data: bytes, sync: bool) -> Iterator[tuple[Path, Path]]:
-        staged, target = self._staging / f".{uuid.uuid4().hex}", self._root / key
+    def _put(self, key: str, data: bytes, move: Callable[[str, str], None], sync: bool) -> None:
+        staged, target = f"{self._staging}/.{uuid.uuid4().hex}", f"{self._root}/{key}"
         try:
             with open(staged, "wb") as file:
                 file.write(data)
                 if sync:
                     file.flush()
                     os.fsync(file.fileno())
-            if not target.parent.is_dir():
-                target.parent.mkdir(parents=True, exist_ok=True)
-            yield staged, target
-        finally:
-            staged.unlink(missing_ok=True)
+            if not os.path.isdir(folder := os.path.dirname(target)):
+                os.makedirs(folder, exist_ok=True)
+            move(staged, target)
+        except OSError:
+            with contextlib.suppress(OSError):
+                os.unlink(staged)
+            raise
+
+
+def _move_if_new(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError as error:
+        if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.ENOSYS):
+            raise
+        if os.path.exists(target):  # FAT and some network shares have no hard links
+            raise FileExistsError(target) from None
+        os.rename(source, target)
+    with contextlib.suppress(OSError):
+        os.unlink(source)
 
 
 def _sync(folder: Path) -> None:

@@ -87,7 +87,12 @@ class Writer:
         while True:
             number = stored.number + 1
             mine = data = journal.encode(commit | {"number": number, "writer": self._claim.epoch})
-            if not self._files.create(journal.key(number, number), mine):
+            try:
+                created = self._files.create(journal.key(number, number), mine)
+            except OSError:
+                self._claim.check()
+                raise
+            if not created:
                 self._claim.check()
                 data = self._files.read(journal.key(number, number)) or b""
             if not (found := journal.decode(data)):

@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -13,6 +14,8 @@ from typing import Any
 import httpx
 import psutil
 import pytest
+
+from surrogate_flows.store import read_store
 
 SERVE = """
 import sys
@@ -37,7 +40,10 @@ def _private_prefect(tmp_path_factory: pytest.TempPathFactory) -> None:
 
 @pytest.fixture(scope="session")
 def prefect_api(_private_prefect: None) -> Iterator[str]:
-    """The API address of a real server, which stays up for the session."""
+    """The API address of a real server, which stays up for the session. SURROGATE_TEST_API names one to reuse."""
+    if api := os.environ.get("SURROGATE_TEST_API"):
+        yield api
+        return
     with subprocess.Popen([sys.executable, "-c", SERVE], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as user:
         assert user.stdout is not None
         api = user.stdout.readline().decode().strip()
@@ -133,3 +139,82 @@ def survivors(surrogate: Command, tmp_path: Path) -> Callable[[], list[str]]:
         return found
 
     return find
+
+
+STUDY = """
+budget = {budget}
+seed = 1
+
+[variables]
+z = {{ lower = -2, upper = 2 }}
+a = {{ lower = 0, upper = 3 }}
+
+[outputs]
+f = {{ goal = "minimize" }}
+
+[simulator]
+python = "bowl.py:simulate"
+
+[strategy]
+{strategy}
+
+[cluster]
+{cluster}
+"""
+
+SIMULATOR = """
+import os, signal, time
+from pathlib import Path
+
+HERE = Path({folder!r})
+
+def simulate(x):
+    id = int(Path.cwd().parent.name)
+    with open(HERE / "launches", "a") as launches:
+        print(id, os.getpid(), file=launches)
+    while (HERE / "gate").exists() and id >= int((HERE / "gate").read_text()):
+        time.sleep(0.05)
+{body}
+    return {{"f": (x["z"] - 1) ** 2 + (x["a"] - 1) ** 2}}
+"""
+
+
+class Bowl:
+    """A small study, bowl.toml, whose simulator notes each launch and waits at a gate that the test controls."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.store = folder, folder / "bowl.zarr"
+
+    def write(
+        self, budget: int, strategy: str = 'name = "sobol"', cluster: str = "workers = 1", body: str = ""
+    ) -> None:
+        """`body` is Python that the simulator runs before it returns; it sees `x` and `id`."""
+        (self.folder / "bowl.toml").write_text(STUDY.format(budget=budget, strategy=strategy, cluster=cluster))
+        code = SIMULATOR.format(folder=str(self.folder), body=textwrap.indent(textwrap.dedent(body), "    "))
+        (self.folder / "bowl.py").write_text(code)
+
+    def hold_from(self, id: int) -> None:
+        """Evaluations with this id or a higher one wait until the gate is moved."""
+        (self.folder / "gate.new").write_text(str(id))
+        (self.folder / "gate.new").replace(self.folder / "gate")
+
+    def release(self) -> None:
+        self.hold_from(10**9)
+
+    def launches(self) -> list[int]:
+        return [id for id, _ in self._launched()]
+
+    def process(self, id: int) -> psutil.Process:
+        return psutil.Process(dict(self._launched())[id])
+
+    def statuses(self) -> list[str]:
+        return [row.status for row in read_store(self.store).rows] if self.store.exists() else []
+
+    def _launched(self) -> list[tuple[int, ...]]:
+        path = self.folder / "launches"
+        return sorted(tuple(map(int, line.split())) for line in path.read_text().splitlines()) if path.exists() else []
+
+
+@pytest.fixture
+def bowl(tmp_path: Path) -> Bowl:
+    return Bowl(tmp_path)

@@ -1,0 +1,122 @@
+"""Whole studies through the command and through Python, on real workers and a real Prefect server."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+import xarray
+
+import surrogate_flows
+from surrogate_flows.store import read_store
+
+
+def test_a_study_runs_pauses_continues_and_extends_and_prefect_shows_it(surrogate, bowl, ask_prefect, until, survivors):
+    bowl.write(6, 'name = "auto"', "workers = 1\nslots = 2", body="if id == 2: raise RuntimeError('<b>mesh</b> broke')")
+    bowl.hold_from(0)
+    running = surrogate.start("run", "bowl.toml", "--max-evaluations", 4)
+    until(lambda: bowl.launches() == [0, 1])
+    study_run = read_store(bowl.store).runs[0]["flow_run"]
+    iterations = {"parent_flow_run_id": {"any_": [study_run]}}
+
+    def tasks():
+        return {run["name"]: run["state"] for run in ask_prefect("task_runs", flow_runs=iterations)}
+
+    until(lambda: tasks().get("evaluation 1", {}).get("type") == "RUNNING")
+    status = surrogate.status("bowl.zarr")
+    assert (status["state"], status["counts"]["pending"]) == ("running", 2)
+    assert f"process {running.pid}" in surrogate("run", "bowl.toml", expect=1).stderr
+    bowl.release()
+    said = surrogate.finish(running).stderr
+    assert "Prefect UI:     http://127.0.0.1:" in said
+    assert "Dask dashboard: http://127.0.0.1:" in said
+    assert bowl.statuses() == ["done", "done", "failed", "done"]
+
+    stored = read_store(bowl.store)
+    names = {run["name"]: run["state_type"] for run in ask_prefect("flow_runs", flow_runs=iterations)}
+    assert names == {f"bowl iteration {i.number}": "COMPLETED" for i in stored.iterations}
+    until(lambda: {state["type"] for state in tasks().values()} == {"COMPLETED", "FAILED"})
+    assert tasks()["evaluation 3"]["message"] == f"f = {stored.rows[3].outputs['f']:.6g}"
+    assert tasks()["evaluation 2"]["message"].startswith("RuntimeError: <b>mesh</b> broke")
+    assert "coordinate" in tasks()
+    artifacts = {
+        a["key"]: a["data"] for a in ask_prefect("artifacts", artifacts={"flow_run_id": {"any_": [study_run]}})
+    }
+    assert artifacts["bowl-progress"] == pytest.approx(100 * 4 / 6, abs=0.1)
+    assert json.loads(artifacts["bowl-best-designs"])[0]["eval_id"] == str(stored.study().best().id)
+
+    assert "Best design" in surrogate("run", "bowl.toml", "--budget", 9).stdout
+    assert "Already finished" in surrogate("run", "bowl.toml", "--budget", 9).stderr
+    status = surrogate.status("bowl.zarr")
+    assert (status["state"], status["counts"]["done"], status["failures"][0]["ids"]) == ("finished", 8, [2])
+    assert status["best"]["outputs"]["f"] == float(xarray.open_zarr(bowl.store).f.min())
+    assert bowl.launches() == list(range(9))
+    assert survivors() == []
+
+
+def test_a_broken_set_up_halts_with_its_last_lines_and_costs_no_budget_once_mended(surrogate, bowl):
+    bowl.write(30, body="print('licence server is down', flush=True); os._exit(3)")
+    assert "licence server is down" in surrogate("run", "bowl.toml", expect=1).stderr
+    assert bowl.statuses().count("failed") == len(bowl.launches()) == 5
+    bowl.write(7)
+    surrogate("run", "bowl.toml")
+    assert bowl.statuses() == ["done"] * 7
+
+
+SCRIPT = """
+import surrogate_flows
+
+print("top level")
+offset = 3.0
+spec = {
+    "budget": 4,
+    "variables": {"z": {"lower": 0, "upper": 1}},
+    "outputs": {"f": {"goal": "minimize"}},
+    "simulator": lambda x: {"f": x["z"] + offset},
+    "strategy": {"name": "sobol", "mode": "batch"},
+    "cluster": {"workers": 1, "slots": 2},
+}
+study = surrogate_flows.run(spec, store="script.zarr")
+print(study.done, len(study.rows), [row.iteration for row in study.rows])
+"""
+
+
+def test_a_script_without_a_main_guard_runs_a_lambda_in_batches(tmp_path, prefect_api, monkeypatch):
+    monkeypatch.setenv("PREFECT_API_URL", prefect_api)
+    (tmp_path / "script.py").write_text(SCRIPT)
+    ran = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert ran.stdout == "top level\nTrue 4 [1, 1, 2, 2]\n", ran.stderr
+    best = surrogate_flows.open_study(tmp_path / "script.zarr").best()
+    assert best.outputs["f"] == best.x["z"] + 3.0
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("seed = 1", "sed = 1", "bowl.toml:3: unknown key 'sed'. Did you mean 'seed'?"),
+        ("bowl.py:simulate", "bowl.py:simulat", "simulat"),
+        ("bowl.py:simulate", "no_such_module:simulate", "no_such_module"),
+        ('python = "bowl.py:simulate"', 'command = ["no-such-program"]', "no-such-program"),
+        ("workers = 1", "wokers = 1", "Did you mean 'workers'?"),
+    ],
+)
+def test_bad_input_exits_2_before_any_evaluation_and_makes_no_store(surrogate, bowl, old, new, words):
+    bowl.write(3)
+    (bowl.folder / "bowl.toml").write_text((bowl.folder / "bowl.toml").read_text().replace(old, new))
+    surrogate.env["PREFECT_API_URL"] = None
+    said = surrogate("run", "bowl.toml", expect=2).stderr
+    assert said.startswith("Error: bowl.toml:")
+    assert words in said
+    assert not bowl.store.exists()
+    assert bowl.launches() == []
+
+
+def test_check_evaluates_the_middle_of_the_box_on_a_worker_without_a_store(surrogate, bowl, survivors):
+    bowl.write(3)
+    assert surrogate("check", "bowl.toml").stdout == "f = 1.25\n"
+    assert not bowl.store.exists()
+    assert survivors() == []
+
+
+def test_status_of_a_missing_store_is_bad_input(surrogate):
+    assert "no store here" in surrogate("status", "nothing.zarr", expect=2).stderr
