@@ -8,6 +8,7 @@ import moocore
 import numpy as np
 
 from .arrays import Floats, Ints
+from .errors import InputError
 from .history import History
 from .problem import Problem
 
@@ -29,6 +30,13 @@ def front(problem: Problem, history: History) -> Ints:
         return ids[[np.argmin(costs)]]
     kept = moocore.is_nondominated(costs)
     return np.asarray(ids[kept][np.argsort(costs[kept, 0], kind="stable")])
+
+
+def need_objectives(problem: Problem) -> None:
+    """Raise `InputError` unless the problem has a front to look for."""
+    if len(problem.objectives) < 2:
+        remedy = 'Give two or more outputs a goal of "minimize" or "maximize", or use the strategy "auto".'
+        raise InputError("strategy.name", "this strategy looks for a Pareto front", remedy)
 
 
 def hypervolume(costs: Floats, reference: Floats) -> float:

@@ -21,14 +21,17 @@ _STEP = 1e-3
 
 @dataclass(frozen=True)
 class FrontGain:
-    """`formula` measures costs from `origin` in multiples of `sides`. `limits` has the log probabilities."""
+    """`formula` measures costs from `origin` in multiples of `sides`. `limits` has the log probabilities.
+
+    `daring` is a factor on each objective's standard deviation.
+    """
 
     objectives: Sequence[Estimate]
     formula: HypervolumeImprovement | RayImprovement
     origin: Floats
     sides: Floats
     limits: Score
-    daring: float = 1.0
+    daring: Floats
 
     def values(self, u: Floats) -> Floats:
         mean, std = np.array([each.model.predict(u, return_std=True) for each in self.objectives]).transpose(1, 2, 0)
