@@ -44,6 +44,8 @@ class _OneResult:
     def fail(self, error: BaseException) -> None:
         self.answer.put(error)
 
+    give_up = fail
+
     def wake(self) -> None:
         pass
 
@@ -68,7 +70,7 @@ def check(studyfile: StudyFile) -> Row:
         try:
             answer = listener.answer.get()
         finally:
-            dispatcher.close(detach=True)
+            dispatcher.close(cancel=True, detach=True)
     if isinstance(answer, BaseException):
         raise answer
     return answer

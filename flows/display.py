@@ -33,7 +33,9 @@ class Display(Observer):
 
     def proposed(self, iteration: Iteration, rows: list[Row]) -> None:
         if not self._live:
-            self._lines.append(f"Iteration {iteration.number}: {len(rows)} proposed; {self._status()}")
+            self._lines.append(
+                f"Iteration {iteration.number}: {len(rows)} proposed; {self._status(starting=len(rows))}"
+            )
         if fallback := iteration.info.get("fallback"):
             self._lines.append(f"Iteration {iteration.number} used a fallback: {fallback}")
 
@@ -74,10 +76,11 @@ class Display(Observer):
         title = Text(printable(f"{driver.stored.name}, iteration {len(driver.study.iterations)}"), style="bold")
         return Group(title, ProgressBar(budget, spent, width=60), Text(), Text(printable(self._status("\n"))))
 
-    def _status(self, separator: str = "; ") -> str:
+    def _status(self, separator: str = "; ", starting: int = 0) -> str:
         driver, slots = self._driver, self._driver.dispatcher.capacity
-        counts = f"{driver.counts['done']} done, {driver.dispatcher.running} running, {driver.counts['failed']} failed"
-        left = driver.pace.time_left(driver.demand(), slots)
+        running = min(driver.open + starting, slots) if starting else driver.dispatcher.running
+        counts = f"{driver.counts['done']} done, {running} running, {driver.counts['failed']} failed"
+        left = driver.pace.time_left(driver.demand() + starting, slots)
         clock = f"; about {duration(left)} left" if left else "" if slots else "; waiting for workers"
         result = standing(driver.study, driver.coordinator.view.progress)
         return f"{counts} of {driver.study.budget}{clock}{separator if result else ''}{result}"

@@ -3,7 +3,8 @@
 import math
 import os
 import signal
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,10 +16,12 @@ from . import simulators
 from .clusters import Cluster, connect, parse_cluster
 from .display import displayed
 from .driver import guard
-from .driver.driver import Driver, Ending, Limits
+from .driver.driver import Driver
+from .driver.ending import Ending, Limits
 from .driver.workload import Workload
+from .errors import StudyError
 from .simulators import Simulator
-from .store import Writer, open_writer, read_store
+from .store import Stored, Writer, open_writer, read_store
 from .store.files import is_url
 from .store.stored import reaching
 from .studyfile import Source, StudyFile, load
@@ -88,7 +91,8 @@ def drive(
         writer = stack.enter_context(open_writer(studyfile.store(store), studyfile))
         if (study := _if_finished(writer)) is not None:
             return study
-        workload = _workload(writer, studyfile, simulator, cluster)
+        stack.enter_context(_recorded(writer, simulator, cluster))
+        workload = _workload(writer.stored, studyfile, simulator, cluster)
 
         from .orchestration.conduct import conduct
         from .orchestration.server import prefect_server
@@ -114,8 +118,9 @@ def _if_finished(writer: Writer) -> Study | None:
     return study
 
 
-def _workload(writer: Writer, studyfile: StudyFile, simulator: Simulator, cluster: Cluster) -> Workload:
-    """Get the store ready for this simulator and cluster, and record where they differ from the last run's."""
+@contextmanager
+def _recorded(writer: Writer, simulator: Simulator, cluster: Cluster) -> Iterator[None]:
+    """Enter this run in the store, with how it differs from the last and, if it never gets going, why."""
     stored = writer.stored
     last = stored.runs[-1] if stored.runs else {}
     what = []
@@ -128,8 +133,17 @@ def _workload(writer: Writer, studyfile: StudyFile, simulator: Simulator, cluste
     if what:
         writer.commit(changes=[writer.change(what)])
     guard.reopen(writer)
-    entry = {"simulator": simulator.fingerprint, "cluster": described}
-    writer.begin_run(entry)
+    writer.begin_run({"simulator": simulator.fingerprint, "cluster": described})
+    try:
+        yield
+    except BaseException as error:
+        ending = Ending.of(error)
+        with suppress(StudyError):
+            writer.commit(runs=[{"outcome": ending.outcome, "reason": ending.reason} | stored.runs[-1]])
+        raise
+
+
+def _workload(stored: Stored, studyfile: StudyFile, simulator: Simulator, cluster: Cluster) -> Workload:
     local = not is_url(stored.location)
     runs = Path(f"{stored.location.removesuffix('.zarr')}.runs") if local else studyfile.folder / f"{stored.name}.runs"
     with reaching(str(runs)):

@@ -6,7 +6,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from .driver.driver import Driver, Ending
+from .driver.driver import Driver
+from .driver.ending import INTERRUPTED
 
 
 @contextlib.contextmanager
@@ -27,11 +28,11 @@ def handled_signals(driver: Driver) -> Iterator[Callable[[], None]]:
         while received:
             seen.append(received.popleft())
             if seen == [signal.SIGINT]:
-                driver.wind_down(Ending("interrupted", "it was interrupted"))
+                driver.wind_down(INTERRUPTED)
                 if running := driver.dispatcher.running:
                     driver.tell(f"Nothing new is started. Waiting for {running} running; Ctrl-C again ends them now.")
             else:
-                driver.abort(Ending("interrupted", "it was interrupted"))
+                driver.abort(INTERRUPTED)
 
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     before = {number: signal.signal(number, note) for number in numbers}

@@ -28,15 +28,19 @@ SUSPECT_AFTER = 2
 FAIL_AFTER = 4
 """Deaths of its worker after which a design runs alone, and after which it fails."""
 _LOSSES = 5
+_RECONNECTS = 10
 _POLL = 0.5
 _REST = 2.0
 
 
 class Listener(Protocol):
+    """After `give_up` the running evaluations can still be waited for; after `fail` the dispatcher has ended."""
+
     def started(self, row: Row, worker: str) -> None: ...
     def finished(self, row: Row, outcome: Outcome) -> None: ...
     def returned(self, row: Row, reason: str) -> None: ...
     def tell(self, news: str) -> None: ...
+    def give_up(self, error: BaseException) -> None: ...
     def fail(self, error: BaseException) -> None: ...
     def wake(self) -> None: ...
     def demand(self) -> int: ...
@@ -67,6 +71,7 @@ class Dispatcher:
         self._link: Link | None = None
         self._preflight: tuple[str, Answer] | None = None
         self._polled = 0.0
+        self._reconnects = 0
         self._busy = True
         self._closing = False
         self._thread = threading.Thread(target=self._work, name="dispatcher", daemon=True)
@@ -88,13 +93,13 @@ class Dispatcher:
     def submit(self, rows: Iterable[Row]) -> None:
         self._events.put(partial(self._waiting.update, {row.id: row for row in rows}))
 
-    def close(self, detach: bool) -> None:
-        """End what still runs. With `detach`, the workers also forget the study."""
+    def close(self, cancel: bool, detach: bool) -> None:
+        """Stop. Without `cancel`, a cluster that outlives the driver runs on; with `detach`, it forgets the study."""
         self.holding = self._closing = True
         self._events.put(lambda: None)
         self._thread.join(10)
         with contextlib.suppress(Exception):
-            if self._link and self._flights:
+            if self._link and self._flights and (cancel or not self._pool.outlives):
                 self._link.cancel()
                 self._drain()
             if self._link and detach and self._pool.outlives:
@@ -142,6 +147,9 @@ class Dispatcher:
         return link
 
     def _reconnect(self, error: OSError) -> None:
+        self._reconnects += 1
+        if self._reconnects > _RECONNECTS:
+            raise StudyError(f"The Dask scheduler cannot be used: {error}. Finished results are kept.") from error
         self._listener.tell(f"The Dask scheduler does not answer ({error}). Trying to reach it again.")
         self._link, self._preflight, self.capacity, self._polled = None, None, 0, 0.0
         for flight in list(self._flights.values()):
@@ -151,7 +159,7 @@ class Dispatcher:
 
     def _poll(self, link: Link) -> None:
         self._slots = self._pool.slots(self._listener.longest())
-        self._polled = time.monotonic()
+        self._polled, self._reconnects = time.monotonic(), 0
         for flight in [flight for flight in self._flights.values() if flight.worker not in self._slots]:
             self._bury(flight)
         busy = {flight.worker for flight in self._flights.values()}
@@ -194,6 +202,8 @@ class Dispatcher:
         try:
             outcome: Outcome = flight.answer.result()
         except Exception as error:
+            if getattr(error, "reason", None) == "scheduler-connection-lost":
+                raise OSError("the connection was lost") from error
             if type(error).__name__ == "KilledWorker":
                 self._bury(flight)
             else:
@@ -217,7 +227,9 @@ class Dispatcher:
         self._recall(flight, reason)
         if self._losses[id] >= _LOSSES and not self._closing:
             advice = "It is still pending: mend the cause and give the same command again."
-            raise StudyError(f"Evaluation {id} could not be run in {_LOSSES} tries: {reason}\n{advice}")
+            self._listener.give_up(
+                StudyError(f"Evaluation {id} could not be run in {_LOSSES} tries: {reason}\n{advice}")
+            )
 
     def _bury(self, flight: _Flight) -> None:
         id = flight.row.id

@@ -4,8 +4,6 @@ import math
 import threading
 import time
 from collections import Counter
-from dataclasses import dataclass
-from typing import Literal
 
 from surrogate_core.history import Row
 
@@ -17,6 +15,7 @@ from ..store.claim import ClaimLost
 from ..summary import TIME_IS_UP, seconds_run
 from .coordinator import Coordinator, result_row
 from .dispatcher import Dispatcher
+from .ending import INTERRUPTED, Ending, Limits
 from .guard import Guard
 from .observer import Observer
 from .pace import Pace
@@ -24,22 +23,6 @@ from .workload import Workload
 
 STORE_PATIENCE = 20.0
 """Seconds for which a store that cannot be written is tried again, once nothing is running."""
-
-
-@dataclass(frozen=True)
-class Ending:
-    outcome: Literal["finished", "paused", "interrupted", "stopped"]
-    reason: str
-    error: BaseException | None = None
-    halted: bool = False
-
-
-@dataclass(frozen=True)
-class Limits:
-    """Of this run alone."""
-
-    evaluations: float = math.inf
-    seconds: float = math.inf
 
 
 class Driver:
@@ -80,6 +63,7 @@ class Driver:
                 outcome = self.workload.saved(row) or Outcome(row.id, "failed", {}, message, time.time(), 0.0, "", b"")
                 self._sent += 1
                 self.finished(row, outcome)
+        self._mind_the_clock()
         self.dispatcher.start(admitted)
 
     @property
@@ -121,8 +105,8 @@ class Driver:
             try:
                 rows = self.coordinator.propose(count)
             except Exception as error:
-                self.fail(error)
-                raise
+                self.give_up(error)
+                return []
             for observer in self.observers if rows else ():
                 observer.proposed(self.study.iterations[-1], rows)
             with self._changed:
@@ -136,10 +120,7 @@ class Driver:
 
     def tend(self) -> None:
         """Commit results that no step has come for, keep the clocks, and notice the end."""
-        if self.coordinator.seconds >= self._time:
-            self.wind_down(Ending("finished", TIME_IS_UP))
-        elif self.coordinator.seconds >= self._limits.seconds:
-            self.wind_down(Ending("paused", "this run's time is up"))
+        self._mind_the_clock()
         if time.monotonic() - self._tended > 1 or not (self.open or self.wanted() or self._trouble):
             self._tended = time.monotonic()
             self._commit()
@@ -149,6 +130,12 @@ class Driver:
         if self._aborted or self._quiet():
             self.over.set()
         self.wake()
+
+    def _mind_the_clock(self) -> None:
+        if self.coordinator.seconds >= self._time:
+            self.wind_down(Ending("finished", TIME_IS_UP))
+        elif self.coordinator.seconds >= self._limits.seconds:
+            self.wind_down(Ending("paused", "this run's time is up"))
 
     def _quiet(self) -> bool:
         """Whether nothing runs and nothing more will. It settles the ending if so."""
@@ -170,31 +157,38 @@ class Driver:
     def wind_down(self, ending: Ending) -> None:
         """Start nothing new, and end once the running evaluations have."""
         self.dispatcher.holding = True
-        self.ending = self.ending or ending
+        if self.ending is None or ending.outcome == "interrupted":
+            self.ending = ending
 
     def abort(self, ending: Ending) -> None:
         """End now, and the running simulators too."""
         self.dispatcher.holding = True
         self.ending, self._aborted = self.ending if self._aborted else ending, True
 
+    def give_up(self, error: BaseException) -> None:
+        self.wind_down(Ending.of(error))
+        if running := self.dispatcher.running:
+            self.tell(f"The study cannot go on ({Ending.of(error).reason}). Waiting for {running} running.")
+
     def fail(self, error: BaseException) -> None:
-        self.abort(Ending("stopped", str(error).partition("\n")[0], error))
+        self.abort(Ending.of(error))
 
     def close(self) -> Ending:
         """Release the workers and store every result, or else save it where the next run will look."""
         self.over.set()
         self.wake()
-        ending = self.ending or Ending("interrupted", "it was interrupted")
+        ending = self.ending or INTERRUPTED
         coordinator, stored = self.coordinator, self.stored
-        self.dispatcher.close(detach=coordinator.settled and all(row.status != "pending" for row in stored.rows))
+        complete = coordinator.settled and all(row.status != "pending" for row in stored.rows)
+        self.dispatcher.close(cancel=ending.outcome == "interrupted", detach=complete and not ending.error)
         try:
             sizes = {"rows": len(stored.rows), "changes": len(stored.changes)}
-            coordinator.commit(outcome=ending.outcome, reason=ending.reason, halted=ending.halted, **sizes)
+            coordinator.commit(outcome=ending.outcome, reason=ending.reason, halted=bool(self._guard.alarm), **sizes)
         except StudyError as error:
             lost = [outcome for row, outcome in coordinator.results if not self.workload.rescue(row, outcome)]
             notes = [f"Evaluation {o.id} could be saved nowhere. Its result: {o.outputs or o.message}" for o in lost]
             return Ending("stopped", str(error), StudyError("\n".join([str(error), *notes])))
-        if all(row.status != "pending" for row in stored.rows):
+        if complete:
             self.workload.clear_refuge()
         coordinator.hear(wait=False)
         return ending

@@ -15,7 +15,8 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker, PrefectConsoleHandler
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
-from ..driver.driver import Driver, Ending
+from ..driver.driver import Driver
+from ..driver.ending import Ending
 from ..signals import handled_signals
 from .mirror import Mirror
 from .server import Server

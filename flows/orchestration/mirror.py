@@ -12,7 +12,8 @@ from prefect.client.orchestration import SyncPrefectClient
 
 from surrogate_core.history import Iteration, Row
 
-from ..driver.driver import Driver, Ending
+from ..driver.driver import Driver
+from ..driver.ending import Ending
 from ..driver.observer import Observer
 from ..summary import assignments, standing
 from . import stale, task_runs
@@ -21,6 +22,7 @@ from .server import Server
 
 _BATCH = 200
 _TICK = 0.5
+_BRIEF = 1.0
 _SLOW_TICK = 2.0
 _ANSWER_SECONDS = 5.0
 
@@ -110,7 +112,7 @@ class Mirror(Observer):
             self._driver.tell("The Prefect server is back." if reachable else away)
 
     def _send(self, client: SyncPrefectClient, study_run: str) -> None:
-        while batch := list(self._states.copy().items())[:_BATCH]:
+        while batch := self._news()[:_BATCH]:
             events, logs = [], []
             for id, (row, state, message, now) in batch:
                 task_run, flow_run = task_runs.task_run_id(study_run, row), self._owners.get(id) or study_run
@@ -135,6 +137,11 @@ class Mirror(Observer):
         _post(client, "/logs/", [task_runs.log(study_run, *line) for line in lines])
         for _ in lines:
             self._logs.popleft()
+
+    def _news(self) -> list[tuple[int, tuple[Row, str, str, float]]]:
+        """An evaluation that ends within a moment is shown only as ended, which halves the server's work for it."""
+        young = time.time() - _BRIEF
+        return [(id, entry) for id, entry in self._states.copy().items() if entry[1] != "Running" or entry[3] < young]
 
     def _look(self, client: SyncPrefectClient, study_run: str) -> None:
         """The slower chores: a cancel from the UI, the artifacts, and the runs of dead drivers."""

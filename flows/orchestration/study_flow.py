@@ -11,7 +11,8 @@ from prefect.client.schemas.objects import State
 from prefect.runtime import flow_run
 from prefect.states import Cancelled, Completed, Failed
 
-from ..driver.driver import Driver, Ending
+from ..driver.driver import Driver
+from ..driver.ending import Ending
 from ..errors import StudyError
 from ..summary import standing
 from .mirror import Mirror

@@ -3,6 +3,7 @@ import itertools
 import json
 import os
 import shutil
+from functools import partial
 
 import numpy as np
 import pytest
@@ -20,15 +21,15 @@ class Killed(BaseException):
 def fail_from(patch, step, error):
     """Make the `step`th change to the disk fail, and every later one. Returns the list of changes tried."""
     tried = []
+
+    def call(real, *arguments, **options):
+        tried.append(real)
+        if len(tried) > step:
+            raise error
+        return real(*arguments, **options)
+
     for name in ("replace", "link", "rename", "unlink", "fsync", "mkdir"):
-
-        def call(*arguments, real=getattr(os, name), name=name, **options):
-            tried.append(name)
-            if len(tried) > step:
-                raise error
-            return real(*arguments, **options)
-
-        patch.setattr(os, name, call)
+        patch.setattr(os, name, partial(call, getattr(os, name)))
     return tried
 
 

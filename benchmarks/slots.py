@@ -1,0 +1,58 @@
+"""The share of slot time in which a simulator runs, with `auto`, Prefect and the store all on.
+
+    python benchmarks/slots.py --slots 32 --seconds 15 --mode async
+    python benchmarks/slots.py --slots 256 --seconds 60 --rounds 5
+
+The simulator sleeps for between a third and five thirds of `--seconds`, then returns Hartmann's function of six
+variables. The share is taken from when every slot has had its first evaluation until the last one is dispatched.
+"""
+
+import argparse
+import random
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import surrogate_flows
+from surrogate_core.problems import EXAMPLES
+
+
+def sleeper(seconds: float):
+    def simulate(x):
+        time.sleep(seconds * random.Random(repr(x)).uniform(1 / 3, 5 / 3))
+        return EXAMPLES["hartmann6"](x)
+
+    return simulate
+
+
+def busy_share(rows, slots: int) -> float:
+    starts = np.array([row.started for row in rows])
+    ends = starts + [row.seconds for row in rows]
+    first, last = np.sort(starts)[[slots - 1, -1]]
+    return float((np.clip(ends, first, last) - np.clip(starts, first, last)).sum() / (slots * (last - first)))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--slots", type=int, default=32)
+    parser.add_argument("--seconds", type=float, default=15.0)
+    parser.add_argument("--rounds", type=int, default=10, help="the budget, in evaluations for each slot")
+    parser.add_argument("--mode", choices=("async", "batch"), default="async")
+    options = parser.parse_args()
+    spec = {
+        **EXAMPLES["hartmann6"].spec,
+        "budget": options.slots * options.rounds,
+        "simulator": sleeper(options.seconds),
+        "strategy": {"mode": options.mode},
+        "cluster": {"workers": 2, "slots": options.slots // 2},
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        study = surrogate_flows.run(spec, store=Path(folder) / "slots.zarr")
+    print(f"{options.slots} slots, {options.mode}: {busy_share(study.rows, options.slots):.1%} busy", end="; ")
+    print(f"{len(study.rows)} evaluations in {len(study.iterations)} iterations")
+
+
+if __name__ == "__main__":
+    main()
