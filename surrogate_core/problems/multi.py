@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from . import distillation, quarter_car
+from . import column, suspension
 from .base import Example
 
 _MINIMIZE_BOTH = {"f1": {"goal": "minimize"}, "f2": {"goal": "minimize"}}
@@ -89,6 +89,6 @@ EXAMPLES: tuple[Example, ...] = (
         _valley,
         budget=40,
     ),
-    *distillation.EXAMPLES,
-    *quarter_car.EXAMPLES,
+    *column.EXAMPLES,
+    *suspension.EXAMPLES,
 )

@@ -4,7 +4,8 @@ from pymoo.problems import get_problem
 from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
 
-from surrogate_core.problems import EXAMPLES, distillation, quarter_car
+from surrogate_core import Problem, Study, problems
+from surrogate_core.problems import EXAMPLES, column, multi, suspension
 
 
 @pytest.mark.parametrize(
@@ -27,7 +28,7 @@ def test_the_gear_train_has_its_known_best_ratio():
 
 @pytest.mark.parametrize(("above", "below", "reflux", "boilup"), [(1, 1, 1.0, 1.0), (5, 4, 2.5, 3.0), (3, 8, 4.0, 1.5)])
 def test_the_column_agrees_with_all_stage_balances_solved_at_once(above, below, reflux, boilup):
-    outputs = distillation.simulate(
+    outputs = column.simulate(
         {"rectifying_stages": above, "stripping_stages": below, "reflux_ratio": reflux, "boilup_ratio": boilup}
     )
     top, bottom = outputs["distillate"], outputs["bottoms"]
@@ -46,7 +47,7 @@ def test_the_column_agrees_with_all_stage_balances_solved_at_once(above, below, 
 
 
 def test_a_tall_column_recovers_all_the_benzene():
-    outputs = distillation.simulate(
+    outputs = column.simulate(
         {"rectifying_stages": 100, "stripping_stages": 100, "reflux_ratio": 4.0, "boilup_ratio": 5.0}
     )
     assert (outputs["distillate"], outputs["purity"]) == pytest.approx((50, 0.9))
@@ -54,7 +55,7 @@ def test_a_tall_column_recovers_all_the_benzene():
 
 def test_the_quarter_car_agrees_with_a_general_integrator():
     x = {"spring": 2e4, "k1": 1e5, "tau1": 0.01, "k2": 2e4, "tau2": 0.1}
-    times, road = np.arange(quarter_car.STEPS + 1) * quarter_car.STEP, quarter_car.road()
+    times, road = np.arange(suspension.STEPS + 1) * suspension.STEP, suspension.road()
 
     def rates(time, state):
         body, body_speed, wheel, wheel_speed, first, second = state
@@ -69,9 +70,9 @@ def test_the_quarter_car_agrees_with_a_general_integrator():
             2e4 * stretch - second / 0.1,
         )
 
-    states = solve_ivp(rates, times[[0, -1]], np.zeros(6), t_eval=times, max_step=quarter_car.STEP).y
+    states = solve_ivp(rates, times[[0, -1]], np.zeros(6), t_eval=times, max_step=suspension.STEP).y
     expected = np.abs(rates(times, states)[1]).max(), 1000 * np.abs(states[2] - road).max()
-    assert tuple(quarter_car.simulate(x).values()) == pytest.approx(expected, rel=2e-3)
+    assert tuple(suspension.simulate(x).values()) == pytest.approx(expected, rel=2e-3)
     assert road.std() == pytest.approx(0.005)
 
 
@@ -82,3 +83,10 @@ def test_the_tyre_limit_is_active_at_the_quarter_cars_optimum():
     assert tuple(best.values()) == pytest.approx((example.optimum, 10))
     assert softer["acceleration"] < example.optimum
     assert softer["tyre_deflection"] > 10
+
+
+@pytest.mark.parametrize("example", multi.EXAMPLES, ids=lambda example: example.name)
+def test_each_example_is_found_by_name_and_gives_its_outputs(example):
+    assert getattr(problems, example.name) is example
+    study = Study(Problem.from_dict(example.spec), budget=3)
+    assert [study.tell(row.id, example(row.x)).status for row in study.ask(3)] == ["done"] * 3
