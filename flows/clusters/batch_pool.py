@@ -2,9 +2,11 @@
 
 import itertools
 import math
+import os
+import shutil
 import socket
-import tempfile
 import time
+import zlib
 from collections.abc import Collection, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
@@ -52,6 +54,7 @@ class BatchPool(RemotePool):
         self._numbers = itertools.count(1)
         self._target = system.workers if system.min_workers is None else max(1, system.min_workers)
         self._drained: set[str] = set()
+        self._busy = self._stopping = False
         self._deaths = self._refusals = self._blind_looks = 0
         self._look: Future[set[str]] | None = None
         self._next_look = self._next_submit = self._last_submit = self._last_needed = time.monotonic()
@@ -60,10 +63,14 @@ class BatchPool(RemotePool):
     def slots(self, seconds: float) -> dict[str, int]:
         walltime = float(self.system.walltime)
         if seconds + spare(walltime) > walltime:
-            raise StudyError(
-                f"A job's wall time of {walltime:.0f} s is too short for an evaluation that may take {seconds:.0f} s. "
-                f"Raise cluster.walltime, or lower simulator.timeout. {KEPT}"
-            )
+            if self._stopping and not self._busy:
+                raise StudyError(
+                    f"A job's wall time of {walltime:.0f} s is too short for an evaluation of up to {seconds:.0f} s. "
+                    f"Raise cluster.walltime, or set a lower simulator.timeout. {KEPT}"
+                )
+            self._stopping = True  # once the evaluations that are running have finished
+            return dict.fromkeys(self.ask("ncores"), 0)
+        self._stopping = False
         slots = super().slots(seconds)
         self._follow_workers(seconds)
         self._follow_queue()
@@ -73,15 +80,14 @@ class BatchPool(RemotePool):
         return {address: count if address in offering else 0 for address, count in slots.items()}
 
     def want(self, evaluations: int, busy: Collection[str]) -> None:
-        if self.system.min_workers is not None:
-            needed = math.ceil(evaluations / self.system.slots)
-            self._target = min(self.system.workers, max(self.system.min_workers, needed))
+        system, self._busy = self.system, bool(busy)
+        self._target = min(system.workers, max(system.min_workers or 0, math.ceil(evaluations / system.slots)))
         idle = [job for job in self.jobs.values() if job.address not in busy]
         for job in idle:
             if job.name in self._drained:
                 self._drop(job)
         surplus = sum(not job.retiring for job in self.jobs.values()) - self._target
-        if surplus <= 0:
+        if surplus <= 0 or system.min_workers is None:
             self._last_needed = time.monotonic()
         elif time.monotonic() - self._last_needed > IDLE_SECONDS:
             queued_first = sorted((job for job in idle if not job.retiring), key=lambda job: job.address is not None)
@@ -178,9 +184,12 @@ def batch_pool(system: Batch, logs: Path) -> Iterator[Pool]:
     """A scheduler that compute nodes can reach, and that admits only holders of a key made for this run."""
     with quiet_dask(), ExitStack() as stack:
         security: Any = Security.temporary()  # type: ignore[no-untyped-call]
+        keys = system.folder / f".surrogate-keys-{zlib.crc32(os.fsencode(logs)):08x}"
+        shutil.rmtree(keys, ignore_errors=True)  # a killed driver's
+        stack.callback(shutil.rmtree, keys, ignore_errors=True)
         try:
             logs.mkdir(parents=True, exist_ok=True)
-            keys = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".surrogate-keys-", dir=system.folder)))
+            keys.mkdir(mode=0o700)
             (keys / "cert.pem").write_text(security.tls_worker_cert)
             (keys / "key.pem").write_text(security.tls_worker_key)
         except OSError as error:

@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security
 
 from ..errors import StudyError
 from .pool import Pool
@@ -23,6 +23,8 @@ from .quiet import dashboard_options, quiet_dask
 START_SECONDS = 300.0
 CLOSE_SECONDS = 10.0
 MOST_FALSE_STARTS = 3
+SILENCE = "365 days"
+"""After Ctrl-Z or a laptop's sleep, the scheduler must not take its workers for dead. A real death closes a socket."""
 
 
 class WorkerProcess:
@@ -112,7 +114,8 @@ def local_pool(workers: int, slots: int, cores: int) -> Iterator[Pool]:
             host="127.0.0.1",
             protocol="tcp://",
             silence_logs=False,
-            scheduler_kwargs=dashboard_options(),
+            security=Security(require_encryption=False),  # type: ignore[no-untyped-call]
+            scheduler_kwargs=dashboard_options() | {"worker_ttl": SILENCE},
         )
         stack.callback(cluster.close)
         processes: list[WorkerProcess] = []

@@ -23,6 +23,9 @@ CONFIG = {
     "distributed.worker.memory.monitor-interval": "10s",
     "distributed.worker.http.routes": [],
     "distributed.diagnostics.nvml": False,
+    # The user's settings for other clusters.
+    "distributed.comm.require-encryption": False,
+    "distributed.worker.lifetime.duration": None,
 }
 
 

@@ -59,9 +59,10 @@ def test_workers_are_up_on_loopback_come_back_when_killed_and_leave_nothing_chan
     assert state() == before
 
 
-def test_workers_of_an_unguarded_script_outlast_ctrl_c_but_not_the_script(tmp_path, until):
+def test_workers_of_an_unguarded_script_outlast_ctrl_c_but_not_the_script(tmp_path, until, monkeypatch):
     (tmp_path / "script.py").write_text(UNGUARDED)
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION", "True")
     with subprocess.Popen([sys.executable, "script.py"], cwd=tmp_path, text=True, start_new_session=True, **pipes) as p:
 
         def worker():

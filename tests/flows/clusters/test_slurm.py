@@ -51,8 +51,10 @@ def test_a_job_near_its_wall_time_finishes_its_work_takes_no_more_and_is_replace
 
         subprocess.run(["scancel", "--partition=main"], check=True)
         until(lambda: tick(pool) - {second})
+        for _ in range(3):
+            assert not tick(pool, busy=set(pool.workers), seconds=590)
         with pytest.raises(StudyError, match=r"wall time of 600 s is too short.*Raise cluster\.walltime"):
-            pool.slots(590)
+            until(lambda: tick(pool, seconds=590))
 
 
 def test_jobs_that_die_at_once_stop_the_study_with_their_log(jobs, until):
@@ -72,7 +74,7 @@ def test_queued_jobs_are_waited_for_and_cancelled_at_the_end(jobs, slurm, until,
         until(lambda: slurm() == ["PENDING"] * 3)
         names = set(pool.jobs)
         for _ in range(20):
-            assert not tick(pool)
+            assert not tick(pool, 3)
             time.sleep(0.05)
         assert set(pool.jobs) == names
     assert not slurm()
