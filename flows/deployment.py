@@ -63,11 +63,11 @@ def continue_study(
 
     Args:
         study: The path of the TOML file, on the machine of the Prefect worker.
-        store: A path, or a URL without credentials. Empty: NAME.zarr beside the study file.
-        max_evaluations: Pause after this many. Empty: no limit.
-        max_time: Start no evaluation after this long, such as 90m or 8h. Empty: no limit.
-        budget: Evaluations in all, over every run. Empty: as in the study file.
-        workers: Processes, batch jobs or pods. Empty: as in the study file.
+        store: A path, or a URL without credentials. None: NAME.zarr beside the study file.
+        max_evaluations: Pause after this many. None: no limit.
+        max_time: Start no evaluation after this long, such as 90m or 8h. None: no limit.
+        budget: Evaluations in all, over every run. None: as in the study file.
+        workers: Processes, batch jobs or pods. None: as in the study file.
     """
     try:
         studyfile = load(study, budget)
