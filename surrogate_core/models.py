@@ -10,6 +10,7 @@ import numpy as np
 from .arrays import Floats
 from .errors import InputError, table
 from .history import History
+from .modelling import stored
 from .problem import Problem
 from .strategy import Strategy
 from .surrogates import fit_output, load_model
@@ -87,7 +88,7 @@ class Models:
 def _load(problem: Problem, name: str, data: Any) -> Any:
     """One prediction shows whether a model is whole and suits the problem."""
     try:
-        model = load_model(data)
+        model = (stored.load if table(data, "model").get("kind") in stored.KINDS else load_model)(data)
         model.predict(np.full((1, problem.space.dimension), 0.5))
     except (ValueError, KeyError, IndexError, TypeError, AttributeError, ArithmeticError) as error:
         fault = error.problem if isinstance(error, InputError) else repr(error)

@@ -51,9 +51,9 @@ def label(value: Any, most: int = 48) -> str:
     return escape(text if len(text) <= most else text[: most - 1] + "…", quote=False)
 
 
-def rounded(value: float) -> str:
-    """Four digits, without an exponent below a million."""
-    return f"{float(f'{value:.4g}'):g}"
+def rounded(value: float, digits: int = 4) -> str:
+    """Few digits, without an exponent below a million."""
+    return f"{float(f'{value:.{digits}g}'):g}"
 
 
 def dots(name: str, ids: Iterable[int], x: Any, y: Any, colour: str, **marker: Any) -> Trace:
@@ -93,14 +93,18 @@ def variable_axis(variable: Free, titled: bool = True) -> dict[str, Any]:
     return axis(variable.name if titled else "", **more)
 
 
-def output_axis(output: Output, values: Floats) -> dict[str, Any]:
-    """Logarithmic for positive values that span decades."""
+def output_axis(output: Output, log: bool) -> dict[str, Any]:
     better = {"minimize": " (lower is better)", "maximize": " (higher is better)"}.get(output.goal or "", "")
-    return {"title": {"text": label(output.name) + better}, "type": "log" if decades(values) else "linear"}
+    return {"title": {"text": label(output.name) + better}, "type": "log" if log else "linear"}
 
 
 def decades(values: Floats) -> bool:
     return bool(len(values) and values.min() > 0 and values.max() > 200 * values.min())
+
+
+def lopsided(values: Floats) -> bool:
+    """Whether a linear axis would press most of the values against its start."""
+    return decades(values) and bool(values.max() > 20 * np.median(values))
 
 
 def limit_lines(output: Output) -> list[dict[str, Any]]:

@@ -72,6 +72,7 @@
 
   const brushes = new Map();
   let brushed = null;
+  const faded = (hex, alpha) => `rgba(${hex.match(/\w\w/g).map((pair) => parseInt(pair, 16))},${alpha})`;
 
   async function drawParallel(plot) {
     await brush(plot);
@@ -104,7 +105,7 @@
         y: kept.flatMap(([, heights]) => [...heights, null]),
         hovertext: kept.flatMap(([id, heights]) => Array(heights.length + 1).fill(describe(id))),
         hoverinfo: "text",
-        opacity: Math.max(trace.opacity, Math.min(3 / Math.sqrt(kept.length + 1), 0.8)),
+        line: { ...trace.line, color: faded(trace.line.color, trace.line.width > 2 ? 1 : 3 / Math.sqrt(kept.length + 14)) },
       };
     });
     // Plotly only lets the user drag a box in a figure that has a marker.

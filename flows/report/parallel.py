@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from surrogate_core.arrays import Floats, Ints
+from surrogate_core.arrays import Floats, Ints, Mask
 from surrogate_core.variables import Choice, Free
 
-from .figures import BLUE, GREY, ORANGE, Figure, Section, Trace, curve, decades, dots, label, places, rounded
+from .figures import BLUE, GREY, ORANGE, Figure, Section, Trace, curve, label, lopsided, places, rounded
 from .view import View
 
 MOST_VARIABLES = 12
@@ -30,13 +30,7 @@ def parallel(view: View) -> Section | None:
     axes = [_variable(view, variable, ids) for variable in leading(view, view.outputs[0])]
     axes += [_numbers(view.problem.output_names[j], history.y[ids, j], None) for j in view.outputs]
     heights = np.column_stack([axis.heights for axis in axes]).round(4)
-    top = np.isin(ids, [row.id for row in view.leaders])
-    single = len(view.leaders) == 1
-    groups = (
-        ("Infeasible", ~history.feasible[ids], GREY, 1.0),
-        ("Feasible" if view.problem.constraints else "Done", history.feasible[ids] & ~top, BLUE, 1.0),
-        ("Best" if single else "Front", top, ORANGE, 3.0 if single else 1.5),
-    )
+    groups = _groups(view, ids)
     data = [_lines(name, ids[kept], heights[kept], colour, width) for name, kept, colour, width in groups]
     lead = "Each line is a design. Drag a box over an axis to keep the designs in that range, here and in the table."
     if len(view.problem.space.free) > MOST_VARIABLES:
@@ -50,6 +44,25 @@ def leading(view: View, output: int) -> list[Free]:
     if len(free) > MOST_VARIABLES and view.models is not None:
         free.sort(key=lambda variable: -view.indices[output][variable.name].total)
     return free[:MOST_VARIABLES]
+
+
+def _groups(view: View, ids: Ints) -> list[tuple[str, Mask, str, float]]:
+    """The name, the rows, the colour and the width of each kind of line."""
+    problem, history = view.problem, view.history
+    if not (problem.objectives or problem.constraints):
+        y, name = history.y[ids, view.outputs[0]], label(problem.output_names[view.outputs[0]])
+        low, high = y < np.quantile(y, 0.25), y > np.quantile(y, 0.75)
+        return [
+            ("Middle half", ~low & ~high, GREY, 1.0),
+            (f"Low {name}", low, BLUE, 1.0),
+            (f"High {name}", high, ORANGE, 1.0),
+        ]
+    top, several = np.isin(ids, [row.id for row in view.leaders]), len(problem.objectives) > 1
+    return [
+        ("Infeasible", ~history.feasible[ids], GREY, 1.0),
+        ("Feasible" if problem.constraints else "Done", history.feasible[ids] & ~top, BLUE, 1.0),
+        ("Front" if several else "Best", top, ORANGE, 1.5 if several else 3.0),
+    ]
 
 
 def _variable(view: View, variable: Free, ids: Ints) -> _Axis:
@@ -66,7 +79,7 @@ def _variable(view: View, variable: Free, ids: Ints) -> _Axis:
 
 
 def _numbers(name: str, values: Floats, log: bool | None) -> _Axis:
-    log = decades(values) if log is None else log
+    log = lopsided(values) if log is None else log
     scaled = np.log10(values) if log else values
     low, size = scaled.min(), np.ptp(scaled)
     if not size:
@@ -77,9 +90,7 @@ def _numbers(name: str, values: Floats, log: bool | None) -> _Axis:
 
 def _lines(name: str, ids: Ints, heights: Floats, colour: str, width: float) -> Trace:
     """The page joins the `heights` into lines, since it must do so again after each brush."""
-    trace = dots(name, ids, [], [], colour) | curve(name, [], [], colour, width=width)
-    opacity = 1.0 if width > 2 else float(np.clip(3 / np.sqrt(len(ids) + 1), 0.15, 0.8))
-    return trace | {"heights": heights, "opacity": opacity, "mode": "lines"}
+    return curve(name, [], [], colour, width=width) | {"rows": ids, "heights": heights, "visible": len(ids) > 0}
 
 
 def _layout(axes: list[_Axis]) -> dict[str, Any]:

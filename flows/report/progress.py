@@ -24,6 +24,7 @@ from .figures import (
     decades,
     dots,
     label,
+    lopsided,
     output_axis,
     padded,
 )
@@ -73,7 +74,7 @@ def _best_so_far(view: View) -> Figure:
         dots("Best", top, top, y[top], ORANGE, symbol="star", size=15),
     ]
     return _over_evaluations(
-        view, data, output_axis(output, y[history.done]) | _without_outliers(y[history.done], y[top])
+        view, data, output_axis(output, decades(y[history.done])) | _without_outliers(y[history.done], y[top])
     )
 
 
@@ -150,7 +151,7 @@ def _pair(view: View, a: int, b: int) -> Figure:
     ]
     layout = {}
     for key, j in (("xaxis", a), ("yaxis", b)):
-        layout[key] = output_axis(problem.outputs[j], y[top, j])
+        layout[key] = output_axis(problem.outputs[j], lopsided(y[top, j]))
         if layout[key]["type"] == "linear" and np.ptp(y[top, j]) > 0:
             layout[key]["range"] = padded(y[top, j], 0.12)
     return Figure(data, layout, height=440 if len(problem.objectives) == 2 else 340)

@@ -15,6 +15,7 @@ from surrogate_core.quality import measure
 from surrogate_core.search import Search
 
 from .answer import percent
+from .figures import rounded
 from .view import View
 
 WORTH = 0.01
@@ -48,15 +49,13 @@ def prospects(view: View) -> Prospects:
     if len(tried) >= problem.space.size and len(np.unique(tried, axis=0)) >= problem.space.size:
         return Prospects("unlikely", ["Every possible design has been evaluated."])
     if history.failed.any() and not history.done.any():
-        return Prospects("early", ["Mend the failures first: `surrogate check` runs one evaluation."])
+        return Prospects("early", ["Mend the cause of the failures first."])
     if view.models is None:
         return Prospects("early", [f"A forecast needs a model, and that needs at least {view.enough} results."])
     if not problem.objectives and (problem.modelled or not problem.constraints):
         return _for_models(view)
     if not view.leaders:
-        chance = max(_most(view, None), 1e-9)
-        reason = f"The models give the most promising untried design a chance of {percent(chance)} to be feasible."
-        return _weighed(view, [(chance > 5 * WORTH, reason), (chance > 0.5, "Check that the limits can be met.")])
+        return _for_feasibility(view)
     if not problem.objectives:
         return Prospects("unlikely", ["A design that keeps every limit has been found."])
     return _for_best(view) if len(problem.objectives) == 1 else _for_front(view)
@@ -78,6 +77,15 @@ def _window(view: View) -> tuple[int, Floats]:
     return count, view.problem.costs(history.y[earlier[history.feasible[earlier]]])
 
 
+def _for_feasibility(view: View) -> Prospects:
+    count, excess = _window(view)[0], np.nan_to_num(view.violations[~view.history.pending], nan=np.inf)
+    nearer = bool(excess.min() < 0.9 * excess[:-count].min(initial=np.inf))
+    past = f"The last {count} runs came {'nearer' if nearer else 'no nearer'} to the limits."
+    chance = max(_most(view, None), 1e-9)
+    future = f"The models give the most promising design a chance of {percent(chance)} to be feasible."
+    return _weighed(view, [(nearer, past), (chance > 5 * WORTH, future), (False, "Check that the limits can be met.")])
+
+
 def _for_best(view: View) -> Prospects:
     problem, history = view.problem, view.history
     costs = problem.costs(history.y[history.feasible])[:, 0]
@@ -89,14 +97,13 @@ def _for_best(view: View) -> Prospects:
     if np.isinf(gain):
         past = f"The first feasible design came within the last {count} runs."
     elif gain:
-        past = (
-            f"The last {count} runs improved {name} by {gain:.3g}, {percent(min(gain / whole, 1))} of the whole gain."
-        )
+        share = percent(min(gain / whole, 1))
+        past = f"The last {count} runs improved {name} by {rounded(gain, 3)}, {share} of the whole gain."
     else:
         past = f"The last {count} runs found no better design."
     hope = _most(view, best)
     future = (
-        f"The models expect up to {hope:.2g} from the next run."
+        f"The models expect up to {rounded(hope, 2)} from the next run."
         if hope > 1e-4 * whole
         else "The models expect no gain."
     )

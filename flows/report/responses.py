@@ -92,7 +92,8 @@ def _cut(view: View, row: Row, j: int, variable: Free) -> tuple[list[Any], Float
     else:
         values = [variable.value(u) for u in np.linspace(0, 1, _STEPS)]
     values = sorted({*values, row.x[variable.name]}, key=variable.coordinate)
-    u = np.array([problem.space.encode(row.x | {variable.name: value}) for value in values])
+    u = np.tile(view.history.u[row.id], (len(values), 1))
+    u[:, problem.space.free.index(variable)] = [variable.coordinate(value) for value in values]
     mean, std = view.model(j).predict(u, return_std=True)
     kept = problem.satisfied(problem.residuals(u))[:, ~problem.equalities].all(axis=1)
     return places(variable, values), np.where(kept, mean, np.nan), _Z * std

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..summary import duration
-from .figures import BLUE, GREY, RED, Figure, Section, axis, label
+from .figures import BLUE, GREY, RED, Figure, Section, axis, label, rounded
 from .view import View
 
 _UNITS = ((4 * 86400, 86400, "Days"), (7200, 3600, "Hours"), (180, 60, "Minutes"), (0, 1, "Seconds"))
@@ -53,7 +53,7 @@ def timeline(view: View) -> Section | None:
     lead = (
         f"An evaluation typically took {duration(float(np.median(seconds)))}, and the longest {duration(max(seconds))}."
     )
-    lead += f" On average {sum(seconds) / end:.2g} ran at a time." if end else ""
+    lead += f" On average {rounded(sum(seconds) / end, 2)} ran at a time." if end else ""
     lead += " Dotted lines stand for pauses." if pauses else ""
     return Section("timeline", "Workers", lead, [Figure(data, layout, height=min(120 + 28 * len(lanes), 700))])
 

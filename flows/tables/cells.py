@@ -6,7 +6,7 @@ from typing import Any
 
 from surrogate_core.arrays import Value
 from surrogate_core.errors import InputError
-from surrogate_core.variables import Choice, Fixed, Ordered, Real, Variable
+from surrogate_core.variables import Choice, Fixed, Integer, Ordered, Real, Variable
 
 from .decimals import Decimals
 from .formulas import unguard
@@ -39,7 +39,8 @@ def variable_value(variable: Variable, cell: Any, decimals: Decimals) -> Value:
     try:
         return variable.read(value, variable.name)
     except InputError as error:
-        raise ValueError(f"does not suit the study: {error.problem}") from None
+        wanted = "; it takes whole numbers" if isinstance(variable, Integer) else ""
+        raise ValueError(f"does not suit the study: {error.problem}{wanted}") from None
 
 
 def output_value(cell: Any, decimals: Decimals) -> float | None:

@@ -39,6 +39,8 @@ class Decimals:
 
     def number(self, cell: str) -> float | None:
         """The cell's number, or None if it is none. Raises `ValueError` if it could be either of two."""
+        if "," not in cell and self.marks == {"."} and (value := parse_number(cell)) is not None:
+            return value
         readings = _readings(cell)
         if len(readings) < 2 or ("," not in cell and "." not in cell):
             return next(iter(readings.values()), None)

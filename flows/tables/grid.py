@@ -5,6 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from .formulas import unguard
@@ -12,6 +13,7 @@ from .formulas import unguard
 HEADER_LINES = 200
 """How far down a file the header is looked for."""
 
+_COLUMNS = 2**14
 _UNIT = re.compile(r"\([^()]*\)$|\[[^\[\]]*\]$")
 
 Line = tuple[int, Sequence[Any]]
@@ -57,7 +59,7 @@ def match(header: Sequence[str], names: Sequence[str]) -> dict[str, list[int]]:
     for spell in spellings:
         taken = {i for columns in found.values() for i in columns}
         columns, wanted = defaultdict(list), defaultdict(list)
-        for i, title in enumerate(header):
+        for i, title in enumerate(header[:_COLUMNS]):
             if i not in taken and len(title) < 1000:
                 columns[spell(title)].append(i)
         for name in names:
@@ -79,6 +81,7 @@ def _bare(title: str) -> str:
     return unguard(title.strip())
 
 
+@lru_cache(maxsize=4096)
 def _loose(title: str) -> str:
     """Scripts and Dakota mark the header as a comment. Dakota's `%eval_id` counts its own runs, not this study's."""
     title = _bare(title)

@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any, Literal
 
@@ -139,16 +140,25 @@ def _rows(
     grid: Grid, columns: Mapping[str, int], faults: list[tuple[int, str]]
 ) -> Iterator[tuple[int, dict[str, Any]]]:
     """The used cells of each line that holds data, by name."""
-    width = len(grid.header)
-    for count, (line, cells) in enumerate(_data_lines(grid), 1):
-        if count > limits.ROWS:
-            raise InputError(f"{grid.place} {line}", f"there are more than {limits.ROWS} rows", "Use fewer.")
-        if grid.delimiter and (not all(map(blank, cells[width:])) or (grid.delimiter == SPACES and len(cells) < width)):
+    width, lines = len(grid.header), list(islice(_data_lines(grid), limits.ROWS + 1))
+    if len(lines) > limits.ROWS:
+        raise InputError(f"{grid.place} {lines[-1][0]}", f"there are more than {limits.ROWS} rows", "Use fewer.")
+    least = width if grid.delimiter == SPACES or _ends_in_other_numbers(lines, width, columns) else 0
+    for line, cells in lines:
+        if grid.delimiter and (len(cells) < least or not all(map(blank, cells[width:]))):
             hint = " (decimal commas need quotes, or semicolons between cells)" if grid.delimiter == "," else ""
             faults.append((line, f"it has {len(cells)} cells and the header has {width}{hint}"))
         elif not all(blank(cells[i]) for i in columns.values() if i < len(cells)):
             used = {name: cells[i] if i < len(cells) else None for name, i in columns.items()}
             yield line, {n: unguard(c) if grid.delimiter and isinstance(c, str) else c for n, c in used.items()}
+
+
+def _ends_in_other_numbers(lines: Sequence[Line], width: int, columns: Mapping[str, int]) -> bool:
+    """Empty cells at the end of a line may be left out, unless a cell lost further left could then go unnoticed."""
+    last = (cells[-1] for _, cells in lines if len(cells) == width)
+    return width - 1 not in columns.values() and any(
+        re.match(r"[-+]?[\d.,]+([eE].{1,4})?$", str(cell)) for cell in last
+    )
 
 
 def _data_lines(grid: Grid) -> Iterator[Line]:

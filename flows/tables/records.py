@@ -11,6 +11,8 @@ from .grid import Grid, match, titles
 
 _START = re.compile(r'\s*(\{\s*["\'}]|\[\s*([\[{]|\]\s*$))')
 _GAP = re.compile(r"\s*")
+_OTHER_KEYS = 50
+"""Keys that the study does not know are only kept to be named in a message."""
 
 
 def is_json(text: str) -> bool:
@@ -52,6 +54,8 @@ def read_records(text: str, place: str, names: Sequence[str]) -> Grid:
             raise InputError(f"{place}, record {number}", f"got {row!r:.60}", 'Write each as {"name": value, ...}.')
     records = [_flat(row, f"{place}, record {number}", names) for number, row in enumerate(rows, 1)]
     header = list(dict.fromkeys(key for record in records for key in record)) if records else list(names)
+    named = {i for found in match(header, names).values() for i in found}
+    header = [key for i, key in enumerate(header) if i in named or i < _OTHER_KEYS]
     lines = ((number, [record.get(key) for key in header]) for number, record in enumerate(records, 1))
     return Grid(f"{place}, record", header, lines)
 

@@ -1,0 +1,90 @@
+"""What the report concludes from a study."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from surrogate_flows.report.failures import failure_section
+from surrogate_flows.report.prospects import prospects
+from surrogate_flows.report.responses import sensitivity, slices
+from surrogate_flows.report.timeline import timeline
+from surrogate_flows.report.view import View
+
+UNIT = {"lower": 0, "upper": 1}
+SHUFFLED = [0.6, 0.1, 0.9, 0.35, 0.75, 0.0, 0.5, 1.0, 0.2, 0.85, 0.45, 0.05, 0.95, 0.25, 0.7, 0.15]
+
+
+@pytest.fixture
+def view(store):
+    def make(outputs, simulate, designs, variables="z"):
+        designs = designs if isinstance(designs, int) else [{"z": z} for z in designs]
+        variables = dict.fromkeys(variables, UNIT) if isinstance(variables, str) else variables
+        stored = store({"variables": variables, "outputs": outputs}, simulate, designs)
+        return View(stored, stored.study())
+
+    return make
+
+
+@pytest.mark.parametrize(("goal", "factor"), [("minimize", 1), ("maximize", -1e12), ("minimize", 1e-12)])
+@pytest.mark.parametrize(
+    ("designs", "verdict"), [(SHUFFLED, "unlikely"), (np.linspace(0, 0.3, 10).tolist(), "likely"), ([0.1], "early")]
+)
+def test_more_runs_help_only_while_the_optimum_is_not_found(view, goal, factor, designs, verdict):
+    assert (
+        prospects(view({"f": {"goal": goal}}, lambda x: {"f": factor * (x["z"] - 0.6) ** 2}, designs)).verdict
+        == verdict
+    )
+
+
+@pytest.mark.parametrize(("rows", "verdict"), [(6, "likely"), (150, "unlikely")])
+def test_more_runs_help_a_sparse_front_but_not_a_full_one(view, rows, verdict):
+    outputs = {name: {"goal": "minimize"} for name in "fg"}
+    assert prospects(view(outputs, lambda x: {"f": x["z"] ** 2, "g": (1 - x["z"]) ** 2}, rows)).verdict == verdict
+
+
+@pytest.mark.parametrize(("waves", "verdict"), [(2, "unlikely"), (60, "likely")])
+def test_more_runs_help_a_model_until_it_is_accurate(view, waves, verdict):
+    assert (
+        prospects(view({"f": {"goal": "model"}}, lambda x: {"f": np.sin(waves * x["z"])}, SHUFFLED)).verdict == verdict
+    )
+
+
+def test_more_runs_do_not_help_with_a_limit_that_cannot_be_met(view):
+    assert prospects(view({"f": {"at_most": -1}}, lambda x: {"f": x["z"]}, SHUFFLED)).verdict == "unlikely"
+
+
+def test_more_runs_do_not_help_once_every_design_is_tried(view):
+    tried = view({"f": {"goal": "minimize"}}, lambda x: {"f": x["z"]}, [2, 1], {"z": {"values": [1, 2]}})
+    assert prospects(tried).reasons == ["Every possible design has been evaluated."]
+
+
+def test_failures_in_a_corner_are_located_and_scattered_ones_are_not(view):
+    def simulate(x):
+        if x["a"] > 0.6 and x["c"] < 0.4:
+            raise ArithmeticError("diverged")
+        if int(x["b"] * 1e6) % 10 == 0:
+            raise ArithmeticError("no licence")
+        return {"f": 1.0}
+
+    regions = {reason: region for reason, _, region in failure_section(view({"f": {}}, simulate, 120, "abc")).table}
+    assert sorted(word for word in regions["diverged"].split() if len(word) == 1 and word.isalpha()) == ["a", "c"]
+    assert regions["no licence"] == "No clear region"
+
+
+@pytest.mark.parametrize("rows", [30, 160])
+def test_slices_and_sensitivities_show_the_true_response(view, rows):
+    seen = view({"f": {"goal": "minimize"}}, lambda x: {"f": x["a"] + 3 * x["b"]}, rows, "ab")
+    line = slices(seen).figures[1].data[1]
+    np.testing.assert_allclose(line["y"], seen.centre.x["a"] + 3 * np.array(line["x"]), atol=0.01)
+    (figure,) = sensitivity(seen).figures
+    assert figure.layout["yaxis"]["ticktext"] == ["b", "a"]
+    np.testing.assert_allclose(figure.data[1]["x"], [0.9, 0.1], atol=0.02)
+
+
+def test_the_timeline_gives_each_slot_a_lane_and_skips_a_pause(view):
+    stored = view({"f": {}}, lambda x: {"f": 1.0}, 3).stored
+    starts = (1e9, 1e9 + 10, 1e9 + 86400)
+    stored.rows = [replace(row, started=start, worker="node") for row, start in zip(stored.rows, starts, strict=True)]
+    bars = timeline(View(stored, stored.study())).figures[0].data[0]
+    assert (bars["base"], bars["y"]) == ([0, 10, 60], [0, 1, 0])

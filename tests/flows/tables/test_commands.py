@@ -1,0 +1,188 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+from surrogate_core import InputError
+from surrogate_flows import open_study
+from surrogate_flows.cli import app
+
+STUDY = """
+budget = 8
+[variables]
+z = { lower = 0, upper = 10 }
+kind = { choices = ["=a", "b"] }
+load = { value = 9 }
+[outputs]
+f = { goal = "minimize" }
+g = { at_most = 5 }
+"""
+OLD = "kind,z,g,f\nb,1,1,4\n=a,2,1,3\nb,3,9,2\n=a,20,1,1\nb,5,failed,\nb,1,1,4\n"
+
+
+@pytest.fixture(autouse=True)
+def _folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "lab.toml").write_text(STUDY)
+    (tmp_path / "old.csv").write_text(OLD)
+
+
+def command(line, table=None):
+    result = CliRunner().invoke(app, line.split(), input=table, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result
+
+
+def records(line, table=None):
+    return list(csv.DictReader(io.StringIO(command(line, table).stdout)))
+
+
+def as_csv(rows, *names):
+    names = names or list(rows[0])
+    return "\n".join([",".join(names), *(",".join(str(row[name]) for name in names) for row in rows)])
+
+
+def stored(store="lab.zarr"):
+    return [(row.x, row.outputs, row.status) for row in open_study(store).rows]
+
+
+def test_imported_rows_cost_no_budget_and_one_outside_the_bounds_is_never_the_best():
+    said = command("import lab.toml old.csv").stderr
+    study = open_study("lab.zarr")
+    assert [row.status for row in study.rows] == ["done"] * 4 + ["failed", "done"]
+    assert (study.remaining, study.best().id) == (8, 1)
+    assert "Outside the bounds or the rules: 1" in said
+    with pytest.warns(UserWarning, match="outside the bounds"):
+        assert study.predict([{"z": 20, "kind": "=a"}])["f"][0] == pytest.approx([1], abs=1e-3)
+
+
+def test_importing_again_adds_only_what_is_new_even_with_fewer_digits():
+    command("import lab.toml -", OLD + f"b,{1 / 3},1,{2 / 3}")
+    command("import lab.toml -", OLD + "b,0.3333333333,1,0.6666666667")
+    assert len(stored()) == 7
+    command("import lab.toml -", OLD + "b,1,1,4.5")
+    assert stored()[7:] == [({"z": 1, "kind": "b", "load": 9}, {"f": 4.5, "g": 1}, "done")]
+
+
+def test_a_bad_row_leaves_no_store_behind(surrogate, tmp_path):
+    (tmp_path / "old.csv").write_text(OLD + "b,7,,1\n")
+    assert "old.csv, line 8: g is empty" in surrogate("import", "lab.toml", "old.csv", expect=2).stderr
+    assert not (tmp_path / "lab.zarr").exists()
+
+
+@pytest.mark.parametrize("file", ["all.csv", "all.tsv", "all.json", "all.xlsx"])
+def test_an_export_imports_into_another_store_unchanged(file):
+    command("import lab.toml old.csv")
+    command(f"export lab.zarr -o {file}")
+    command(f"import lab.toml {file} --store copy.zarr")
+    assert stored("copy.zarr") == stored()
+
+
+def test_export_gives_the_best_design_alone():
+    command("import lab.toml old.csv")
+    (best,) = json.loads(command("export lab.zarr --pareto --format json").stdout)
+    assert (best["eval_id"], best["kind"], best["f"], best["eval_status"]) == (1, "=a", 3, "done")
+
+
+def test_export_gives_the_simulated_and_the_predicted_front(tmp_path):
+    (tmp_path / "lab.toml").write_text(STUDY.replace("at_most = 5", 'goal = "minimize"'))
+    command("import lab.toml -", "z,kind,f,g\n" + "".join(f"{z},b,{z},{(z - 6) ** 2}\n" for z in range(11)))
+    assert [float(row["z"]) for row in records("export lab.zarr --pareto")] == list(range(7))
+    predicted = records("export lab.zarr --predicted")
+    assert len(predicted) > 20
+    assert all(float(row["f_mean"]) == pytest.approx(float(row["z"]), abs=0.1) for row in predicted)
+
+
+def test_a_study_without_a_simulator_runs_to_its_budget_by_ask_and_tell():
+    while asked := records("ask lab.toml -n 3"):
+        command("tell lab.toml -", as_csv([row | {"f": row["z"], "g": 0} for row in reversed(asked)]))
+    study = open_study("lab.zarr")
+    assert study.done
+    assert [row.outputs["f"] for row in study.rows] == [row.x["z"] for row in study.rows]
+    assert len({row.x["z"] for row in study.rows}) == 8
+
+
+def test_tell_takes_failures_leaves_empty_rows_pending_and_may_be_repeated():
+    a, b, c = records("ask lab.toml -n 3")
+    table = as_csv([a | {"f": 1, "g": 2}, b | {"f": "failed"}, c], "eval_id", "f", "g")
+    for _ in range(2):
+        command("tell lab.toml -", table)
+        assert [status for _, _, status in stored()] == ["done", "failed", "pending"]
+
+
+@pytest.mark.parametrize("verb", ["tell", "import"])
+def test_results_without_ids_find_their_pending_designs(verb):
+    a, b = records("ask lab.toml -n 2")
+    command(f"{verb} lab.toml -", as_csv([b | {"f": 2, "g": 0}, a | {"f": 1, "g": 0}], "z", "kind", "f", "g"))
+    assert [outputs["f"] for _, outputs, _ in stored()] == [1, 2]
+
+
+def test_a_design_that_was_rounded_in_the_lab_is_stored_as_it_was_run():
+    (row,) = records("ask lab.toml")
+    z = round(float(row["z"]), 1)
+    assert "differ a little" in command("tell lab.toml -", as_csv([row | {"z": z, "f": 1, "g": 2}])).stderr
+    assert stored()[0][0]["z"] == z
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [({"eval_id": 99}, "no evaluation 99"), ({"z": -5}, "check the eval_id"), ({"eval_id": "1.5"}, "whole number")],
+)
+def test_one_wrong_row_keeps_the_whole_table_out(change, words):
+    a, b = (row | {"f": 1, "g": 2} for row in records("ask lab.toml -n 2"))
+    with pytest.raises(InputError, match=f"line 3: .*{words}"):
+        command("tell lab.toml -", as_csv([a, b | change]))
+    assert len(open_study("lab.zarr").pending) == 2
+
+
+def test_a_stored_result_is_never_overwritten():
+    command("ask lab.toml")
+    command("tell lab.toml -", "eval_id,f,g\n0,1,2")
+    with pytest.raises(InputError, match="another result already"):
+        command("tell lab.toml -", "eval_id,f,g\n0,5,2")
+
+
+def test_ask_overwrites_its_table_only_once_the_results_in_it_are_told(tmp_path):
+    command("ask lab.toml -o next.csv")
+    (tmp_path / "next.csv").write_text(filled := (tmp_path / "next.csv").read_text().replace(",,", ",1,2"))
+    with pytest.raises(InputError, match="`tell` its results first"):
+        command("ask lab.toml -o next.csv")
+    assert ((tmp_path / "next.csv").read_text(), len(stored())) == (filled, 1)
+    command("tell lab.toml next.csv")
+    command("ask lab.toml -o next.csv")
+    assert len(stored()) == 2
+
+
+def test_tell_makes_no_store(tmp_path):
+    with pytest.raises(InputError, match="no store here"):
+        command("tell lab.toml old.csv")
+    assert not (tmp_path / "lab.zarr").exists()
+
+
+def test_a_store_and_its_exported_models_predict_the_same_with_the_core_alone():
+    command("import lab.toml old.csv")
+    command("export lab.zarr --models -o models.json")
+    table = "kind,z\nb,1\n=a,7.5"
+    known, new = records("predict lab.zarr -", table)
+    assert float(known["f_mean"]) == pytest.approx(4, abs=1e-3)
+    assert float(new["f_std"]) > 10 * float(known["f_std"])
+    assert float(records("predict models.json -", table)[1]["f_std"]) == pytest.approx(float(new["f_std"]))
+    script = """
+import json, sys
+from surrogate_core import Models
+models = Models.from_dict(json.load(open("models.json")))
+print(models.predict([{"z": 7.5, "kind": "=a"}])["f"][0][0])
+assert not {"surrogate_flows", "zarr", "pandas", "prefect", "dask"} & set(sys.modules)
+"""
+    assert float(subprocess.check_output([sys.executable, "-c", script])) == pytest.approx(float(new["f_mean"]))
+
+
+def test_predict_warns_outside_the_bounds_and_refuses_other_files(surrogate):
+    command("import lab.toml old.csv")
+    assert "Warning: 1 of 6 designs are outside" in surrogate("predict", "lab.zarr", "old.csv").stderr
+    with pytest.raises(InputError, match="not a study's models"):
+        command("predict lab.toml old.csv")

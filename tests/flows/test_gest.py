@@ -1,0 +1,120 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from gest_api.vocs import VOCS, ContinuousVariable
+
+from surrogate_core.strategies import STRATEGIES
+from surrogate_flows.gest import Generator
+
+BOX = {"z": [-2, 2], "a": [0, 3]}
+
+
+def evaluate(point):
+    return point | {"f": (point["z"] - 1) ** 2 + (point["a"] - 1) ** 2, "g": point["z"] + point["a"]}
+
+
+def test_a_vocs_becomes_the_same_problem():
+    whole = ContinuousVariable(domain=[1, 5], dtype="int")
+    vocs = VOCS(
+        variables={"z": [0, 1], "n": whole, "size": {10, 2}, "alloy": {"ti", "al"}},
+        objectives={"f": "MAXIMIZE"},
+        constraints={"f": ["LESS_THAN", 9], "g": ["GREATER_THAN", 1], "h": ["BOUNDS", 0, 2]},
+        constants={"mesh": [1, 2]},
+        observables={"log"},
+    )
+    generator = Generator(vocs)
+    assert generator.study.problem.to_dict() == {
+        "variables": {
+            "z": {"lower": 0, "upper": 1},
+            "n": {"lower": 1, "upper": 5, "type": "integer"},
+            "size": {"values": [2, 10]},
+            "alloy": {"choices": ["al", "ti"]},
+        },
+        "outputs": {"f": {"goal": "maximize", "at_most": 9}, "g": {"at_least": 1}, "h": {"at_least": 0, "at_most": 2}},
+        "rules": [],
+    }
+    (point,) = generator.suggest()
+    assert (point["mesh"], point["_id"]) == ([1, 2], 0)
+
+
+@pytest.mark.parametrize("strategy", ["auto", *STRATEGIES])
+def test_every_strategy_gives_exactly_what_is_asked_for_also_past_its_budget(strategy):
+    goal = "MINIMIZE" if strategy in ("auto", "ego") or "mo" in strategy else "EXPLORE"
+    objectives = dict.fromkeys("f" if strategy in ("auto", "ego") else "fg", goal)
+    generator = Generator(VOCS(variables=BOX, objectives=objectives), budget=12, strategy=strategy)
+    points = generator.suggest(5)
+    for _ in range(3):
+        points += (more := generator.suggest(4))
+        generator.ingest([evaluate(point) for point in points[-9:-5]])
+        assert len(more) == 4
+    assert len({(point["z"], point["a"]) for point in points}) == 17
+    assert generator.study.history.done.sum() == 12
+
+
+def test_a_strategy_that_waits_for_its_generation_is_topped_up():
+    vocs = VOCS(variables=BOX, objectives={"f": "MINIMIZE", "g": "MINIMIZE"})
+    generator = Generator(vocs, budget=500, strategy="moga")
+    generator.ingest([evaluate(point) for point in generator.suggest(150)])
+    assert generator.study.rows[-1].origin == "fill"
+    assert len(generator.suggest(2)) == 2
+    assert not any("fallback" in iteration.info for iteration in generator.study.iterations)
+
+
+def test_failures_results_from_elsewhere_and_unknown_ids():
+    generator = Generator(VOCS(variables=BOX, objectives={"f": "MINIMIZE"}))
+    first, second = generator.suggest(2)
+    del second["_id"]
+    generator.ingest([first | {"f": np.nan}, evaluate(second), evaluate({"z": np.float32(1), "a": 1})])
+    assert [row.status for row in generator.study.rows] == ["failed", "done", "done"]
+    assert generator.study.best().origin == "imported"
+    with pytest.raises(ValueError, match="no such row"):
+        generator.ingest([evaluate(first) | {"_id": 77}])
+
+
+def test_asking_for_more_designs_than_exist_raises_and_loses_none():
+    generator = Generator(VOCS(variables={"n": {1, 2, 3}}, objectives={"f": "MINIMIZE"}))
+    with pytest.raises(ValueError, match="only 3 allowed designs"):
+        generator.suggest(4)
+    assert {point["n"] for point in generator.suggest(3)} == {1, 2, 3}
+
+
+def test_a_contextual_variable_is_refused():
+    with pytest.raises(ValueError, match="contextual"):
+        Generator(VOCS(variables={"z": "contextual"}, objectives={"f": "MINIMIZE"}))
+
+
+LIBENSEMBLE = """
+import json
+from gest_api.vocs import VOCS
+from libensemble import Ensemble
+from libensemble.alloc_funcs.start_only_persistent import only_persistent_gens
+from libensemble.specs import AllocSpecs, ExitCriteria, GenSpecs, LibeSpecs, SimSpecs
+from surrogate_flows.gest import Generator
+
+def simulate(x, **_):
+    return {"f": (x["z"] - 1) ** 2 + (x["a"] - 1) ** 2, "g": x["z"] + x["a"]}
+
+if __name__ == "__main__":
+    box = {"z": [-2, 2], "a": [0, 3]}
+    vocs = VOCS(variables=box, objectives={"f": "MINIMIZE"}, constraints={"g": ["LESS_THAN", 1]})
+    generator = Generator(vocs, budget=24, seed=1)
+    ensemble = Ensemble(
+        sim_specs=SimSpecs(simulator=simulate, vocs=vocs),
+        gen_specs=GenSpecs(generator=generator, vocs=vocs, batch_size=2),
+        alloc_specs=AllocSpecs(alloc_f=only_persistent_gens),
+        exit_criteria=ExitCriteria(sim_max=24),
+        libE_specs=LibeSpecs(comms="local", nworkers=2, gen_on_manager=True, final_gen_send=True),
+    )
+    runs = ensemble.run()[0]
+    runs = runs[runs["sim_ended"] & (runs["g"] <= 1)]
+    print(json.dumps([runs["f"].min(), generator.study.best().outputs["f"]]))
+"""
+
+
+def test_libensemble_finds_a_constrained_optimum_with_the_generator(tmp_path):
+    (tmp_path / "ensemble.py").write_text(LIBENSEMBLE)
+    output = subprocess.check_output([sys.executable, "ensemble.py"], cwd=tmp_path, text=True)
+    assert json.loads(output.splitlines()[-1]) == pytest.approx([0.5, 0.5], abs=0.01)
