@@ -7,6 +7,7 @@ import numpy as np
 
 from .arrays import Floats
 from .ascent import Box, ascend, solve
+from .criteria.failure import Guarded
 from .criteria.front_gain import FrontGain
 from .criteria.score import Criterion, Score
 from .designs.spread import candidates, distances
@@ -38,9 +39,9 @@ def around_front(context: Context, best: Floats, size: int, beside: Floats) -> F
     return pool if len(pool) >= size // 4 else np.vstack([pool, candidates(gate, size, rng, np.vstack([beside, pool]))])
 
 
-def improve(search: Search, estimates: Estimates, criterion: Criterion, pool: Floats) -> Found | None:
+def improve(search: Search, estimates: Estimates, gain: Criterion, pool: Floats) -> Found | None:
     """The best point that local searches find from the candidates in `pool`, which has the best first."""
-    problem = estimates.problem
+    problem, criterion = estimates.problem, Guarded(gain, estimates.viability)
     space, cube = problem.space, Box.cube(problem.space.dimension)
     found = starts = _starts(pool)
     if ordered(space).any():
@@ -49,13 +50,13 @@ def improve(search: Search, estimates: Estimates, criterion: Criterion, pool: Fl
     if not space.real.all():
         found = np.vstack([found, neighbours(space, space.snap(found[-len(starts) :]), search.rng)])
     best = search.best(criterion.values, found)
-    if best is None or not space.real.any() or not isinstance(criterion, FrontGain):
+    if best is None or not space.real.any() or not isinstance(gain, FrontGain):
         return best
     if not space.real.all():
         found = ascend(criterion, best[0][None], cube, space.real, np.array([0.02]), steps=8)
         best = search.best(criterion.values, np.vstack([best[0], found])) or best
     if not problem.obeys(found).all() or problem.constraints:
-        best = search.best(criterion.values, np.vstack([best[0], _polish(estimates, criterion, best[0])])) or best
+        best = search.best(criterion.values, np.vstack([best[0], _polish(estimates, gain, best[0])])) or best
     return best
 
 
@@ -69,9 +70,9 @@ def _starts(pool: Floats) -> Floats:
     return np.array(starts)
 
 
-def _polish(estimates: Estimates, criterion: FrontGain, start: Floats) -> Floats:
+def _polish(estimates: Estimates, gain: FrontGain, start: Floats) -> Floats:
     """Points along the rules and the predicted limits, at whose walls an ascent of the whole criterion stalls."""
-    bare = replace(criterion, limits=Score([estimates.viability.term] if estimates.viability else []))
+    bare = Guarded(replace(gain, limits=Score([])), estimates.viability)
     size = 1 + 10 * float(np.linalg.norm(bare.gradients(start[None])[1]))
 
     visited: list[Floats] = []

@@ -22,14 +22,14 @@ _HELD = 2_000_000
 """Numbers in one array."""
 
 
-def repair(problem: Problem, u: Floats) -> Floats:
+def repair(problem: Problem, u: Floats, steps: int = _STEPS) -> Floats:
     """Snapped points (k, d), with those that break a rule moved to a near one that does not, where that succeeds."""
     u, d = u.copy(), u.shape[1]
     broken = np.flatnonzero(~problem.obeys(u))
     size = max(_HELD // ((d + 1) * (d + len(problem.rules))), 1)
     for first in range(0, len(broken), size):
         rows = broken[first : first + size]
-        u[rows] = _mend(problem, u[rows])
+        u[rows] = _mend(problem, u[rows], steps)
     return u
 
 
@@ -75,15 +75,15 @@ def linearise(problem: Problem, u: Floats, movable: Mask) -> tuple[Floats, Float
     return np.where(np.isnan(values[:, 0]), 0.0, values[:, 0]), np.where(np.isfinite(slopes), slopes, 0.0)
 
 
-def _mend(problem: Problem, u: Floats) -> Floats:
+def _mend(problem: Problem, u: Floats, steps: int) -> Floats:
     """Move the real variables; where that is not enough, the discrete ones too, and then those level by level."""
     real = problem.space.real
-    u = _project(problem, u, real, _STEPS)
+    u = _project(problem, u, real, steps)
     if real.all():
         return u
     numeric = np.array([i not in problem.space.categorical for i in range(len(real))])
-    u = _project(problem, u, numeric, _STEPS // 4)
-    return _project(problem, _step_levels(problem, u, numeric & ~real), real, _STEPS)
+    u = _project(problem, u, numeric, steps // 4)
+    return _project(problem, _step_levels(problem, u, numeric & ~real, steps), real, steps)
 
 
 def _project(problem: Problem, u: Floats, movable: Mask, steps: int) -> Floats:
@@ -118,14 +118,14 @@ def _shortest(slopes: Floats, wanted: Floats) -> tuple[Floats, Floats]:
     return step[:, :, 0], (normals @ (inverse @ step))[:, :, 0]
 
 
-def _step_levels(problem: Problem, u: Floats, discrete: Mask) -> Floats:
+def _step_levels(problem: Problem, u: Floats, discrete: Mask, steps: int) -> Floats:
     """Again and again, move the one or two discrete variables by a level that leave the rules least broken."""
     single = np.eye(u.shape[1])[discrete]
     single = np.vstack([single, -single])
     first, second = np.triu_indices(len(single) if len(single) <= 12 else 0, 1)
     moves = np.vstack([np.zeros(u.shape[1]), single, single[first] + single[second]])
     u, rows = u.copy(), np.flatnonzero(~problem.obeys(u))
-    for _ in range(_STEPS):
+    for _ in range(steps):
         if not len(rows):
             break
         trials = problem.space.snap(u[rows, None] + moves * _cells(problem, u[rows])[:, None])

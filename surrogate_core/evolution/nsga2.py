@@ -40,7 +40,7 @@ def nsga2(
 
 
 def _allowed(problem: Problem, u: Floats) -> Floats:
-    u = repair(problem, u)
+    u = repair(problem, u, steps=8)
     return u[problem.obeys(u)]
 
 

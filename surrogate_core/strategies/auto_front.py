@@ -11,6 +11,7 @@ import moocore
 import numpy as np
 
 from ..arrays import Floats
+from ..criteria.failure import Guarded
 from ..criteria.feasibility import LogWithin
 from ..criteria.front_gain import FrontGain
 from ..criteria.hypervolume import HypervolumeImprovement
@@ -67,7 +68,9 @@ def _choose(context: Context, estimates: Estimates, count: int) -> tuple[Floats,
             expected, broken = estimates.evaluate(unseen)
             front = np.vstack([front, expected[broken <= 0]])
         criterion = _criterion(context, estimates, front, pool, len(history) + len(chosen))
-        pool = pool[np.argsort(-criterion.values(pool), kind="stable")[: _CANDIDATES // 6]]
+        pool = pool[
+            np.argsort(-Guarded(criterion, estimates.viability).values(pool), kind="stable")[: _CANDIDATES // 6]
+        ]
         if not (found := improve(Search(context.gate, context.rng, best, chosen), estimates, criterion, pool)):
             break
         unseen = found[0][None]
@@ -91,7 +94,7 @@ def _criterion(context: Context, estimates: Estimates, front: Floats, pool: Floa
     """The gain over `front` of the design for `row`, or its chance of feasibility alone while the front is empty."""
     problem, history = context.problem, context.history
     terms: list[Term] = [(each.model, LogWithin(*each.limits)) for each in estimates.constraints]
-    limits = Score(terms + ([estimates.viability.term] if estimates.viability else []))
+    limits = Score(terms)
     if not len(front) and terms:
         return limits
     expected, violation = estimates.evaluate(pool)

@@ -24,7 +24,7 @@ from ..problem import Problem
 from ..strategy import Context, Proposal
 
 _POPULATION = 100
-_GENERATIONS = 60
+_GENERATIONS = 80
 _STORED = 15
 """Stored designs for each objective that join the first population."""
 _LARGEST = 1000
@@ -44,7 +44,7 @@ class MoAsmo:
     exploration: int = 5
     anchors: int = 0
     tolerance: float = 1e-3
-    patience: int = 3
+    patience: int = 4
 
     def __post_init__(self) -> None:
         least = {"start": 3, "validation": 1, "exploitation": 0, "exploration": 0, "anchors": 0, "patience": 1}
@@ -98,9 +98,7 @@ class MoAsmo:
         front, costs, _ = nsga2(context.problem, estimates.evaluate, start, context.rng, _POPULATION, _GENERATIONS)
         new = np.flatnonzero(context.gate.opens(front))
         checked = new[validation_points(front[new], costs[new], self.validation, context.rng)]
-        around = (
-            context.gate.filter(surround(front, self.exploitation, context.rng)) if self.exploitation else front[:0]
-        )
+        around = _exploit(context, front, self.exploitation)
         away = explore(context, self.exploration, np.vstack([front[checked], around]))
         self._enqueue(context, state, validation=front[checked], exploitation=around, exploration=away)
         ranges = np.ptp(costs, axis=0)
@@ -139,6 +137,15 @@ def validation_points(front: Floats, costs: Floats, count: int, rng: np.random.G
         apart[dropped] = apart[:, dropped] = np.inf
         kept[dropped] = False
     return np.flatnonzero(kept)
+
+
+def _exploit(context: Context, front: Floats, count: int) -> Floats:
+    """Up to `count` points around the predicted Pareto set. One that cannot be made to pass the gate is drawn again."""
+    points = front[:0]
+    for _ in range(3):
+        if len(points) < count:
+            points = context.gate.filter(np.vstack([points, surround(front, count - len(points), context.rng)]))
+    return points
 
 
 def _stored(context: Context) -> Floats:
