@@ -133,21 +133,13 @@ def _pair(view: View, a: int, b: int) -> Figure:
     on_front = np.isin(np.arange(len(history)), top)
     good, bad = view.ids(history.feasible & ~on_front), view.ids(history.done & ~history.feasible)
     hoped = {j: [design.outputs[problem.output_names[j]] for design in view.predicted] for j in (a, b)}
-    texts = [
-        "<br>".join(
-            [
-                "<b>Predicted, not simulated</b>",
-                *(f"{label(n)} = {label(v)}" for n, v in islice((d.outputs | d.x).items(), 30)),
-            ]
-        )
-        for d in view.predicted
-    ]
-    predicted = {"mode": "markers", "name": "Predicted", "x": hoped[a], "y": hoped[b], "visible": bool(texts)}
+    # Of markers that overlap, Plotly gives the hover to the smallest, and it should go to the front.
+    predicted = dots("Predicted", [], hoped[a], hoped[b], GREEN, size=4, opacity=0.6)
     data = [
-        dots("Infeasible", bad, y[bad, a], y[bad, b], GREY, symbol="circle-open"),
-        dots("Dominated", good, y[good, a], y[good, b], PALE),
-        predicted | {"hovertext": texts, "hoverinfo": "text", "marker": {"color": GREEN, "size": 4, "opacity": 0.6}},
-        dots("Front", top, y[top, a], y[top, b], ORANGE, size=9, line={"color": "white", "width": 1}),
+        dots("Infeasible", bad, y[bad, a], y[bad, b], GREY, size=8, symbol="circle-open"),
+        dots("Dominated", good, y[good, a], y[good, b], PALE, size=8),
+        predicted | {"rows": None, "hoverinfo": "skip", "visible": bool(view.predicted)},
+        dots("Front", top, y[top, a], y[top, b], ORANGE, size=8, line={"color": "#7a4300", "width": 1}),
     ]
     layout = {}
     for key, j in (("xaxis", a), ("yaxis", b)):

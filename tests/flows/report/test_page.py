@@ -64,11 +64,13 @@ def test_a_brush_on_an_axis_narrows_the_table(store, show):
 
 
 def test_each_design_of_the_front_shows_on_hover(store, show):
-    stored = store(FRONT, simulate, 20)
+    stored = store(FRONT, simulate, [{"z": i / 10, "alloy": alloy} for i in range(11) for alloy in ("al", "ti")])
     page, front = show(stored), stored.study().pareto()
     assert page.inner_text("#answer h2") == f"{len(front)} designs on the front"
     assert page.locator("#front-0 .scatterlayer .trace:last-child .point").count() == len(front)
-    assert f"z = {front[-1].x['z']:.6g}alloy = {front[-1].x['alloy']}" in hover(page, "#front-0 .scatterlayer .point")
+    for i, row in enumerate(front[::3]):
+        hover(page, f"#front-0 .scatterlayer .trace:last-child .point >> nth={3 * i}")
+        page.wait_for_selector(f".hovertext:has-text('z = {row.x['z']:.6g}alloy = {row.x['alloy']}')")
 
 
 def test_names_choices_and_messages_stay_text(store, show):
