@@ -120,7 +120,8 @@ class Batch(Cluster):
             nanny=False,
             interface=self.interface and shlex.quote(self.interface),
             death_timeout=CONNECT_SECONDS,
-            python=f"{shlex.quote(self.python or sys.executable)} -P",
+            # Dask can hang when it is terminated as it closes. As the job's own process, it is then killed.
+            python=f"exec {shlex.quote(self.python or sys.executable)} -P",
             job_script_prologue=prologue,
             worker_extra_args=[*_worker_arguments(keys), *site("worker-extra-args")],
             **options,

@@ -136,6 +136,11 @@ def _output(*command):
     return subprocess.run(command, capture_output=True, text=True, timeout=60).stdout
 
 
+def _job_processes():
+    found = ((process, process.info["environ"] or {}) for process in psutil.process_iter(["environ"]))
+    return [p for p, own in found if "SLURM_JOB_ID" in own and own.get("SLURM_CONF") == os.environ["SLURM_CONF"]]
+
+
 @pytest.fixture(scope="module")
 def _slurm_node(need, until):
     munged, mungekey, slurmctld, slurmd = map(need, ("munged", "mungekey", "slurmctld", "slurmd"))
@@ -172,6 +177,6 @@ def slurm(_slurm_node, until):
 
     yield states
     try:
-        until(lambda: not states(), 60)
+        until(lambda: not states() and not _job_processes(), 60)
     finally:
         _output("scancel", "--partition=main")
