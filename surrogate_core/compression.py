@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, Mask
 from .kriging import Kriging, KrigingModel
 
 _RECHOOSE = 1.25
@@ -56,7 +56,7 @@ def fit_compressed(
     if start and start["tuned"] != len(costs) <= _FEW:
         start = None
     fits = [(option, kriging.fit(u, option.forward(costs), start)) for option in options]
-    compression, model = max(fits, key=lambda fit: _merit(*fit)) if len(fits) > 1 else fits[0]
+    compression, model = max(fits, key=lambda fit: _merit(fit[0], fit[1], _above(costs))) if len(fits) > 1 else fits[0]
     kept = [compression.floor, compression.unit, compression.bent]
     return (
         compression,
@@ -66,16 +66,22 @@ def fit_compressed(
 
 
 def _options(costs: Floats, bend: bool) -> list[Compression]:
-    low, middle, high = np.quantile(costs, [0, 0.5, 1]).tolist()
+    low, high = float(costs.min()), float(costs.max())
     plain = Compression(low, high - low or abs(low) or 1.0)
-    if not bend or middle - low <= 1e-12 * (high - low) or high - middle < _SKEW * (middle - low):
+    middle = float(np.median(costs[_above(costs)])) if high > low else low
+    if not bend or high == low or high - middle < _SKEW * (middle - low):
         return [plain]
     return [plain, *(Compression(low, share * (middle - low), bent=True) for share in (2.0, 0.3))]
 
 
-def _merit(compression: Compression, model: KrigingModel) -> float:
+def _above(costs: Floats) -> Mask:
+    """The rows above the least cost. A plateau there would make any compression look good."""
+    return np.asarray(costs > costs.min() + 1e-9 * np.ptp(costs))
+
+
+def _merit(compression: Compression, model: KrigingModel, rows: Mask) -> float:
     """The leave-one-out log probability of the costs, under Student's t with 4 degrees of freedom."""
     mean, std = model.leave_one_out()
     fit = -np.log(std) - 2.5 * np.log1p(((model.y - mean) / std) ** 2 / 4)
     slope = -math.log(compression.unit) - compression.bent * np.maximum(model.y, 0)
-    return float((fit + slope).sum()) - _EVIDENCE * compression.bent
+    return float((fit + slope)[rows].sum()) - _EVIDENCE * compression.bent

@@ -31,14 +31,18 @@ class FrontFrame:
     floor: Floats
 
     @classmethod
-    def around(cls, promising: Floats, seen: Floats, given: Floats) -> Self:
-        """The frame for the front among the `promising` costs. `seen` are all so far; `given` is NaN or the user's."""
-        costs = moocore.filter_dominated(promising if len(promising) else seen)
+    def around(cls, known: Floats, expected: Floats, seen: Floats, given: Floats) -> Self:
+        """The frame for the `known` front, and for what it would be with the `expected` costs.
+
+        `seen` are all costs so far, and `given` has the user's reference values, or NaN.
+        """
         spread = np.median(seen, axis=0) - seen.min(axis=0)
         for fallback in (np.ptp(seen, axis=0), np.abs(seen[0]), 1.0):
             spread = np.where(spread > 0, spread, fallback)
-        scaled = (costs - costs.min(axis=0)) / np.maximum(np.ptp(costs, axis=0), 1e-3 * spread)
-        costs = costs[moocore.is_nondominated(scaled + _TRADE_OFF * scaled.sum(axis=1, keepdims=True))]
+        promising = np.vstack([known, expected])
+        costs = np.vstack(
+            [_proper(each, spread) for each in (known, promising if len(promising) else seen) if len(each)]
+        )
         extent = np.maximum(np.ptp(costs, axis=0), 0.1 * spread)
         near = costs.max(axis=0) + MARGIN * extent
         far = np.clip(seen.max(axis=0), near, near + 2 * np.maximum(extent, spread)) + extent / 2
@@ -62,3 +66,10 @@ class FrontFrame:
             np.where(axis, np.maximum(scaled, 1.0), scaled - _NOVEL) for axis in np.eye(len(self.sides), dtype=bool)
         ]
         return np.vstack([scaled, *copies]), self.far, np.full(len(self.sides), _BOTTOMLESS)
+
+
+def _proper(costs: Floats, spread: Floats) -> Floats:
+    """The front among `costs`, without the points whose trade-off is extreme."""
+    costs = moocore.filter_dominated(costs)
+    scaled = (costs - costs.min(axis=0)) / np.maximum(np.ptp(costs, axis=0), 1e-3 * spread)
+    return np.asarray(costs[moocore.is_nondominated(scaled + _TRADE_OFF * scaled.sum(axis=1, keepdims=True))])

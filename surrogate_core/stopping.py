@@ -42,7 +42,7 @@ class Stop:
     patience: int = 5
     """...for this many iterations in a row."""
     ratio: float | None = None
-    """For `ego`: the ratio of the expected improvement to the objective's range under which it stops."""
+    """For `ego`: the ratio of the expected improvement to the size of the best value under which it stops."""
     converged: bool = True
     """Whether a strategy with a stopping rule of its own applies it."""
 

@@ -114,12 +114,7 @@ def guard(values: Floats, u: Floats, viability: Viability | None) -> Floats:
 
 
 def _compressed(values: Floats) -> Floats:
-    return np.maximum(values, 0.0) - 3 * np.log1p(-np.minimum(values, 0.0) / 3)
-
-
-def safety(viability: Viability | None) -> list[Term]:
-    """The terms that keep a `Score` away from failures: none, if there were none."""
-    return [viability.term] if viability else []
+    return np.asarray(np.maximum(values, 0.0) - 3 * np.log1p(-np.minimum(values, 0.0) / 3))
 
 
 def fit_viability(problem: Problem, history: History) -> Viability | None:

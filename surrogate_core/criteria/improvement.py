@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr
+from scipy.special import erfcx, log_ndtr, ndtr
 
 from ..arrays import Floats
 from .score import Derivatives
@@ -59,6 +59,18 @@ class LogImprovement:
         u = (self.best - mean) / std
         value, slope = log_moment(u, self.g)
         return value + self.g * np.log(std), -slope / std, (self.g - u * slope) / std
+
+
+@dataclass(frozen=True)
+class Improvement:
+    """The expected improvement itself (Jones, Schonlau and Welch 1998)."""
+
+    best: float
+
+    def __call__(self, mean: Floats, std: Floats) -> Derivatives:
+        u = (self.best - mean) / std
+        below, density = ndtr(u), np.exp(-(u**2) / 2) / math.sqrt(2 * math.pi)
+        return std * (u * below + density), -below, density
 
 
 def cooled(iteration: int) -> int:

@@ -21,18 +21,21 @@ class RayImprovement:
     levels: Floats
     directions: Floats
     lengths: Floats
+    room: Floats
+    """By how much each ray can grow before it meets the floor."""
 
     @classmethod
-    def over(cls, costs: Floats, reference: Floats, rng: np.random.Generator, rays: int = 64) -> Self:
+    def over(cls, costs: Floats, reference: Floats, floor: Floats, rng: np.random.Generator, rays: int = 64) -> Self:
         """The criterion for improving on `costs` (n, objectives), which should have ranges near 1."""
         directions = np.abs(rng.standard_normal((len(reference), rays))) + 1e-9
         directions /= np.linalg.norm(directions, axis=0)
         lengths = ((reference - costs)[:, :, None] / directions).min(axis=1).max(axis=0, initial=0.0)
-        return cls(reference[:, None] - lengths * directions, directions, lengths)
+        room = np.maximum(((reference - floor)[:, None] / directions).min(axis=0) - lengths, 1e-12)
+        return cls(reference[:, None] - lengths * directions, directions, lengths, room)
 
     def __call__(self, log_chance: Floats, gain: Floats) -> Floats:
         """As `HypervolumeImprovement`, up to a constant."""
-        power, longer = len(self.levels), (gain / self.directions).min(axis=1)
+        power, longer = len(self.levels), np.minimum((gain / self.directions).min(axis=1), self.room)
         growth = power * np.log1p(longer / np.maximum(self.lengths, 1e-12))
         added = power * np.log(self.lengths + longer) + np.log(-np.expm1(-growth))
         return log_sum(log_chance.sum(axis=1) + added)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..kriging import KrigingModel
-from .improvement import LogImprovement
+from .improvement import Improvement
 from .score import Derivatives
 
 
@@ -22,9 +22,8 @@ class RegionalExtreme:
     worst: float = 0.0
 
     def __call__(self, mean: Floats, std: Floats) -> Derivatives:
-        logarithm, by_mean, by_std = LogImprovement(self.best)(mean, std)
-        improvement = np.exp(logarithm)
-        return improvement + self.worst - mean, improvement * by_mean - 1, improvement * by_std
+        improvement, by_mean, by_std = Improvement(self.best)(mean, std)
+        return improvement + self.worst - mean, by_mean - 1, by_std
 
 
 def log_variance(mean: Floats, std: Floats) -> Derivatives:

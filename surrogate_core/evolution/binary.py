@@ -39,4 +39,4 @@ def _decode(genes: Mask, widths: list[int], real: Mask) -> Floats:
     parts = np.split(genes, np.cumsum(widths)[:-1], axis=1)
     codes = np.column_stack([part @ 2.0 ** np.arange(part.shape[1])[::-1] for part in parts])
     sizes = 2.0 ** np.array(widths)
-    return np.where(real, codes / (sizes - 1), (codes + 0.5) / sizes)
+    return np.asarray(np.where(real, codes / (sizes - 1), (codes + 0.5) / sizes))

@@ -110,9 +110,9 @@ class Factor:
         trend = inverse.T @ self.Q
         return np.asarray(np.einsum("ij,ij->j", inverse, inverse) - np.einsum("ij,ij->i", trend, trend))
 
-    def cross_errors(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+    def cross_errors(self, values: Floats) -> tuple[Floats, Floats]:
         """The leave-one-out errors (n, k) of other values (n, k) at the same rows, and the diagonal of P."""
         white = solve(self.L, values - values.mean(axis=0))
         white -= self.Q @ (self.Q.T @ white)
         diagonal = np.maximum(self.precision_diagonal(), 1e-12)
-        return solve(self.L, white, transposed=True) / diagonal[:, None], diagonal, (white**2).sum(axis=0)
+        return solve(self.L, white, transposed=True) / diagonal[:, None], diagonal

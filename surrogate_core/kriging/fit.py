@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, one_of, whole
-from . import likelihood as _l
 from .checks import as_points, as_values
 from .cross_validation import cross_validate
 from .frame import TRENDS, Frame
 from .kernels import KERNELS
-from .likelihood import LEAST_NUGGET, Likelihood, Trial
+from .likelihood import LEAST_NUGGET, ROUNDING, Likelihood, Trial
 from .model import Hyperparameters, KrigingModel
 from .newton import descend
 from .selection import AUTO_KERNELS, choose_kernel, choose_trend
@@ -86,7 +85,7 @@ class Kriging:
     def _keep(self, X: Floats, y: Floats, earlier: Hyperparameters, start: object) -> KrigingModel | None:
         """The model under the earlier hyperparameters, unless it is time to tune them."""
         if not earlier.tuned <= len(y) <= RETUNE * earlier.tuned or (
-            earlier.nugget > 1.1 * _l.ROUNDING and not self.noisy
+            earlier.nugget > 1.1 * ROUNDING and not self.noisy
         ):
             return None
         if isinstance(start, KrigingModel) and self._continues(start, X, y):
@@ -112,7 +111,7 @@ class Kriging:
         if n < 3 or np.ptp(y) <= 1e-9 * frame.scale:
             return _uninformed(likelihood, trend)
         start = None
-        if earlier and (earlier.nugget > 1.1 * _l.ROUNDING) <= noisy:
+        if earlier and (earlier.nugget > 1.1 * ROUNDING) <= noisy:
             start = likelihood.pack(np.log(earlier.lengthscales / frame.span), earlier.nugget, earlier.power)
         if earlier and start is not None and earlier.chosen <= n <= RECHOOSE * earlier.chosen:
             trend, chosen = earlier.trend, earlier.chosen
@@ -164,5 +163,5 @@ def _calibration(trial: Trial) -> float:
     errors = np.sort(abs(factor.alpha) / np.sqrt(trial.precision_diagonal() * factor.variance))
     n = len(errors)
     size = math.sqrt(math.sqrt(errors @ errors / n) * errors[round(0.95 * (n - 1))] / 1.96)
-    smooth = likelihood.kernel == "gaussian" and trial.nugget < 1e-6
+    smooth = likelihood.kernel == "gaussian" and not likelihood.noisy
     return max(size, 0.1) * ((1.2 if smooth else 1.0) + min(4 * (likelihood.d + 1) / n, 2.0))

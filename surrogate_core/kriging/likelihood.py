@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg.blas import dsyr
+from scipy.special import expit
 
 from ..arrays import Floats
 from .factor import Factor, cholesky, solve
@@ -20,7 +21,7 @@ from .frame import Frame
 from .kernels import KERNELS
 
 LEAST_NUGGET = 1e-13
-ROUNDING = 1e-6  # the greatest nugget on an output that is not noisy
+ROUNDING = 1e-6  # on an output that is not noisy, the greatest nugget, and the noise's share of the variance of y
 PRIOR_WIDTH = 1.25  # standard deviation of the mean logarithm of the length scales
 PRIOR_SCATTER = 1.0  # scale of each logarithm about that mean
 PRIOR_TAIL = 3.0  # degrees of freedom of that scatter: a variable that does not matter can switch itself off
@@ -104,6 +105,10 @@ class Trial:
         self.prior = likelihood.prior(self.t)
         volume = np.log(L.diagonal()).sum() + np.log(abs(factor.R.diagonal())).sum()
         self.loss = float(factor.freedom / 2 * math.log(factor.variance) + volume + self.prior[0])
+        # A huge variance would turn even the least nugget into noise, and the model would no longer interpolate.
+        excess = -math.inf if likelihood.noisy else math.log(self.nugget * factor.variance / ROUNDING)
+        self.loss += factor.freedom / 4 * float(np.logaddexp(0.0, excess))
+        self._restraint = float(expit(excess)) / 4
         self._diagonal: Floats | None = None
 
     def derivatives(self) -> tuple[Floats, Floats]:
@@ -116,8 +121,10 @@ class Trial:
         information = white.T @ white - np.outer(along, along) / (factor.variance * factor.freedom)
         P = factor.precision()
         self._diagonal = P.diagonal().copy()
-        gradient = self.trace(dsyr(-1 / factor.variance, factor.alpha, lower=1, a=P, overwrite_a=1)) / 2
-        return gradient + self.prior[1], information / (2 * factor.variance) + self.prior[2]
+        weight = (1 + 2 * self._restraint) / factor.variance
+        gradient = self.trace(dsyr(-weight, factor.alpha, lower=1, a=P, overwrite_a=1)) / 2
+        gradient[self.likelihood.d] += self._restraint * factor.freedom
+        return gradient + self.prior[1], information * weight / 2 + self.prior[2]
 
     def trace(self, W: Floats) -> Floats:
         """sum(W * dK/dt) for each parameter. W is symmetric, and is overwritten."""

@@ -11,7 +11,6 @@ from .likelihood import Likelihood, Trial
 from .newton import descend
 
 SMALL = 160  # rows up to which a fit starts from a guess, rather than from a fit to a third of them
-FRESH = 1
 AUTO_KERNELS = ("gaussian", "matern52", "matern32")
 # The logarithm of the length scale at which a kernel looks like the Gaussian one of length scale 1.
 REACH = {"gaussian": 0.0, "matern52": 0.7, "matern32": 1.1}
@@ -29,7 +28,7 @@ def choose_kernel(likelihood: Likelihood, kernels: Sequence[str], start: Floats 
             kernels = [likelihood.kernel]
         del coarse
     best = _from_guess(likelihood) if start is None else descend(Trial(likelihood, start))
-    if start is not None and n <= SMALL and FRESH:  # an earlier fit may lead into a poor local optimum
+    if start is not None and n <= SMALL:  # an earlier fit may lead into a poor local optimum
         best = min(best, _from_guess(likelihood, best.loss), key=lambda trial: trial.loss)
     place = kernels.index(likelihood.kernel)
     for others in (kernels[place + 1 :], kernels[:place][::-1]):

@@ -11,6 +11,8 @@ from ..designs.lattice import lattice
 from ..designs.spread import candidates, distances, start
 from ..strategy import Context, Proposal
 
+MOST_POINTS = 500
+"""The largest batch that is chosen by a criterion: its cost grows with the square of its size."""
 _SAFE = 1.0
 """Standard deviations by which a point stays on the side that works. A model needs points near the border too."""
 _OVERHANG = 0.06

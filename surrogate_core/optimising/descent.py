@@ -1,102 +1,130 @@
-"""A step down a basin: the least predicted objective under the predicted constraints, near the basin's best row."""
+"""A step down a basin, on models of the rows near its best one, with the predicted limits as hard constraints.
+
+The probability of feasibility keeps points too far from a corner where several limits meet; this reaches it.
+"""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats, Ints, Mask
 from ..ascent import Box, solve
-from ..criteria.failure import Viability, safety
-from ..criteria.score import Score
+from ..criteria.bound import LowerBound
+from ..criteria.failure import Viability
+from ..criteria.improvement import Improvement, LogImprovement
+from ..criteria.score import Formula, Score, Term
+from ..designs.spread import distances
 from ..problem import Problem
 from ..search import ordered
+from ..space import Space
 from .outlook import Outlook
 
+MOST_ROWS = 300
 CAUTION = 0.5
 """Standard deviations by which a step stays inside each limit."""
+APART = 0.1
+"""A step keeps this share of its length away from points that are not answered yet."""
+_MEAN = LowerBound(0.0)
+
+
+def neighbourhood(space: Space, u: Floats, rows: Ints, centre: int) -> tuple[Ints, Box]:
+    """The `rows` nearest to row `centre`, a few more than a quadratic needs, and a box around the nearest 2d + 2."""
+
+    def needed(d: int) -> int:
+        return min((d + 1) * (d + 2) // 2 + 2 * d + 4, MOST_ROWS)
+
+    near = rows[np.argsort(distances(space, u[[centre]], u[rows])[0], kind="stable")][: needed(space.dimension)]
+    reach = abs(u[near[: 2 * space.dimension + 2]] - u[centre]).max() + 1e-9
+    alike, size = near[(u[near] == u[centre])[:, ~space.real].all(axis=1)], needed(int(space.real.sum()))
+    if len(alike) < size:
+        return near, Box.around(np.clip(u[centre], 0, 1), reach)
+    # The discrete variables have settled, and rows with other levels would only blur the model.
+    return alike[:size], Box.around(np.clip(u[centre], 0, 1), np.where(space.real, reach, 1e-9))
 
 
 @dataclass(frozen=True, eq=False)
 class Descent:
-    """Models of the rows around `centre`, and the box in which they are trusted."""
+    """Models of the rows around `centre`, the box in which they are trusted, and the points that they believe."""
 
     problem: Problem
     outlook: Outlook
     viability: Viability | None
     centre: Floats
     box: Box
+    believed: Floats = field(default_factory=lambda: np.empty(0))
 
     def believing(self, points: Floats) -> "Descent":
-        near = (abs(points - self.centre) <= 2 * (self.box.upper - self.box.lower)).all(axis=1)
-        return replace(self, outlook=self.outlook.believing(points[near]))
+        near = points[(abs(points - self.centre) <= 2 * (self.box.upper - self.box.lower)).all(axis=1)]
+        return replace(self, outlook=self.outlook.believing(near), believed=near)
 
-    def step(self, boldness: float, rng: np.random.Generator) -> Floats:
-        """The point of least mean - `boldness` std among those predicted to be feasible."""
-        space, start = self.problem.space, self.centre
-        if boldness > 0 and (objective := self.outlook.objective):
-            lengths = 10 ** rng.uniform(-2, 0, (100, 1)) * (self.box.upper - self.box.lower) * ordered(space)
-            cloud = self.box.clip(start + lengths * rng.uniform(-0.5, 0.5, lengths.shape))
-            mean, std = objective.model.predict(cloud, return_std=True)
-            likely = Score([*self.outlook.feasibility, *safety(self.viability)]).values(cloud) > -1
-            if likely.any():
-                start = cloud[likely][(mean - boldness * std)[likely].argmin()]
-        point = self._solve(start, boldness, ordered(space))
-        if (ordered(space) != space.real).any():
-            point = self._solve(space.snap(point), boldness, space.real)
-        return point
+    def step(self, rng: np.random.Generator) -> Floats:
+        """The point of greatest expected improvement among those predicted to be feasible.
+
+        The predicted optimum is found first, as the improvement is too flat to climb except near it.
+        """
+        space, objective, best = self.problem.space, self.outlook.objective, self.outlook.best
+        free = ordered(space)
+        formula: Formula = _MEAN
+        point = self._solve(self.centre, formula, free)
+        if objective and math.isfinite(best):
+            formula = Improvement(best)
+            lengths = 10 ** rng.uniform(-3, 0, (100, 1)) * (self.box.upper - self.box.lower) * free
+            cloud = self.box.clip(point + lengths * rng.uniform(-0.5, 0.5, lengths.shape))
+            cloud = np.vstack([point, cloud[(Score(self._limits).values(cloud) > -1) & self.problem.obeys(cloud)]])
+            top = Score([(objective.model, LogImprovement(best))]).values(cloud).argmax()
+            if top > 0 or not self.outlook.constraints:
+                point = self._solve(cloud[top], formula, free)
+        return point if (free == space.real).all() else self._solve(space.snap(point), formula, space.real)
 
     def plausible(self, point: Floats) -> bool:
-        """Whether the models give the point a fair chance of being feasible, which a failed search does not."""
-        chances = [Score([term]).values(point[None])[0] for term in self.outlook.feasibility]
-        safe = self.viability is None or Score([self.viability.term]).values(point[None])[0] > -3
-        return bool(safe and min(chances, default=0.0) > -3)
+        """Whether the point is fairly likely to be feasible, as it is not after a failed search, and no near repeat."""
+        length = np.linalg.norm(point - self.centre)
+        if len(self.believed) and np.linalg.norm(self.believed - point, axis=1).min() <= APART * length:
+            return False
+        return all(Score([term]).values(point[None])[0] > -3 for term in self._limits)
 
-    def promise(self, point: Floats, boldness: float) -> float:
-        """What the objective may gain there, in its own units. Infinite while nothing near is feasible."""
+    def promise(self, point: Floats) -> float:
+        """The expected improvement, in the objective's own units. Infinite while the basin has no feasible row."""
         objective, best = self.outlook.objective, self.outlook.best
         if objective is None or math.isinf(best):
             return math.inf
-        mean, std = objective.model.predict(point[None], return_std=True)
-        return objective.warp.inverse(best) - objective.warp.inverse(float(mean[0] - boldness * std[0]))
+        gain = float(Score([(objective.model, Improvement(best))]).values(point[None])[0])
+        return objective.warp.inverse(best) - objective.warp.inverse(best - gain)
 
-    def _solve(self, start: Floats, boldness: float, free: Mask) -> Floats:
-        width = self.box.upper - self.box.lower
-        values, slopes = self._functions(start, boldness)
-        sizes = np.linalg.norm(slopes * width * free, axis=1)
-        sizes[0] = max(sizes[0], self._depth)
-        sizes = np.maximum(sizes, 1e-3 * abs(values) * (np.arange(len(sizes)) > 0)) + 1e-30
-        origin = np.zeros(len(values))
-        origin[0] = values[0]
+    @property
+    def _limits(self) -> list[Term]:
+        return self.outlook.feasibility + ([self.viability.term] if self.viability else [])
+
+    def _solve(self, start: Floats, formula: Formula, free: Mask) -> Floats:
+        """SLSQP, with each function scaled by how much it changes across the box."""
+        values, slopes = self._functions(start, formula)
+        least = np.append(self._depth if formula is _MEAN else 10 * values[0], 1e-3 * abs(values[1:]))
+        sizes = np.maximum(np.linalg.norm(slopes * (self.box.upper - self.box.lower) * free, axis=1), least) + 1e-30
 
         def scaled(u: Floats) -> tuple[Floats, Floats]:
-            values, slopes = self._functions(u, boldness)
-            return (values - origin) / sizes, slopes / sizes[:, None]
+            values, slopes = self._functions(u, formula)
+            return values / sizes, slopes / sizes[:, None]
 
         return solve(scaled, self.problem, start, self.box, free)
 
     @property
     def _depth(self) -> float:
         """A difference in the objective that is typical of the best rows."""
-        if self.outlook.objective is None:
-            return 1.0
-        y = np.sort(self.outlook.objective.model.y)
+        y = np.sort(self.outlook.outputs[0].model.y)
         return float(y[min(len(self.centre), len(y) - 1)] - y[0])
 
-    def _functions(self, u: Floats, boldness: float) -> tuple[Floats, Floats]:
+    def _functions(self, u: Floats, formula: Formula) -> tuple[Floats, Floats]:
         """The value to maximise, then margins that must not be negative, with their gradients."""
-        rows = [(np.zeros(1), np.zeros((1, len(u))))]
-        if objective := self.outlook.objective:
-            mean, std, dmean, dstd = objective.model.gradients(u[None])
-            rows[0] = boldness * std - mean, boldness * dstd - dmean
+        rows = [Score([(self.outlook.outputs[0].model, formula)]).gradients(u[None])]
         for fitted in self.outlook.constraints:
             mean, std, dmean, dstd = fitted.model.gradients(u[None])
-            margin, dmargin = CAUTION * std + 1e-10 * np.ptp(fitted.model.y), CAUTION * dstd
-            if margin > (room := 0.4 * (fitted.within.upper - fitted.within.lower)):
+            margin, dmargin = CAUTION * std, CAUTION * dstd
+            if margin[0] > (room := 0.4 * (fitted.within.upper - fitted.within.lower)):
                 margin, dmargin = np.array([room]), 0 * dstd
             for side, limit in ((-1.0, fitted.within.lower), (1.0, fitted.within.upper)):
                 if math.isfinite(limit):
-                    rows.append((side * (limit - mean) - margin, -side * dmean - dmargin))
+                    rows.append((side * (limit - mean) - margin - 1e-10, -side * dmean - dmargin))
         if self.viability:
             mean, std, dmean, dstd = self.viability.gradients(u[None])
             rows.append((mean - self.viability.margin * std, dmean - self.viability.margin * dstd))

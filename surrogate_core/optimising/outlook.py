@@ -16,12 +16,12 @@ from ..kriging.frame import Frame
 from ..kriging.model import Hyperparameters
 from ..problem import Problem
 from ..surrogates import kriging_for
-from . import warps
 from .warps import Warp, choose_warp, linear
 
-CAL = (1.0, 0.0)
 WARP_ROWS = 3
 """Rows beyond the number of variables from which a warp is tried."""
+REMOTE_WEIGHT = 0.3
+"""How much the worse half of the rows, or the half farther from a limit, counts in the choice of a warp."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,14 @@ class Outlook:
     def feasibility(self) -> list[Term]:
         """Terms that add up to the log probability that a point keeps every limit."""
         return [(fitted.model, fitted.within) for fitted in self.constraints]
+
+    @property
+    def rows(self) -> int:
+        return len(self.outputs[0].model.y)
+
+    def against(self, cost: float) -> "Outlook":
+        """The outlook with another value to beat, given before its warp."""
+        return replace(self, best=self.outputs[0].warp.limit(cost))
 
     def believing(self, points: Floats) -> "Outlook":
         """The outlook once the points have turned out as predicted (Ginsbourger, Le Riche and Carraro 2010)."""
@@ -114,16 +122,16 @@ class Modeller:
             start = probe.hyperparameters
             remoteness = y if objective else abs(y[:, None] - limits).min(axis=1)
             rank = remoteness.argsort().argsort() / len(y)
-            warp = choose_warp(probe, y, limits, np.where(rank <= warps.FOCUS, 1.0, REST))
-        model = kriging._retune(u, warp(y), start, self.choose)
-        f = model._fitted
-        c = CAL[0] ** 1 * f.calibration ** CAL[1]
-        model = replace(model, _fitted=replace(f, std=f.std / f.calibration * c, calibration=c))
+            warp = choose_warp(probe, y, limits, np.where(rank <= 0.5, 1.0, REMOTE_WEIGHT))
+        model = _uncalibrated(kriging._retune(u, warp(y), start, self.choose))
         within = LogWithin() if objective else LogWithin(warp.limit(output.lower), warp.limit(output.upper))
         return Fitted(output.name, model, warp, within)
 
 
-REST = 0.3
+def _uncalibrated(model: KrigingModel) -> KrigingModel:
+    """The model with its most likely variance. The wider intervals that cover 95% would make the search wander."""
+    fitted = model._fitted
+    return replace(model, _fitted=replace(fitted, std=fitted.std / fitted.calibration, calibration=1.0))
 
 
 def _probe(kriging: Kriging, u: Floats, y: Floats, start: Mapping[str, Any] | None) -> KrigingModel:

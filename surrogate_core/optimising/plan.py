@@ -2,223 +2,194 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
-from ..ascent import Box
 from ..criteria.failure import Guarded, fit_viability, guard
 from ..criteria.improvement import LogImprovement
 from ..criteria.score import Score
 from ..criteria.watson_barnes import log_variance
 from ..designs.spread import candidates, distances
-from ..search import Search
+from ..search import Found, Search
 from ..strategy import Context, Proposal
 from .basins import other_leaders
-from .descent import Descent
+from .descent import Descent, neighbourhood
+from .memory import Memory
 from .outlook import Modeller, Outlook
 from .ranking import ranked, representative
 
 MOST_ROWS = 500
-BOLD = 0.0
-BOLD2 = 1.0
+"""Rows that the models of the whole space take."""
 LOCAL_FROM = 2.0
-NEAR = 1.0
-REACH = 1.0
-PATIENCE = 2
-GLOBALS = 1
-TOL = (2.0, 10.0, 1.0)
-COARSE = 3e-2
-CHOOSE = 3
+"""Done rows for each variable before the first local step."""
+LOCAL_RUN = 2
+"""Local steps without a better best row, after which comes a global one."""
+FIRST_DIGITS, LAST_DIGITS = 2.0, 12.0
+"""How far the best basin is polished, in digits of the objective's spread, at the start and at the end."""
+COARSE = 0.03
+"""Another basin is followed while it promises this share of its way to the best value."""
 MARGIN = 0.01
-SIDE = 0
-TRIES = (1, 3)
-PARK = 1e-2
-SHAPE = 0.0
-APART = 0.1
-HOPELESS = -40
+"""The share of the objective's spread by which a global step must improve, as polishing is left to local steps."""
+HOPELESS = -40.0
+"""A log expected improvement so low that the models say nothing of where to look."""
 
 
 class Plan:
+    """Each point takes the pending ones, and those before it, to turn out as predicted."""
+
     def __init__(self, context: Context) -> None:
         self.context, self.problem, self.history = context, context.problem, context.history
-        self.state: dict[str, Any] = dict(context.state)
-        self.d = self.problem.space.dimension
+        self.memory = Memory.read(context.state)
         self.order = ranked(self.problem, self.history)
         self.costs = self.problem.costs(self.history.y).sum(axis=1)
-        self.points = np.empty((0, self.d))
+        self.viability = fit_viability(self.problem, self.history)
+        self.points = self.history.u[:0]
         self.origins: list[str] = []
         self.values: list[float] = []
-        self.viability = fit_viability(self.problem, self.history)
-        self.pending = self.history.u[self.history.pending]
-        self.parked: dict[int, float] = dict(self.state.get("parked", []))
-        self.tries: dict[int, int] = dict(self.state.get("tries", []))
-        self.busy: set[int] = set()
-        self.credit = self.state.get("credit", PATIENCE)
-        self.descents: dict[int, Descent] = {}
-        self.wide_outlook: Outlook | None = None
-        self.believed = 0
-        last = self.state.get("last")
-        if last and self.history.done[last[0]]:
-            rank = np.empty(len(self.history), int)
-            rank[self.order] = np.arange(len(self.order))
-            if last[2] == "local" and rank[last[0]] < rank[last[1]]:
-                if self.history.feasible[last[1]] and self.costs[last[1]] - self.costs[last[0]] < self.enough(last[1]):
-                    self.tries[last[0]] = self.tries.get(last[1], 0) + 1
-                else:
-                    self.credit = min(self.credit + (1 if rank[last[0]] == 0 else SIDE), PATIENCE)
-
-    @cached_property
-    def whole(self) -> Outlook:
-        n = len(self.order)
-        choose = n >= self.state.get("chosen", 0) + max(CHOOSE, n // 20) or n < 12
-        if choose:
-            self.state["chosen"] = n
-        modeller = Modeller(self.problem, self.history, self.state.get("global", {}), choose)
-        outlook = modeller.outlook(representative(self.order, MOST_ROWS))
-        self.state["global"] = outlook.hyperparameters
-        return outlook
-
-    @cached_property
-    def spread(self) -> float:
-        first = self.costs[np.sort(self.order)[: 4 * self.d + 4]]
-        best = self.costs[self.order[0]]
-        return float(abs(np.quantile(first, 0.25) - best) + 0.1 * np.median(abs(first - best)))
-
-    def enough(self, centre: int) -> float:
-        used = 1 - self.context.remaining / self.context.budget
-        used = max(used, len(self.history) / (60 + 20 * self.d))
-        share = 10 ** -min(TOL[0] + TOL[1] * used ** TOL[2], 12)
-        own = self.costs[centre]
-        return max(share * self.spread, 1e-14 * abs(own), COARSE * abs(own - self.costs[self.order[0]]))
+        self._choosing = len(self.order) >= self.memory.chosen + min(len(self.order) // 6, 3 + len(self.order) // 20)
+        self._descents: dict[int, Descent] = {}
+        self._served: set[int] = set()
+        self._believed: Outlook | None = None
+        self._judge_last_step()
 
     def add(self) -> bool:
-        point = None
-        quiet = not any(self.problem.outputs[j].noisy for j in (*self.problem.objectives, *self.problem.constraints))
-        if (
-            self.credit > 0
-            and len(self.order) >= LOCAL_FROM * self.d + 2
-            and self.problem.space.real.any()
-            and quiet
-            and self.problem.objectives
-        ):
-            point, origin = self.local(), "local"
-        if point is None:
-            point, origin = self.wide(), "global"
-            self.centre = int(self.order[0])
-        self.credit -= 1
-        if self.credit <= -GLOBALS:
-            self.credit = PATIENCE
-        if point is None:
+        """Choose one more point, if there is one."""
+        memory, origin = self.memory, "local"
+        found = self._local() if memory.run < LOCAL_RUN and self._can_descend else None
+        memory.run += 1
+        if found is None:
+            (found, origin), memory.run, memory.last = self._global(), 0, None
+        if found is None:
             return False
-        self.state["last"] = [len(self.history) + len(self.points), self.centre, origin]
-        self.points = np.vstack([self.points, point])
+        self.points = np.vstack([self.points, found[0]])
         self.origins.append(origin)
+        self.values.append(found[1])
         return True
 
-    def wide(self) -> Floats | None:
-        outlook = (self.wide_outlook or self.whole.believing(self.pending)).believing(self.points[self.believed :])
-        self.wide_outlook, self.believed = outlook, len(self.points)
-        terms = outlook.feasibility
+    def proposal(self) -> Proposal:
+        memory = self.memory
+        hyperparameters = memory.local if self.origins[:1] == ["local"] and memory.local else memory.wide
+        info = {"hyperparameters": hyperparameters, "criterion": self.values[0] if self.values else None}
+        return Proposal(self.points, self.origins, memory.write(), info)
+
+    @cached_property
+    def _whole(self) -> Outlook:
+        modeller = Modeller(self.problem, self.history, self.memory.wide, self._choosing)
+        outlook = modeller.outlook(representative(self.order, MOST_ROWS))
+        self.memory.wide = outlook.hyperparameters
+        if self._choosing:
+            self.memory.chosen = len(self.order)
+        return outlook
+
+    @property
+    def _unanswered(self) -> Floats:
+        return np.vstack([self.history.u[self.history.pending], self.points])
+
+    def _global(self) -> tuple[Found | None, str]:
+        """The greatest expected improvement times the probability of feasibility, anywhere."""
+        outlook, unanswered = self._believed or self._whole, self._unanswered
+        self._believed = outlook = outlook.believing(unanswered[outlook.rows - self._whole.rows :])
+        terms, origin = outlook.feasibility, "feasibility"
         if outlook.objective and math.isfinite(outlook.best):
             y = outlook.objective.model.y
-            margin = MARGIN * (np.quantile(y, 0.75) - y.min()) if self.state.get("tries") else 0.0
-            terms.append((outlook.objective.model, LogImprovement(outlook.best - margin)))
-        elif self.history.feasible.any() or len(outlook.outputs[0].model.y) > len(self.whole.outputs[0].model.y):
+            margin = MARGIN * (np.quantile(y, 0.75) - y.min()) if self._can_descend else 0.0
+            terms, origin = [*terms, (outlook.objective.model, LogImprovement(outlook.best - margin))], "global"
+        elif self.history.feasible.any() or len(unanswered):  # the probability alone would pile the points up
             terms.append((outlook.outputs[0].model, log_variance))
         search = Search(self.context.gate, self.context.rng, self.history.u[self.order[:5]], self.points)
         found = search.maximise(Guarded(Score(terms), self.viability))
-        if found and found[1] < HOPELESS and self.history.feasible.any():
-            taken = np.vstack([self.history.u[-2000:], self.points])
-            found = search.best(
-                lambda u: guard(
-                    np.log(distances(self.problem.space, u, taken).min(axis=1) + 1e-300), u, self.viability
-                ),
-                candidates(self.context.gate, 200, self.context.rng, self.points),
-            )
-        return found and found[0]
+        if found and found[1] < HOPELESS and origin == "global":
+            return self._emptiest(search), "explore"
+        return found, origin
 
-    def leaders(self) -> Iterator[int]:
-        yield int(self.order[0])
-        yield from self.others
+    def _emptiest(self, search: Search) -> Found | None:
+        taken = np.vstack([self.history.u[-2000:], self.points])
+
+        def room(u: Floats) -> Floats:
+            return guard(np.log(distances(self.problem.space, u, taken).min(axis=1) + 1e-300), u, self.viability)
+
+        return search.best(room, candidates(search.gate, 200, search.rng, self.points))
 
     @cached_property
-    def others(self) -> list[int]:
-        return other_leaders(self.problem.space, self.history, self.order, self.whole)
+    def _can_descend(self) -> bool:
+        """Local steps need values that can be trusted in detail, and a variable to take small steps in."""
+        problem = self.problem
+        noisy = any(problem.outputs[j].noisy for j in (*problem.objectives, *problem.constraints))
+        ready = len(self.order) >= LOCAL_FROM * problem.space.dimension + 2
+        return bool(problem.objectives and problem.space.real.any()) and ready and not noisy
 
-    def local(self) -> Floats | None:
-        for centre in self.leaders():
-            enough = self.enough(centre)
-            if self.tries.get(centre, 0) >= TRIES[0] * self.d + TRIES[1]:
-                self.parked[centre], self.tries[centre] = enough * PARK, self.tries[centre] // 2
-            if self.parked.get(centre, math.inf) < enough or centre in self.busy:
+    def _local(self) -> Found | None:
+        """A step in the best basin that still promises enough. Few are tried, since each costs a fit."""
+        memory = self.memory
+        for basin in self._leaders():
+            enough = self._enough(basin)
+            if memory.tries.get(basin, 0) >= self.problem.space.dimension + 3:
+                memory.parked[basin], memory.tries[basin] = enough / 100, memory.tries[basin] // 2
+            if memory.parked.get(basin, math.inf) < enough or basin in self._served:
                 continue
-            if centre not in self.descents and len(self.descents) >= 2 + len(self.points) // 8:
+            if basin not in self._descents and len(self._descents) >= 2 + len(self.points) // 8:
                 break
-            descent = self.descent(centre).believing(np.vstack([self.pending, self.points]))
-            busy = len(descent.outlook.objective.model.y) > len(self.descents[centre].outlook.objective.model.y)
-            for bold in (BOLD2,) if busy or self.credit < PATIENCE else (BOLD, BOLD2):
-                point = self.context.gate.prepare(descent.step(bold, self.context.rng))[0]
-                valid = descent.plausible(point) and self.context.gate.opens(np.vstack([self.points, point]))[-1]
-                if valid and busy:
-                    others = np.vstack([self.pending, self.points])
-                    valid = np.linalg.norm(others - point, axis=1).min() > APART * np.linalg.norm(
-                        point - descent.centre
-                    )
-                promise = descent.promise(point, bold) if valid else 0.0
-                if promise > enough:
-                    self.centre = centre
-                    self.tries[centre] = self.tries.get(centre, 0) + (not busy)
-                    return point
-            self.busy.add(centre)
-            if not busy and (valid or centre != self.order[0]):
-                self.parked[centre] = max(promise, enough * PARK)
-            elif not busy:
-                self.tries[centre] = self.tries.get(centre, 0) + 1
+            if found := self._step(basin, enough):
+                memory.last = len(self.history) + len(self.points), basin
+                return found
+            self._served.add(basin)
         return None
 
-    def descent(self, centre: int) -> Descent:
-        if centre not in self.descents:
-            u, d, space = self.history.u, self.d, self.problem.space
-            enough = lambda d: min(int(NEAR * ((d + 1) * (d + 2) / 2 + 2 * d + 4)), 300)
-            w = np.ones(d)
-            if SHAPE:
-                w = (
-                    np.max(
-                        [
-                            1 / np.clip(f.model.lengthscales / np.median(f.model.lengthscales), 0.3, 3)
-                            for f in self.whole.outputs
-                        ],
-                        axis=0,
-                    )
-                    ** SHAPE
-                )
-            rows = self.order[np.argsort(distances(space, u[[centre]] * w, u[self.order] * w)[0], kind="stable")][
-                : enough(d)
-            ]
-            reach = REACH * np.abs((u[rows[: 2 * d + 2]] - u[centre]) * w).max() / w
-            alike = rows[(u[rows] == u[centre])[:, ~space.real].all(axis=1)]
-            if len(alike) >= enough(space.real.sum()):
-                rows = alike[: enough(space.real.sum())]
-            if len(rows) == len(self.order):
-                outlook = self.whole
+    def _step(self, basin: int, enough: float) -> Found | None:
+        gate, memory = self.context.gate, self.memory
+        if basin not in self._descents:
+            self._descents[basin] = self._descent(basin)
+        descent = self._descents[basin].believing(self._unanswered)
+        point = gate.prepare(descent.step(self.context.rng))[0]
+        usable = descent.plausible(point) and gate.opens(np.vstack([self.points, point]))[-1]
+        promise = descent.promise(point) if usable else 0.0
+        if not len(descent.believed):
+            if promise > enough or (not usable and basin == self.order[0]):
+                memory.tries[basin] = memory.tries.get(basin, 0) + 1
             else:
-                starts = self.state.get("local") or self.whole.hyperparameters
-                outlook = Modeller(self.problem, self.history, starts, len(self.order) % CHOOSE == 0).outlook(rows)
-                self.state["local"] = outlook.hyperparameters
-            own = outlook.objective.warp.limit(self.costs[centre]) if self.history.feasible[centre] else math.inf
-            outlook = replace(outlook, best=own)
-            box = Box.around(u[centre], reach * np.where(np.ptp(u[rows], axis=0) > 0, 1, np.where(space.real, 1, 1e-9)))
-            self.descents[centre] = Descent(self.problem, outlook, self.viability, box.clip(u[centre]), box)
-        return self.descents[centre]
+                memory.parked[basin] = max(promise, enough / 100)
+        return (point, math.log(promise) if promise < math.inf else 0.0) if promise > enough else None
 
-    def proposal(self) -> Proposal:
-        state = self.state | {
-            "parked": list(self.parked.items())[-50:],
-            "tries": list(self.tries.items())[-20:],
-            "credit": self.credit,
-        }
-        return Proposal(self.points, self.origins, state, {"hyperparameters": self.state.get("global")})
+    def _descent(self, basin: int) -> Descent:
+        rows, box = neighbourhood(self.problem.space, self.history.u, self.order, basin)
+        if len(rows) == len(self.order):
+            outlook = self._whole
+        else:
+            starts = self.memory.local or self._whole.hyperparameters
+            outlook = Modeller(self.problem, self.history, starts, len(self.order) % 3 == 0).outlook(rows)
+            self.memory.local = outlook.hyperparameters
+        own = self.costs[basin] if self.history.feasible[basin] else math.inf
+        return Descent(self.problem, outlook.against(own), self.viability, box.clip(self.history.u[basin]), box)
+
+    def _leaders(self) -> Iterator[int]:
+        yield int(self.order[0])
+        yield from self._others
+
+    @cached_property
+    def _others(self) -> list[int]:
+        return other_leaders(self.problem.space, self.history, self.order, self._whole)
+
+    def _enough(self, basin: int) -> float:
+        """The gain that is worth a step. It falls as the study goes on: first find the best basin, then polish it."""
+        context, own, best = self.context, self.costs[basin], self.costs[self.order[0]]
+        gone = max(1 - context.remaining / context.budget, len(self.history) / (60 + 20 * self.points.shape[1]))
+        digits = FIRST_DIGITS + (LAST_DIGITS - FIRST_DIGITS) * min(gone, 1.0)
+        return float(max(10**-digits * self._spread, 1e-14 * abs(own), COARSE * abs(own - best)))
+
+    @cached_property
+    def _spread(self) -> float:
+        """How far the best value lies below the better of the early ones."""
+        early = self.costs[np.sort(self.order)[: 4 * self.points.shape[1] + 4]] - self.costs[self.order[0]]
+        return float(abs(np.quantile(early, 0.25)) + 0.1 * np.median(abs(early)))
+
+    def _judge_last_step(self) -> None:
+        """A local step that gave a better best row earns another. One that gained too little counts as a miss."""
+        memory, places = self.memory, self.order.tolist()
+        row, basin = memory.last or (-1, -1)
+        if row in places and basin in places and places.index(row) < places.index(basin):
+            if self.history.feasible[basin] and self.costs[basin] - self.costs[row] < self._enough(basin):
+                memory.tries[row] = memory.tries.get(basin, 0) + 1
+            elif row == places[0]:
+                memory.run = max(memory.run - 1, 0)

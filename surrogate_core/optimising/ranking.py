@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Ints
 from ..history import History
 from ..problem import Problem
 
@@ -25,8 +25,3 @@ def representative(order: Ints, most: int) -> Ints:
     others = np.setdiff1d(order, kept)
     shuffled = others[np.argsort(others * 0.6180339887498949 % 1)]  # a row stays chosen while the study grows
     return np.union1d(kept, shuffled[: most - len(kept)])
-
-
-def nearest(u: Floats, centre: Floats, count: int) -> Ints:
-    """The positions of the `count` rows of u nearest to `centre`, nearest first."""
-    return np.argsort(((u - centre) ** 2).sum(axis=1), kind="stable")[:count]

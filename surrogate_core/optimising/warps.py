@@ -12,7 +12,6 @@ SHIFTS = 10.0 ** np.arange(-5.0, 0.6, 0.5)
 """Distances between the data and the logarithm's pole that are tried, as shares of the data's range."""
 COST = 1.5
 """The log probability that a logarithm must gain over the plain values."""
-FOCUS = 0.5
 NEAREST = 0.02
 
 
@@ -58,7 +57,7 @@ def choose_warp(model: KrigingModel, y: Floats, limits: Floats, weights: Floats)
         warps += [Warp(side, float(pole), plain.unit) for pole in poles]
     values = np.column_stack([warp(y) for warp in warps])
     stretch = -values * [warp.side for warp in warps]  # the logarithm of each warp's slope
-    errors, diagonal, variance = model._factor.cross_errors(values)
+    errors, diagonal = model._factor.cross_errors(values)
     squares = errors**2 * diagonal[:, None]
     variance = (weights @ squares) / weights.sum() + 1e-300
     merit = weights @ stretch - weights.sum() / 2 * np.log(variance)

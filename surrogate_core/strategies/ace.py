@@ -14,7 +14,7 @@ from ..arrays import Floats
 from ..criteria.entropy import Entropy
 from ..designs.spread import distances
 from ..modelling.blended import Blended
-from ..modelling.region import Region
+from ..modelling.region import MOST_POINTS, Region
 from ..modelling.targets import check_initial, fit_targets, hyperparameters, relative_errors
 from ..space import Space
 from ..strategy import Context, Proposal
@@ -35,6 +35,7 @@ class Ace(Blended):
         check_initial(self.initial)
 
     def propose(self, context: Context, count: int) -> Proposal:
+        count = min(count, MOST_POINTS)
         problem, history, state = context.problem, context.history, context.state
         size = self.initial or max(min(10 * problem.space.dimension, context.budget // 2), 3)
         if len(history) < size or history.done.sum() < 3:

@@ -29,10 +29,10 @@ from ..strategy import Context, Proposal
 _CANDIDATES = 600
 _MOST_PARENTS = 300
 _WIDE_EVERY = 3
-_DOUBT_FROM = 15
-"""With fewer rows, the models are unsure enough as they are."""
-_DOUBT, _TRUST = 1.2, 0.8
-"""Factors on the calibrated standard deviation in a wide step, and on the most likely one in the others."""
+_TRUST = 0.8
+"""The factor on the most likely standard deviation."""
+_DOUBTS = ((24, 3 * _WIDE_EVERY, 3.0), (15, _WIDE_EVERY, 1.2))
+"""From so many done rows on, in every so many steps, this factor on the calibrated standard deviation instead."""
 
 
 @dataclass(frozen=True)
@@ -99,15 +99,21 @@ def _criterion(context: Context, estimates: Estimates, front: Floats, pool: Floa
         return limits
     expected, violation = estimates.evaluate(pool)
     front = moocore.filter_dominated(front) if len(front) else front
-    promising, seen = np.vstack([front, expected[violation <= 0]]), problem.costs(history.y[history.done])
-    frame = FrontFrame.around(promising, seen, given_reference(problem))
+    seen = problem.costs(history.y[history.done])
+    frame = FrontFrame.around(front, expected[violation <= 0], seen, given_reference(problem))
     wide = row % _WIDE_EVERY == 0
     formula: HypervolumeImprovement | RayImprovement
     if len(problem.objectives) > 3:
-        formula = RayImprovement.over(*frame.close(front)[:2], context.rng)
+        formula = RayImprovement.over(*frame.close(front), context.rng)
     else:
         formula = HypervolumeImprovement.over(*(frame.wide if wide or len(front) <= 2 else frame.close)(front))
-    daring = _TRUST / np.array([each.model.hyperparameters["calibration"] for each in estimates.objectives])
-    if wide and len(seen) >= _DOUBT_FROM:
-        daring[:] = _DOUBT
-    return FrontGain(estimates.objectives, formula, frame.origin, frame.sides, limits, daring)
+    return FrontGain(estimates.objectives, formula, frame.origin, frame.sides, limits, _daring(estimates, row))
+
+
+def _daring(estimates: Estimates, row: int) -> Floats:
+    """Factors on the models' standard deviations. A model that is wrong and sure of itself would hide a whole piece."""
+    calibration = np.array([each.model.hyperparameters["calibration"] for each in estimates.objectives])
+    for least, every, factor in _DOUBTS:
+        if estimates.history.done.sum() >= least and row % every == 0:
+            return np.full(len(calibration), factor)
+    return np.asarray(_TRUST / calibration)

@@ -18,7 +18,7 @@ from ..blend.model import Blend
 from ..criteria.variance_reduction import Reduction
 from ..designs.spread import distances
 from ..modelling.blended import MOST_ROWS, Blended, fit_blends
-from ..modelling.region import Region, first_design
+from ..modelling.region import MOST_POINTS, Region, first_design
 from ..modelling.targets import hyperparameters, relative_errors, targets
 from ..strategy import Context, Proposal
 
@@ -36,6 +36,7 @@ _FLOOR = 0.05
 @dataclass(frozen=True)
 class AutoModel(Blended):
     def propose(self, context: Context, count: int) -> Proposal:
+        count = min(count, MOST_POINTS)
         problem, d = context.problem, context.problem.space.dimension
         if proposal := first_design(context, int(np.clip(_START * context.budget, d + 2, 5 * d + 2)), count):
             return proposal

@@ -2,21 +2,34 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from ..arrays import Floats
 from ..designs.spread import start
 from ..optimising.plan import Plan
 from ..strategy import Context, Proposal
-
-START = (1, 2)
 
 
 @dataclass(frozen=True)
 class AutoSingle:
     def propose(self, context: Context, count: int) -> Proposal:
         history, d = context.history, context.problem.space.dimension
-        size = min(max(int(START[0] * d + START[1]), 5), max(context.budget // 2, 2))
+        size = min(max(d + 2, 5), max(context.budget // 2, 2))
         if history.done.sum() < max(2, size / 2) or len(history) < size:
-            return Proposal(start(context, max(size, count if not len(history) else 0), count), "start", context.state)
+            return Proposal(_first_design(context, size, count), "start", context.state)
         plan = Plan(context)
         while len(plan.points) < count and plan.add():
             pass
         return plan.proposal()
+
+
+def _first_design(context: Context, size: int, count: int) -> Floats:
+    """A Latin hypercube, and last the centre of the box, since bounds are mostly set around a design that works."""
+    rows = len(context.history)
+    size = size if rows else max(size, count)
+    points = start(context, size - 1, count)
+    if 0 <= size - 1 - rows < len(points):
+        centre = context.gate.prepare(np.full(points.shape[1], 0.5))
+        if context.gate.opens(np.vstack([points, centre]))[-1]:
+            points[size - 1 - rows] = centre[0]
+    return points

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..history import History
 from ..kriging import Kriging, KrigingModel
 from ..modelling.blended import MOST_ROWS
-from ..modelling.region import Region, first_design
+from ..modelling.region import MOST_POINTS, Region, first_design
 from ..modelling.spline import MOST_VARIABLES, Spline
 from ..modelling.targets import fit_targets, hyperparameters, targets
 from ..problem import Problem
@@ -68,6 +68,7 @@ class Cooling:
         }
 
     def propose(self, context: Context, count: int) -> Proposal:
+        count = min(count, MOST_POINTS)
         problem, history, state = context.problem, context.history, context.state
         if proposal := _start(context, count):
             return proposal

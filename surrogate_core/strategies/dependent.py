@@ -14,7 +14,7 @@ from ..criteria.entropy import MOST_ROWS, Entropy
 from ..errors import InputError
 from ..history import History
 from ..modelling.coupled import Coupled, CoupledOutput
-from ..modelling.region import Region
+from ..modelling.region import MOST_POINTS, Region
 from ..modelling.targets import hyperparameters
 from ..problem import Problem
 from ..strategy import Context, Proposal
@@ -35,6 +35,7 @@ class Dependent:
         return {problem.output_names[j]: CoupledOutput(system, i) for i, j in enumerate(problem.modelled)}
 
     def propose(self, context: Context, count: int) -> Proposal:
+        count = min(count, MOST_POINTS)
         problem, history = context.problem, context.history
         if not (models := self.models(problem, history, context.state)):
             return MaxEntropy().propose(context, count)

@@ -9,7 +9,6 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Floats
 from ..criteria.bound import LowerBound
 from ..criteria.failure import Guarded, Viability, fit_viability, guard
 from ..criteria.improvement import LogImprovement, cooled

@@ -10,13 +10,14 @@ import numpy as np
 from ..arrays import Floats
 from ..criteria.entropy import Entropy
 from ..modelling.blended import Blended
-from ..modelling.region import Region
+from ..modelling.region import MOST_POINTS, Region
 from ..strategy import Context, Proposal
 
 
 @dataclass(frozen=True)
 class MaxEntropy(Blended):
     def propose(self, context: Context, count: int) -> Proposal:
+        count = min(count, MOST_POINTS)
         pool = entropy_pool(Region(context), count)
         picked, value = Entropy(pool, context.history.u, context.problem.space.categorical).best(count)
         return Proposal(pool[picked], "entropy", info={"criterion": value})

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import pdist, squareform
 
 from ..arrays import Floats, Ints
 from ..designs.anchors import poll
@@ -18,8 +18,7 @@ from ..designs.relocation import explore
 from ..errors import InputError, whole
 from ..estimates import Estimates, observed
 from ..evolution.nsga2 import nsga2
-from ..evolution.ranking import leading
-from ..fronts import need_objectives
+from ..fronts import front, need_objectives
 from ..problem import Problem
 from ..strategy import Context, Proposal
 
@@ -44,7 +43,7 @@ class MoAsmo:
     exploration: int = 5
     anchors: int = 0
     tolerance: float = 1e-3
-    patience: int = 4
+    patience: int = 3
 
     def __post_init__(self) -> None:
         least = {"start": 3, "validation": 1, "exploitation": 0, "exploration": 0, "anchors": 0, "patience": 1}
@@ -93,19 +92,30 @@ class MoAsmo:
             points, state["searches"] = poll(context, state.get("searches", []), self.anchors)
             if len(points):
                 return self._enqueue(context, state, anchor=points)
-        estimates = Estimates.fit(context.problem, history, state.get("models", {}))
+        return self._round(context, state)
+
+    def _round(self, context: Context, state: dict[str, Any]) -> None:
+        """Lines 12 to 27 of algorithm 1."""
+        problem, history, rng = context.problem, context.history, context.rng
+        estimates = Estimates.fit(problem, history, state.get("models", {}))
         start = np.vstack([np.reshape(state.get("front", []), (-1, history.u.shape[1])), _stored(context)])
-        front, costs, _ = nsga2(context.problem, estimates.evaluate, start, context.rng, _POPULATION, _GENERATIONS)
-        new = np.flatnonzero(context.gate.opens(front))
-        checked = new[validation_points(front[new], costs[new], self.validation, context.rng)]
-        around = _exploit(context, front, self.exploitation)
-        away = explore(context, self.exploration, np.vstack([front[checked], around]))
-        self._enqueue(context, state, validation=front[checked], exploitation=around, exploration=away)
+        u, costs, _ = nsga2(problem, estimates.evaluate, start, rng, max(_POPULATION, self.validation), _GENERATIONS)
         ranges = np.ptp(costs, axis=0)
-        ranges = np.where(ranges > 0, ranges, np.ptp(context.problem.costs(history.y[history.done]), axis=0))
-        state |= {"front": front.round(6), "models": estimates.state, "expected": costs[checked], "checks": []}
-        state["ranges"] = np.where(ranges > 0, ranges, 1.0)
-        return None
+        for fallback in (np.ptp(problem.costs(history.y[history.done]), axis=0), 1.0):
+            ranges = np.where(ranges > 0, ranges, fallback)
+        new, simulated = np.flatnonzero(context.gate.opens(u)), front(problem, history)
+        known = np.hstack([history.u[simulated], problem.costs(history.y[simulated]) / ranges])
+        checked = new[validation_points(np.hstack([u, costs / ranges])[new], costs[new], known, self.validation, rng)]
+        around = _exploit(context, u, self.exploitation)
+        away = explore(context, self.exploration, np.vstack([u[checked], around]))
+        self._enqueue(context, state, validation=u[checked], exploitation=around, exploration=away)
+        state |= {
+            "front": u.round(6),
+            "models": estimates.state,
+            "expected": costs[checked],
+            "ranges": ranges,
+            "checks": [],
+        }
 
     def _checks(self, state: dict[str, Any], origins: list[str], first: int) -> list[int]:
         """The rows of this round's validation points."""
@@ -123,34 +133,40 @@ class MoAsmo:
         state["errors"] = [*state["errors"], error if history.feasible.any() else max(error, 1.0)][-self.patience :]
 
 
-def validation_points(front: Floats, costs: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Indices of `count` points: the ends of the front, and what is left when close pairs are thinned (algorithm 3)."""
-    if len(front) <= count:
-        return np.arange(len(front))
+def validation_points(places: Floats, costs: Floats, known: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Indices of `count` points: the ends of the front, and what is left when close pairs are thinned (algorithm 3).
+
+    The paper measures distance between designs alone. Here a point's place also has its scaled objectives, and the
+    `known` places of the simulated front take part, so that the reported front fills in evenly.
+    """
+    size = len(places)
+    if size <= count:
+        return np.arange(size)
     anchors = np.array(list(dict.fromkeys([*costs.argmin(axis=0), *costs.argmax(axis=0)]))[:count])
-    apart = cdist(front, front)
+    fixed = np.append(anchors, size + np.arange(len(known)))
+    apart = squareform(pdist(np.vstack([places, known])))
     np.fill_diagonal(apart, np.inf)
-    apart[np.ix_(anchors, anchors)] = np.inf
-    kept = np.ones(len(front), dtype=bool)
-    for _ in range(len(front) - count):
-        dropped = rng.choice(np.setdiff1d(np.unravel_index(apart.argmin(), apart.shape), anchors))
+    apart[np.ix_(fixed, fixed)] = np.inf
+    kept = np.ones(size, dtype=bool)
+    for _ in range(size - count):
+        dropped = rng.choice(np.setdiff1d(np.unravel_index(apart.argmin(), apart.shape), fixed))
         apart[dropped] = apart[:, dropped] = np.inf
         kept[dropped] = False
     return np.flatnonzero(kept)
 
 
-def _exploit(context: Context, front: Floats, count: int) -> Floats:
+def _exploit(context: Context, pareto_set: Floats, count: int) -> Floats:
     """Up to `count` points around the predicted Pareto set. One that cannot be made to pass the gate is drawn again."""
-    points = front[:0]
+    points = pareto_set[:0]
     for _ in range(3):
         if len(points) < count:
-            points = context.gate.filter(np.vstack([points, surround(front, count - len(points), context.rng)]))
+            points = context.gate.filter(np.vstack([points, surround(pareto_set, count - len(points), context.rng)]))
     return points
 
 
 def _stored(context: Context) -> Floats:
     """The simulated front, and designs taken evenly from those sorted by each objective, the ends included."""
-    costs, violation = observed(context.problem, context.history)
+    costs = context.problem.costs(context.history.y)
     done = np.flatnonzero(context.history.done)
     evenly = np.argsort(costs[done], axis=0)[np.linspace(0, len(done) - 1, _STORED).astype(int)]
-    return context.history.u[np.union1d(done[evenly], np.flatnonzero(leading(costs, violation)))]
+    return np.asarray(context.history.u[np.union1d(done[evenly], front(context.problem, context.history))])

@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError, one_of
 from ..modelling.blended import Blended
-from ..modelling.region import Region, first_design
+from ..modelling.region import MOST_POINTS, Region, first_design
 from ..modelling.targets import check_initial, fit_targets, hyperparameters
 from ..problem import Problem
 from ..sensitivity import total_indices
@@ -42,6 +42,7 @@ class SpMaximin(Blended):
             one_of(name, "strategy.priority", (v.name for v in problem.space.free))
 
     def propose(self, context: Context, count: int) -> Proposal:
+        count = min(count, MOST_POINTS)
         problem, history = context.problem, context.history
         if proposal := first_design(context, self.initial or 2 * problem.space.dimension + 2, count):
             return proposal

@@ -65,7 +65,7 @@ def test_nothing_is_gained_below_a_floor():
 @pytest.mark.parametrize("objectives", [2, 3, 5])
 def test_the_logarithm_keeps_falling_where_the_gain_itself_underflows(objectives):
     front = sphere(10, objectives)
-    rays = RayImprovement.over(front, np.ones(objectives), np.random.default_rng(0))
+    rays = RayImprovement.over(front, np.ones(objectives), np.full(objectives, -1e6), np.random.default_rng(0))
     means = np.geomspace(1.1, 1e5, 30)[:, None] * np.ones(objectives)
     values = gain(exact(front) if objectives < 4 else rays).of_predictions(means, np.full(means.shape, 1e-3))
     assert np.isfinite(values).all()
@@ -75,7 +75,7 @@ def test_the_logarithm_keeps_falling_where_the_gain_itself_underflows(objectives
 
 def test_along_many_rays_a_sure_gain_is_proportional_to_the_true_one():
     front, points = sphere(30, 5), 0.6 * sphere(36, 5)[30:]
-    rays = RayImprovement.over(front, np.ones(5), np.random.default_rng(1), rays=20_000)
+    rays = RayImprovement.over(front, np.ones(5), np.zeros(5), np.random.default_rng(1), rays=20_000)
     orthant = np.pi**2 / 60
     values = np.exp(gain(rays).of_predictions(points, np.zeros(points.shape))) * orthant / 20_000
     assert values == pytest.approx([added(front, point) for point in points], rel=0.1)

@@ -29,13 +29,13 @@ def error(model, function, d):
     return np.sqrt(np.mean((model.predict(points) - function(points)) ** 2)) / function(points).std()
 
 
-@pytest.mark.parametrize("rows", [25, 200])
+@pytest.mark.parametrize(("rows", "noisy"), [(25, True), (200, True), (25, False)])
 @pytest.mark.parametrize("kernel", KERNELS)
-def test_the_gradients_of_both_losses_match_finite_differences(kernel, rows):
+def test_the_gradients_of_both_losses_match_finite_differences(kernel, rows, noisy):
     X = np.column_stack([cube(rows, 2), np.arange(rows) % 3])
     y = smooth(X) + X[:, 2] * X[:, 0]
-    likelihood = Likelihood(Frame.around(X, y, [2]).with_trend("linear", X), X, y, kernel, noisy=True)
-    t = likelihood.pack(np.array([-1.0, -0.3, 0.4]), 1e-3, 1.6)
+    likelihood = Likelihood(Frame.around(X, y, [2]).with_trend("linear", X), X, y, kernel, noisy)
+    t = likelihood.pack(np.array([-1.0, -0.3, 0.4]), 1e-3 if noisy else 5e-7, 1.6)
     for loss, gradient in (
         (lambda trial: trial.loss, Trial(likelihood, t).derivatives()[0]),
         (lambda trial: loss_and_gradient(trial)[0], loss_and_gradient(Trial(likelihood, t))[1]),
@@ -85,6 +85,12 @@ def test_noise_is_measured_and_smoothed_away():
     model = Kriging(noisy=True).fit(X, smooth(X) + np.random.default_rng(1).normal(0, 0.1, 200))
     assert model.noise == pytest.approx(0.1, rel=0.2)
     assert np.std(model.predict(X) - smooth(X)) < 0.04
+
+
+def test_a_ripple_is_interpolated_and_not_taken_for_noise():
+    x = np.append(np.linspace(0, 1, 10), np.linspace(0.12, 0.2, 25))
+    y = np.sqrt(x) + 0.08 * np.sin(170 * x) * (abs(x - 0.16) < 0.045)
+    np.testing.assert_allclose(Kriging().fit(x, y).predict(x), y, atol=2e-3)
 
 
 def test_cross_validation_lowers_the_leave_one_out_error():

@@ -237,9 +237,11 @@ def test_only_neighbours_whose_intervals_meet_have_a_large_error():
 
 def test_validation_points_are_the_ends_of_the_front_and_evenly_spread_between():
     line = np.linspace(0, 1, 100)[:, None] ** 3
-    picked = validation_points(line, np.hstack([line, -line]), 10, np.random.default_rng(0))
+    picked = validation_points(line, np.hstack([line, -line]), line[:0], 10, np.random.default_rng(0))
     assert (len(picked), picked[0], picked[-1]) == (10, 0, 99)
     assert pdist(line[picked]).min() > 0.05
+    beside = validation_points(line, np.hstack([line, -line]), line[:80], 10, np.random.default_rng(0))
+    assert beside[1] >= 80
 
 
 def test_mo_asmo_has_the_valleys_front_within_the_papers_85_runs_and_breaks_no_rule():
