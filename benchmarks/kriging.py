@@ -1,0 +1,164 @@
+"""Kriging against libKriging and scikit-learn: time to fit, test error, refits, coverage and memory.
+
+    python benchmarks/kriging.py [fit | refit | coverage | memory]
+
+Times are processor seconds on one thread.
+"""
+
+import argparse
+import resource
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from multiprocessing import get_context
+from unittest import mock
+
+import numpy as np
+from kriging_functions import FUNCTIONS
+from scipy.linalg import blas, lapack
+from scipy.stats import gmean, qmc
+from threadpoolctl import threadpool_limits
+
+from surrogate_core.kriging import Kriging, factor, kernels, likelihood, newton
+
+SIZES = (100, 400, 1000)
+Predict = Callable[[np.ndarray], np.ndarray]
+
+
+def data(name: str, rows: int, seed: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    function, dimension = FUNCTIONS[name]
+    X = qmc.LatinHypercube(dimension, rng=seed).random(rows)
+    return X, function(X)
+
+
+def ours(X: np.ndarray, y: np.ndarray) -> Predict:
+    model = Kriging().fit(X, y)
+    model.predict(X[:1])  # so that nothing is left to compute later
+    return model.predict
+
+
+def libkriging(X: np.ndarray, y: np.ndarray, kernel: str) -> Predict:
+    import pylibkriging
+
+    model = pylibkriging.Kriging(y, X, kernel)
+    return lambda points: model.predict(points, False)[0].ravel()
+
+
+def scikit_learn(X: np.ndarray, y: np.ndarray) -> Predict:
+    from sklearn.gaussian_process import GaussianProcessRegressor
+    from sklearn.gaussian_process.kernels import RBF, ConstantKernel
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return GaussianProcessRegressor(ConstantKernel() * RBF(np.ones(X.shape[1])), normalize_y=True).fit(X, y).predict
+
+
+def measured(fit: Callable[..., Predict], name: str, rows: int) -> tuple[float, float]:
+    """The least time of up to five fits, and the test error over the function's standard deviation."""
+    (X, y), (points, truth), times = data(name, rows), data(name, 2000, seed=0), []
+    while len(times) < 5 and sum(times) < 0.5:
+        began = time.process_time()
+        predict = fit(X, y)
+        times.append(time.process_time() - began)
+    return min(times), float(np.sqrt(np.mean((predict(points) - truth) ** 2)) / truth.std())
+
+
+@contextmanager
+def lapack_clock() -> Iterator[Counter]:
+    """Adds up the time in the BLAS and LAPACK routines that the package calls by name."""
+    spent = Counter()
+
+    def timed(routine: Callable, *arguments: object, **options: object) -> object:
+        began = time.process_time()
+        result = routine(*arguments, **options)
+        spent["seconds"] += time.process_time() - began
+        return result
+
+    with ExitStack() as stack:
+        for module in (factor, kernels, likelihood, newton):
+            for name in vars(module).keys() & {n for n in (*dir(blas), *dir(lapack)) if n.startswith("d")}:
+                stack.enter_context(mock.patch.object(module, name, partial(timed, getattr(module, name))))
+        yield spent
+
+
+def lapack_share(rows: int) -> float:
+    tables = [data(name, rows) for name in FUNCTIONS]
+    with lapack_clock() as spent:
+        began = time.process_time()
+        for X, y in tables:
+            ours(X, y)
+        return spent["seconds"] / (time.process_time() - began)
+
+
+def fit() -> None:
+    """libKriging has no default kernel: it is given the time of the faster of two and the error of the better."""
+    print("| Function | Points | `Kriging()` | libKriging | scikit-learn |\n|---|---|---|---|---|")
+    ratios = {rows: [] for rows in SIZES}
+    for name in FUNCTIONS:
+        for rows in SIZES:
+            both = [measured(partial(libkriging, kernel=kernel), name, rows) for kernel in ("gauss", "matern5_2")]
+            results = np.array([measured(ours, name, rows), np.min(both, axis=0), measured(scikit_learn, name, rows)])
+            print(f"| {name} | {rows} |", " | ".join(f"{t:.3g} s; {e:.1e}" for t, e in results), "|", flush=True)
+            ratios[rows].append([*results[1:, 0] / results[0, 0], *results[0, 1] / results[1:, 1]])
+    print("\n| Points | Speed over libKriging | scikit-learn | Error over libKriging | scikit-learn | In LAPACK |")
+    print("|---|---|---|---|---|---|")
+    for label, table in {**ratios, "all": np.vstack(list(ratios.values()))}.items():
+        share = f"{lapack_share(label):.0%}" if label in SIZES else ""
+        print(f"| {label} |", " | ".join(f"{ratio:.2f}" for ratio in gmean(table)), f"| {share} |")
+
+
+def refit() -> None:
+    """Rows come one by one until there are a tenth more, so the mean includes the refits that tune."""
+    print("| Points | A fit over the next refit | over the mean refit | Error over a fresh fit's |\n|---|---|---|---|")
+    for rows in SIZES:
+        ratios = []
+        for name in FUNCTIONS:
+            (X, y), (points, truth), times, model = data(name, rows + rows // 10), data(name, 2000, seed=0), [], None
+            for n in range(rows, len(y) + 1):
+                began = time.process_time()
+                model = Kriging().fit(X[:n], y[:n], start=model)
+                model.predict(X[:1])
+                times.append(time.process_time() - began)
+            warm, cold = (np.linalg.norm(m.predict(points) - truth) for m in (model, Kriging().fit(X, y)))
+            ratios.append([times[0] / times[1], times[0] / np.mean(times[1:]), warm / cold])
+        print(f"| {rows} |", " | ".join(f"{ratio:.2f}" for ratio in gmean(ratios)), "|", flush=True)
+
+
+def coverage() -> None:
+    """The share of 1,000 test points inside the 95% interval, over five designs."""
+    sizes = (30, 100, 400)
+    print("| Function |", " | ".join(f"{rows} points" for rows in sizes), "|\n|---|---|---|---|")
+    for name in FUNCTIONS:
+        points, truth = data(name, 1000, seed=0)
+        shares = np.empty((len(sizes), 5))
+        for i, seed in np.ndindex(shares.shape):
+            mean, std = Kriging().fit(*data(name, sizes[i], seed + 11)).predict(points, return_std=True)
+            shares[i, seed] = np.mean(abs(mean - truth) < 1.96 * std)
+        print(f"| {name} |", " | ".join(f"{share:.1%}" for share in shares.mean(axis=1)), "|", flush=True)
+
+
+def _large_fit() -> None:
+    with threadpool_limits(1):
+        seconds, error = measured(ours, "wing weight", 5000)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    print(f"5,000 points in 10 variables: {seconds:.1f} s, error {error:.1e}, the process peaks at {peak:.2f} GB")
+
+
+def memory() -> None:
+    child = get_context("forkserver").Process(target=_large_fit)
+    child.start()
+    child.join()
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (fit, refit, coverage, memory)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("part", nargs="?", choices=parts, help="by default, all")
+    chosen = parser.parse_args().part
+    with threadpool_limits(1):
+        for part in [chosen] if chosen else parts:
+            parts[part]()
+            print()
