@@ -14,7 +14,7 @@ WORLD = {"os", "pathlib", "shutil", "tempfile", "io", "socket", "urllib", "http"
 FLOWS = {
     *("surrogate_core", "numpy", "prefect", "dask", "distributed", "zarr", "numcodecs", "xarray", "fsspec"),
     *("pydantic", "jinja2", "markupsafe", "rich", "typer", "plotly", "psutil", "openpyxl", "httpx", "uvicorn"),
-    *("cloudpickle", "dask_jobqueue", "dask_kubernetes", "gest_api"),
+    *("scipy", "tornado", "cloudpickle", "dask_jobqueue", "dask_kubernetes", "gest_api"),
 }
 
 

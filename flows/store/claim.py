@@ -19,6 +19,8 @@ from .files import Files
 
 LEASE = 60.0
 _FOLDER = "eval_log/claims"
+_RELEASED: set[tuple[Process, float]] = set()
+"""This process's own ended claims, which an outage may have kept from being marked so in the store."""
 
 
 class StoreHeld(StudyError):
@@ -79,6 +81,7 @@ class Claim:
     def release(self) -> None:
         self._released.set()
         self._renewing.join()
+        _RELEASED.add((Process.of(os.getpid()), self._since))
         self._extend(-LEASE)
 
     def _renew(self) -> None:
@@ -111,7 +114,8 @@ def _holder(files: Files, epoch: int) -> Holder | None:
     try:
         record = json.loads(files.read(_key(epoch)) or b"")
         found = Holder(**record | {"process": Process(**record["process"])})
-        return found if found.until > time.time() and not found.process.gone else None
+        ended = found.until <= time.time() or (found.process, found.since) in _RELEASED
+        return None if ended or found.process.gone else found
     except (ValueError, TypeError, KeyError):
         return None
 

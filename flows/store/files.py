@@ -7,6 +7,9 @@ from typing import Protocol
 
 from .local import LocalFiles
 
+# A password may hold a slash. In Azure's URLs, a name before @ is a container and no user.
+_USER = re.compile(r"://[^/@:]*:(?!\d*/)[^@]*@(?:[^/]*@)?|(?<!abfs)(?<!abfss)(?<!az)://[^/]*@")
+
 
 class Files(Protocol):
     location: str
@@ -42,7 +45,7 @@ def public(location: str | os.PathLike[str]) -> str:
     """An absolute path, or a URL without its user, password and query."""
     text = os.fspath(location)
     if is_url(text):
-        return re.sub(r"://[^/]*@", "://", text).partition("?")[0].rstrip("/")
+        return _USER.sub("://", text).partition("?")[0].rstrip("/")
     return os.path.abspath(os.path.expanduser(text.removeprefix("file://")))
 
 

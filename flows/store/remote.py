@@ -28,7 +28,7 @@ class RemoteFiles:
         if re.search(r"(^|::)\w*cache\w*::", url):
             raise InputError(location, "a cache would hide what other processes write", "Give the URL without it.")
         self.location = location
-        self._secrets = [] if url == location else re.findall(r"(?<=:)[^:/@]+(?=@)|(?<=\?).+", url)
+        self._secrets = [] if url == location else re.findall(r"(?<=:)(?!//)[^@]+(?=@)|(?<=\?).+", url)
         try:
             self._fs, root = fsspec.url_to_fs(url, use_listings_cache=False, **(_s3_options() if self._s3 else {}))
         except ImportError as error:

@@ -8,6 +8,7 @@ import xarray
 
 from surrogate_flows.store import journal, read_store
 from surrogate_flows.store.claim import StoreHeld
+from surrogate_flows.store.local import LocalFiles
 
 HOLDER = """
 import os, signal, sys
@@ -81,3 +82,13 @@ def test_a_holder_that_was_paused_in_mid_write_cannot_write_afterwards(
     assert contents() == before
     assert read_store(store).rows == study.rows
     assert xarray.open_zarr(store).eval_status.values.tolist() == [row.status for row in study.rows]
+
+
+def test_a_claim_that_an_outage_kept_from_being_released_does_not_block_its_own_process(writing, filled, monkeypatch):
+    def away(*arguments):
+        raise OSError("the disk is away")
+
+    with monkeypatch.context() as patch, writing():
+        patch.setattr(LocalFiles, "write", away)
+    with writing() as writer:
+        assert len(writer.stored.rows) == len(filled.rows)
