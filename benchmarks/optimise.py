@@ -22,7 +22,7 @@ from surrogate_core.problems import Example, single
 from surrogate_core.problems.sasena_metrics import SOLUTIONS, measure
 
 SEEDS = range(5)
-OWN_SEEDS = range(15)
+OWN_SEEDS = range(100, 111)
 EXAMPLES = {example.name: example for example in single.EXAMPLES}
 NEVER = 1.5
 """The share of the budget that is charged for a result that is never reached."""

@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 
 from surrogate_core import Problem, Study
 
-SEEDS, PEER_SEEDS = range(100, 110), range(100, 105)
+SEEDS, PEER_SEEDS = range(200, 210), range(100, 105)
 NEVER = 1.5
 """The share of the budget that is charged for a result that is never reached."""
 GENETIC = ("moga", "k-moga", "improved-moga")

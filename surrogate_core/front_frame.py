@@ -14,6 +14,8 @@ _TRADE_OFF = 0.02
 _NOVEL = 0.1
 """Beyond the front's ends, only a gain over this share of its range counts."""
 _TIES = 3
+_EARLY = 6
+"""The first rows, which are spread over the space. Later ones crowd at the known front, and would shrink the frame."""
 _BOTTOMLESS = -1e6
 
 
@@ -45,7 +47,8 @@ class FrontFrame:
         )
         extent = np.maximum(np.ptp(costs, axis=0), 0.1 * spread)
         near = costs.max(axis=0) + MARGIN * extent
-        far = np.clip(seen.max(axis=0), near, near + 2 * np.maximum(extent, spread)) + extent / 2
+        early = np.quantile(seen[:_EARLY], 0.75, axis=0) - seen.min(axis=0)
+        far = np.clip(seen.max(axis=0), near, near + 2 * np.max([extent, spread, early], axis=0)) + extent / 2
         near, far = np.where(np.isnan(given), [near, far], given)
         origin = np.minimum(costs.min(axis=0), near - MARGIN * extent)
         sides, least = near - origin, seen.min(axis=0)
