@@ -1,18 +1,19 @@
 """`auto` for one objective against Optuna's GPSampler, egobox and BoTorch, and Sasena's comparison of criteria.
 
-    python benchmarks/optimise.py [runs | parallel | proposing | failures | sasena]
+    python benchmarks/optimise.py [runs | further | parallel | proposing | failures | sasena]
 
 The peers' runs are kept in benchmarks/results/optimise; delete that folder to take them again.
 """
 
 import argparse
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple
 from functools import cache
 from typing import Any
 
 import numpy as np
+from optimise_further import FURTHER
 from optimise_peers import PEERS, peer_run
 from scipy.stats import gmean
 from threadpoolctl import threadpool_limits
@@ -23,7 +24,7 @@ from surrogate_core.problems.sasena_metrics import SOLUTIONS, measure
 
 SEEDS = range(5)
 OWN_SEEDS = range(100, 111)
-EXAMPLES = {example.name: example for example in single.EXAMPLES}
+EXAMPLES = {example.name: example for example in (*single.EXAMPLES, *FURTHER)}
 NEVER = 1.5
 """The share of the budget that is charged for a result that is never reached."""
 
@@ -52,11 +53,11 @@ def own_run(name: str, seed: int, slots: int = 1, target: float | None = None) -
     return gaps(example, values, budget), (time.process_time() - began) / len(history)
 
 
-def peer_gaps(example: Example) -> dict[str, float]:
+def peer_gaps(example: Example, peers: Sequence[str] = tuple(PEERS)) -> dict[str, float]:
     """Each peer's median final gap. egobox has the better of its two settings."""
     final = {
         peer: np.median([gaps(example, peer_run(peer, example, s)["values"], example.budget)[-1] for s in SEEDS])
-        for peer in PEERS
+        for peer in peers
     }
     final["egobox"] = min(final["egobox"], final.pop("egobox-margin"))
     return final
@@ -68,27 +69,39 @@ def needed(curves: list[np.ndarray], gap: float) -> float:
     return reached[0] + 1 if len(reached) else np.inf
 
 
-def runs() -> None:
-    print("| Problem (variables, constraints, budget) | Optuna | egobox | BoTorch | `auto` | Share of evaluations |")
-    print("|---|---|---|---|---|---|")
+def compare(examples: Sequence[Example], rivals: Sequence[str]) -> None:
+    shown = [peer for peer in rivals if peer != "egobox-margin"]
+    print("| Problem (variables, constraints, budget) |", " | ".join(shown), "| `auto` | Share of evaluations |")
+    print("|---" * (len(shown) + 3) + "|")
     shares, seconds = [], []
-    for name, example in EXAMPLES.items():
-        peers, curves = peer_gaps(example), [own_run(name, seed)[0] for seed in OWN_SEEDS]
+    for example in examples:
+        name = example.name
+        peers, curves = peer_gaps(example, rivals), [own_run(name, seed)[0] for seed in OWN_SEEDS]
         shares.append(min(needed(curves, min(peers.values())) / example.budget, NEVER))
         timings = [np.median([peer_run(p, example, seed)["seconds"] for seed in SEEDS]) for p in peers]
         seconds.append([*timings, np.median([own_run(name, seed)[1] for seed in OWN_SEEDS])])
         shape = len(example.spec["variables"]), len(example.spec["outputs"]) - 1, example.budget
         finals = " | ".join(f"{gap:.1e}" for gap in (*peers.values(), np.median(curves, axis=0)[-1]))
         print(f"| {name} {shape} | {finals} | {shares[-1]:.2f}{' (lost)' * (shares[-1] == NEVER)} |", flush=True)
-    print(f"| Geometric mean | | | | | {gmean(shares):.2f} |")
+    print(f"| **Geometric mean** |{' |' * len(shown)} | **{gmean(shares):.2f}** |")
     print("| Seconds a point |", " | ".join(f"{value:.3f}" for value in gmean(seconds)), "| |")
+
+
+def runs() -> None:
+    compare(single.EXAMPLES, tuple(PEERS))
+
+
+def further() -> None:
+    """BoTorch, by far the slowest peer, is left out."""
+    compare(FURTHER, [peer for peer in PEERS if peer != "botorch"])
 
 
 def parallel() -> None:
     """Rounds until the median run has the best peer's final result, or that of one slot where this is worse."""
     print("| Problem | Rounds, 1 slot | 8 slots | Ratio |\n|---|---|---|---|")
     ratios = []
-    for name, example in EXAMPLES.items():
+    for example in single.EXAMPLES:
+        name = example.name
         alone = [own_run(name, seed)[0] for seed in OWN_SEEDS]
         gap = max(min(peer_gaps(example).values()), np.median(alone, axis=0)[-1])
         together = [own_run(name, seed, 8, gap)[0] for seed in OWN_SEEDS[:9]]
@@ -158,7 +171,7 @@ def sasena() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (runs, parallel, proposing, failures, sasena)}
+    parts = {part.__name__: part for part in (runs, further, parallel, proposing, failures, sasena)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", nargs="*", help=f"some of {', '.join(parts)}; by default, all")
     chosen = parser.parse_args().part

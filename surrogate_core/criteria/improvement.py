@@ -73,6 +73,21 @@ class Improvement:
         return std * (u * below + density), -below, density
 
 
+@dataclass(frozen=True)
+class LogNovelty:
+    """The logarithm of 1 - noise / hypot(std, noise), by which Huang et al. (2006) augment the improvement.
+
+    It keeps a noisy search from repeating a design whose mean is known better than another run could tell.
+    """
+
+    noise: float
+
+    def __call__(self, mean: Floats, std: Floats) -> Derivatives:
+        total = np.hypot(std, self.noise)
+        value = 2 * np.log(std) - np.log(total) - np.log(total + self.noise)
+        return value, np.zeros(len(mean)), 2 / std - std / total * (1 / total + 1 / (total + self.noise))
+
+
 def cooled(iteration: int) -> int:
     """The g of Sasena's cooling schedule (table 1) at an iteration, counted from 1."""
     return next((g for last, g in ((4, 20), (9, 10), (19, 5), (24, 2), (34, 1)) if iteration <= last), 0)

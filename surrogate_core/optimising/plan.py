@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..criteria.failure import Guarded, fit_viability, guard
-from ..criteria.improvement import LogImprovement
+from ..criteria.improvement import LogImprovement, LogNovelty
 from ..criteria.score import Score
 from ..criteria.watson_barnes import log_variance
 from ..designs.spread import candidates, distances
@@ -96,6 +96,8 @@ class Plan:
             y = outlook.objective.model.y
             margin = MARGIN * (np.quantile(y, 0.75) - y.min()) if self._can_descend else 0.0
             terms, origin = [*terms, (outlook.objective.model, LogImprovement(outlook.best - margin))], "global"
+            if self.problem.outputs[self.problem.objectives[0]].noisy:
+                terms.append((outlook.objective.model, LogNovelty(outlook.objective.model.noise)))
         elif self.history.feasible.any() or len(unanswered):  # the probability alone would pile the points up
             terms.append((outlook.outputs[0].model, log_variance))
         search = Search(self.context.gate, self.context.rng, self.history.u[self.order[:5]], self.points)

@@ -6,7 +6,7 @@ import pytest
 
 from surrogate_core.criteria.bound import LowerBound
 from surrogate_core.criteria.feasibility import LogWithin
-from surrogate_core.criteria.improvement import LogImprovement, cooled, log_moment
+from surrogate_core.criteria.improvement import LogImprovement, LogNovelty, cooled, log_moment
 from surrogate_core.criteria.score import Score
 from surrogate_core.criteria.treatments import Logarithm, Penalised
 from surrogate_core.criteria.watson_barnes import RegionalExtreme, Surprise, log_variance
@@ -50,6 +50,7 @@ def test_the_probability_of_feasibility_is_accurate_far_into_the_tails(lower, up
         *(LogImprovement(0.1, g) for g in (0, 1, 5, 20)),
         *(LogWithin(*limits) for limits in ((-np.inf, 0.3), (0.3, np.inf), (-1.0, 1.0), (0.3, 0.301))),
         RegionalExtreme(0.1),
+        LogNovelty(0.2),
         Logarithm(LowerBound(5.0, 2.0)),
         log_variance,
     ],
@@ -90,3 +91,7 @@ def test_the_penalty_puts_the_maximum_on_the_limit_and_the_probability_keeps_it_
     by_probability = grid[Score([improvement, limit]).values(grid).argmax()]
     assert limited.predict(by_penalty)[0] == pytest.approx(0.25, abs=1e-3)
     assert by_probability < by_penalty - 0.01
+
+
+def test_the_factor_for_noise_is_that_of_augmented_improvement():
+    np.testing.assert_allclose(np.exp(LogNovelty(0.2)(MEAN, STD)[0]), 1 - 0.2 / np.sqrt(STD**2 + 0.04), rtol=1e-9)

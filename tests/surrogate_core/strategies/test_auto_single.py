@@ -1,0 +1,95 @@
+"""`auto` for one objective, on each kind of problem that it must take without tuning."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+
+from surrogate_core import Problem, Study
+from surrogate_core.problems import EXAMPLES
+
+MINIMISE = {"f": {"goal": "minimize"}}
+
+
+def box(size, lower=0, upper=1):
+    return {f"x{i}": {"lower": lower, "upper": upper} for i in range(size)}
+
+
+def solve(spec, simulate, budget, seed=1, slots=1):
+    study = Study(Problem.from_dict(spec), budget, seed)
+    while not study.done:
+        for row in study.ask(slots):
+            study.tell(row.id, simulate(row.x))
+    assert not any("fallback" in iteration.info for iteration in study.iterations)
+    return study
+
+
+def median_gap(name, budget, slots=1):
+    example = EXAMPLES[name]
+    studies = [solve(example.spec, example, budget, seed, slots) for seed in range(3)]
+    return np.median([study.best().outputs["f"] - example.optimum for study in studies])
+
+
+def ellipsoid(x):
+    v = np.array(list(x.values()))
+    return {"f": float((v - np.linspace(0.1, 0.8, len(v))) ** 2 @ np.geomspace(1, 100, len(v)))}
+
+
+@pytest.mark.parametrize("name", ["sasena1", "branin", "sasena3", "gomez3", "goldstein_price", "g24", "spring"])
+def test_it_finds_the_optimum_to_four_digits(name):
+    example = EXAMPLES[name]
+    assert median_gap(name, example.budget) < 1e-4 * abs(example.optimum)
+
+
+def test_eight_slots_need_few_rounds():
+    assert median_gap("branin", 8 * 8, slots=8) < 1e-4
+
+
+def test_it_descends_in_twenty_variables():
+    study = solve({"variables": box(20), "outputs": MINIMISE}, ellipsoid, 90)
+    assert study.best().outputs["f"] < 0.01 * study.history.y[:22, 0].min()
+
+
+def test_it_finds_the_labels_and_levels_and_tunes_the_rest():
+    def simulate(x):
+        k = "abcd".index(x["c"])
+        levels = ((x["n"] - 7) / 10) ** 2 + [0.3, 0.1, 0, 0.2][k] + 0.1 * abs(math.log2(x["t"] / 2))
+        return {"f": (x["x0"] - 0.2 * k) ** 2 + 3 * (x["x1"] - 0.6) ** 2 + levels}
+
+    discrete = {"c": {"choices": list("abcd")}, "n": {"lower": 0, "upper": 20, "type": "integer"}}
+    variables = box(2) | discrete | {"t": {"values": [1, 2, 4, 8]}}
+    best = solve({"variables": variables, "outputs": MINIMISE}, simulate, 45).best().x
+    assert best == pytest.approx({"x0": 0.4, "x1": 0.6, "c": "c", "n": 7, "t": 2}, abs=1e-3)
+
+
+def test_it_meets_a_simulated_equality():
+    spec = {"variables": box(3, -2, 2), "outputs": MINIMISE | {"h": {"equals": 1, "tolerance": 1e-3}}}
+    best = solve(spec, lambda x: {"f": sum(x.values()), "h": sum(v**2 for v in x.values())}, 30).best()
+    assert best.outputs["f"] == pytest.approx(-math.sqrt(3), abs=2e-3)
+
+
+def test_it_keeps_to_an_equality_rule():
+    study = solve({"variables": box(3), "outputs": MINIMISE, "rules": ["x0 + x1 + x2 == 1.35"]}, ellipsoid, 25)
+    np.testing.assert_allclose(study.history.u.sum(axis=1), 1.35, atol=1e-10)
+    assert study.best().outputs["f"] < 1e-4
+
+
+def test_under_noise_it_gets_closer_than_one_run_could_tell():
+    branin, gaps = EXAMPLES["branin"], []
+    spec = {**branin.spec, "outputs": {"f": {"goal": "minimize", "noisy": True}}}
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        best = solve(spec, lambda x, rng=rng: {"f": branin(x)["f"] + rng.normal()}, 50, seed).best()
+        gaps.append(branin(best.x)["f"] - branin.optimum)
+    assert np.median(gaps) < 0.5
+
+
+def test_it_fills_many_slots_with_distinct_points():
+    study = Study(Problem.from_dict({"variables": box(4), "outputs": MINIMISE}), 200)
+    for row in study.ask(20):
+        study.tell(row.id, ellipsoid(row.x))
+    rows = study.ask(100)
+    assert len(rows) == 100
+    assert pdist(study.history.u).min() > 1e-6
+    assert min(ellipsoid(row.x)["f"] for row in rows) < 0.2 * study.best().outputs["f"]
