@@ -17,9 +17,12 @@ from multiprocessing import get_context
 from unittest import mock
 
 import numpy as np
+import pylibkriging
 from kriging_functions import FUNCTIONS
 from scipy.linalg import blas, lapack
 from scipy.stats import gmean, qmc
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 from threadpoolctl import threadpool_limits
 
 from surrogate_core.kriging import Kriging, factor, kernels, likelihood, newton
@@ -41,19 +44,14 @@ def ours(X: np.ndarray, y: np.ndarray) -> Predict:
 
 
 def libkriging(X: np.ndarray, y: np.ndarray, kernel: str) -> Predict:
-    import pylibkriging
-
     model = pylibkriging.Kriging(y, X, kernel)
     return lambda points: model.predict(points, False)[0].ravel()
 
 
-def scikit_learn(X: np.ndarray, y: np.ndarray) -> Predict:
-    from sklearn.gaussian_process import GaussianProcessRegressor
-    from sklearn.gaussian_process.kernels import RBF, ConstantKernel
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return GaussianProcessRegressor(ConstantKernel() * RBF(np.ones(X.shape[1])), normalize_y=True).fit(X, y).predict
+def scikit_learn(X: np.ndarray, y: np.ndarray, smooth: bool) -> Predict:
+    kernel = RBF(np.ones(X.shape[1])) if smooth else Matern(np.ones(X.shape[1]), nu=2.5)
+    with warnings.catch_warnings(action="ignore"):
+        return GaussianProcessRegressor(ConstantKernel() * kernel, normalize_y=True).fit(X, y).predict
 
 
 def measured(fit: Callable[..., Predict], name: str, rows: int) -> tuple[float, float]:
@@ -93,14 +91,23 @@ def lapack_share(rows: int) -> float:
         return spent["seconds"] / (time.process_time() - began)
 
 
+def at_its_best(fits: list[Callable[..., Predict]], name: str, rows: int) -> np.ndarray:
+    """The least time and the least error. A fit that gives up and predicts the mean counts only if all do."""
+    results = [measured(fit, name, rows) for fit in fits]
+    return np.min([result for result in results if result[1] < 0.95] or results, axis=0)
+
+
 def fit() -> None:
-    """libKriging has no default kernel: it is given the time of the faster of two and the error of the better."""
+    """Each peer runs with a Gaussian and with a Matern 5/2 kernel."""
+    peers = (
+        [partial(libkriging, kernel=kernel) for kernel in ("gauss", "matern5_2")],
+        [partial(scikit_learn, smooth=smooth) for smooth in (True, False)],
+    )
     print("| Function | Points | `Kriging()` | libKriging | scikit-learn |\n|---|---|---|---|---|")
     ratios = {rows: [] for rows in SIZES}
     for name in FUNCTIONS:
         for rows in SIZES:
-            both = [measured(partial(libkriging, kernel=kernel), name, rows) for kernel in ("gauss", "matern5_2")]
-            results = np.array([measured(ours, name, rows), np.min(both, axis=0), measured(scikit_learn, name, rows)])
+            results = np.array([measured(ours, name, rows), *(at_its_best(fits, name, rows) for fits in peers)])
             print(f"| {name} | {rows} |", " | ".join(f"{t:.3g} s; {e:.1e}" for t, e in results), "|", flush=True)
             ratios[rows].append([*results[1:, 0] / results[0, 0], *results[0, 1] / results[1:, 1]])
     print("\n| Points | Speed over libKriging | scikit-learn | Error over libKriging | scikit-learn | In LAPACK |")

@@ -22,6 +22,7 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 _KEYS = ("name", "budget", "seed", "rules", "variables", "outputs", "simulator", "strategy", "stop", "cluster")
 _TOML_HINTS = (
     ("[\u2018\u2019\u201c\u201d]", "Use straight quotes."),
+    ("[\u00a0\u202f\u200b]", "Replace the no-break or zero-width space in this line with a plain one."),
     (r"\d[dD][-+]?\d|\u2212|[=\[,]\s*-?\.\d|\d\.(?![\d\w])|\d,\d+\s*(,\s*\w+\s*=|}|$)", "Write numbers like -1.5e3."),
     (r"\b(True|False|TRUE|FALSE)\b", "Write true or false in lower case."),
     (r'"[^"]*\\', "Put text with backslashes in single quotes."),
@@ -70,6 +71,10 @@ def load(source: Source, budget: int | None = None) -> StudyFile:
         path /= f"{path.resolve().name}.toml"
     text = read_text(path)
     spec = _toml(path, text)
+    if "\ufffd" in repr(spec):  # in a comment it does no harm
+        lines = (i for i, line in enumerate(text.split("\n"), 1) if "\ufffd" in line.partition("#")[0])
+        place = f"{path}:{next(lines, '')}".rstrip(":")
+        raise InputError(place, "a character is in another encoding than the rest", "Type it again, and save as UTF-8.")
     with _located(path, text):
         return _parse(spec, budget, path, text)
 

@@ -73,8 +73,9 @@ def _best_so_far(view: View) -> Figure:
         curve("Best so far", steps, best[steps], BLUE, shape="hv", width=2.5),
         dots("Best", top, top, y[top], ORANGE, symbol="star", size=15),
     ]
+    log = (decades if output.goal == "minimize" else lopsided)(y[history.done])
     return _over_evaluations(
-        view, data, output_axis(output, decades(y[history.done])) | _without_outliers(y[history.done], y[top])
+        view, data, output_axis(output, log) | ({} if log else _without_outliers(y[history.done], y[top]))
     )
 
 
@@ -82,7 +83,7 @@ def _without_outliers(values: Floats, kept: Floats) -> dict[str, Any]:
     """A range in which a few huge values do not flatten the rest."""
     low, high = np.quantile(values, [0.15, 0.85])
     usual = np.append(values[abs(values - (low + high) / 2) <= 4 * (high - low)], kept)
-    return {} if decades(values) or np.ptp(usual) > np.ptp(values) / 3 or low == high else {"range": padded(usual)}
+    return {} if np.ptp(usual) > np.ptp(values) / 3 or low == high else {"range": padded(usual)}
 
 
 def _towards_feasible(view: View) -> Figure:

@@ -107,8 +107,12 @@ class Factor:
     def precision_diagonal(self) -> Floats:
         """The diagonal of P, at half the cost of all of it."""
         inverse = dtrtri(self.L, lower=1)[0]
-        trend = inverse.T @ self.Q
-        return np.asarray(np.einsum("ij,ij->j", inverse, inverse) - np.einsum("ij,ij->i", trend, trend))
+        return np.asarray(np.einsum("ij,ij->j", inverse, inverse) - self.trend_diagonal())
+
+    def trend_diagonal(self) -> Floats:
+        """What the estimated trend takes from the diagonal of K^-1 to leave that of P."""
+        trend = solve(self.L, self.Q, transposed=True)
+        return np.asarray(np.einsum("ij,ij->i", trend, trend))
 
     def cross_errors(self, values: Floats) -> tuple[Floats, Floats]:
         """The leave-one-out errors (n, k) of other values (n, k) at the same rows, and the diagonal of P."""

@@ -11,6 +11,9 @@ from .likelihood import Likelihood, Trial
 from .newton import descend
 
 SMALL = 160  # rows up to which a fit starts from a guess, rather than from a fit to a third of them
+# The smoothest kernel, once it has won on a third of the rows, wins on all, unless they show roughness that shortens
+# its length scales. This is the fall in their mean logarithm that brings the other kernels back.
+SHRINKAGE = 0.1
 AUTO_KERNELS = ("gaussian", "matern52", "matern32")
 # The logarithm of the length scale at which a kernel looks like the Gaussian one of length scale 1.
 REACH = {"gaussian": 0.0, "matern52": 0.7, "matern32": 1.1}
@@ -18,8 +21,8 @@ REACH = {"gaussian": 0.0, "matern52": 0.7, "matern32": 1.1}
 
 def choose_kernel(likelihood: Likelihood, kernels: Sequence[str], start: Floats | None = None) -> Trial:
     """The best fit among `kernels`, given from smooth to rough. `start` belongs to the kernel of `likelihood`."""
-    n = len(likelihood.y)
-    if start is None and n > max(SMALL, 12 * likelihood.d):
+    n, d = likelihood.X.shape
+    if from_part := start is None and n > max(SMALL, 12 * d):
         rows = np.random.default_rng(0).permutation(n)[: max(n // 3, 100)]
         X, y = likelihood.X[rows], likelihood.y[rows]
         coarse = choose_kernel(replace(likelihood, frame=likelihood.frame.with_trend("constant", X), X=X, y=y), kernels)
@@ -28,6 +31,8 @@ def choose_kernel(likelihood: Likelihood, kernels: Sequence[str], start: Floats 
             kernels = [likelihood.kernel]
         del coarse
     best = _from_guess(likelihood) if start is None else descend(Trial(likelihood, start))
+    if from_part and start is not None and likelihood.kernel == kernels[0] and (start - best.t)[:d].mean() < SHRINKAGE:
+        return best
     if start is not None and n <= SMALL:  # an earlier fit may lead into a poor local optimum
         best = min(best, _from_guess(likelihood, best.loss), key=lambda trial: trial.loss)
     place = kernels.index(likelihood.kernel)
@@ -60,12 +65,12 @@ def choose_trend(best: Trial) -> tuple[Trial, str]:
     if n < 2 * d + 4 or n > 4 * SMALL:
         return best, "constant"
     chosen, error = "constant", _error(best.factor.alpha, best.precision_diagonal())
-    bar, candidate = error, likelihood
+    bar, candidate, inverse = error, likelihood, best.precision_diagonal() + best.factor.trend_diagonal()
     for trend in ("linear", "quadratic"):
         richer = replace(likelihood, frame=likelihood.frame.with_trend(trend, likelihood.X))
         if richer.frame.terms.shape[1] <= n / 2:
             factor = Factor.of(best.factor.L, *richer.data[1:])
-            if (lower := _error(factor.alpha, factor.precision_diagonal())) < 0.8 * bar:
+            if (lower := _error(factor.alpha, inverse - factor.trend_diagonal())) < 0.8 * bar:
                 chosen, bar, candidate = trend, lower, richer
     if chosen == "constant":
         return best, chosen

@@ -51,7 +51,7 @@ class Ace(Blended):
         points, origins, value = _select(context, history.u[rows], errors, spacing, count, owed)
         fitted = hyperparameters(models)
         watched = [i for i in watched if history.pending[i]]
-        watched += [len(history) + i for i, origin in enumerate(origins) if origin == "error"]
+        watched += [len(history) + i for i, origin in enumerate(origins) if origin == "accuracy"]
         state = {"kriging": fitted, "presumed": presumed, "watched": watched, "owed": max(owed - len(points), 0)}
         info = {"hyperparameters": fitted, "criterion": value, "threshold": spacing.mean() / 2}
         return Proposal(points, origins, state, info)
@@ -82,7 +82,7 @@ def _select(
         accumulated = clear * (influence @ errors)
         by_error = turn >= owed and accumulated.max() > 0
         picked.append(i := int(np.argmax(accumulated if by_error else entropy.values)))
-        origins.append("error" if by_error else "entropy")
+        origins.append("accuracy" if by_error else "entropy")
         greatest = max(greatest, float(accumulated.max()))
         entropy.pick(i)
         clear &= region.nearest(pool, pool[[i]]) >= threshold

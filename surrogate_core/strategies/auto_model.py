@@ -52,7 +52,7 @@ class AutoModel(Blended):
             picked, value = _by_distance(region, np.max(list(errors.values()), axis=0), pool, count)
         state = {"models": hyperparameters(models), "last": len(picked) >= context.remaining}
         info = {"hyperparameters": {name: _summary(model) for name, model in models.items()}, "criterion": value}
-        return Proposal(pool[picked], "error", state, info)
+        return Proposal(pool[picked], "accuracy", state, info)
 
 
 def _summary(model: Any) -> dict[str, Any]:

@@ -56,6 +56,7 @@ def test_a_file_means_the_same_however_it_was_saved(write, encoding, mark, line_
         ("upper = 80", "upper = 10", 5, "value = 10"),
         ("upper = 80", "upper = 8.0D1", 5, "Write numbers like"),
         ("lower = 10", "lower = 10,5", 5, "Write numbers like"),
+        ("lower = 10", "lower =\u00a010", 5, "no-break"),
         ("values", "vaules", 6, "Did you mean 'values'?"),
         ('"minimize"', "\u201cminimize\u201d", 9, "straight quotes"),
         ('"minimize" }', '"minimize", noisy = True }', 9, "lower case"),
@@ -71,6 +72,12 @@ def test_a_mistake_is_reported_with_its_line_and_remedy(write, old, new, line, w
         load(path)
     assert str(error.value).startswith(f"{path}:{line}:")
     assert words in str(error.value)
+
+
+def test_a_stray_byte_is_refused_unless_it_is_in_a_comment(write):
+    assert load(write(TEXT, mark=b"# caf\xe9\n")).budget == 80
+    with pytest.raises(InputError, match=r"bracket.toml:1: .*encoding"):
+        load(write(TEXT, mark=b'name = "caf\xe9"\n'))
 
 
 def test_endless_brackets_are_refused(write):

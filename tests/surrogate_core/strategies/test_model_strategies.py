@@ -191,9 +191,9 @@ def test_ace_gathers_where_the_response_is_rough_keeps_its_threshold_and_falls_b
     study = on_example("li1", {"name": "ace", "initial": 8})
     x = study.history.u[:, 0]
     assert ((x > 0.04) & (x < 0.33)).sum() >= 12
-    assert {row.origin for row in study.rows} == {"start", "error", "entropy"}
+    assert {row.origin for row in study.rows} == {"start", "accuracy", "entropy"}
     for row in study.rows:
-        if row.origin == "error":
+        if row.origin == "accuracy":
             assert abs(x[row.id] - x[: row.id]).min() >= study.iterations[row.id].info["threshold"]
 
 
