@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from ..arrays import Floats
 from ..errors import InputError, one_of, whole
@@ -21,6 +22,7 @@ from .selection import AUTO_KERNELS, choose_kernel, choose_trend
 
 RETUNE = 1.04  # growth of the data after which a refit tunes the length scales again
 RECHOOSE = 1.2  # and after which it chooses the kernel and the trend again
+CROWDED = 0.05  # share of the usual spacing of the rows within which one nearly repeats another
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,25 @@ class Kriging:
         earlier = self._earlier(start, points.shape[1])
         if earlier and (kept := self._keep(points, values, earlier, start)):
             return kept
-        return self._tune(points, values, earlier)
+        return self._tune_apart(points, values, earlier) or self._tune(points, values, earlier)
+
+    def _tune_apart(self, X: Floats, y: Floats, earlier: Hyperparameters | None) -> KrigingModel | None:
+        """The model of all rows, tuned without the near repeats that an optimiser leaves, if it can predict them.
+
+        Each would reward a smaller process variance, and so length scales far too short for the rest of the space.
+        """
+        n, d = X.shape
+        if self.noisy or n < 2 * d + 4:
+            return None
+        frame, crowded = Frame.around(X, y, self.categorical), np.zeros(n, bool)
+        crowded[KDTree(frame.embed(X)).query_pairs(CROWDED * n ** (-1 / d), output_type="ndarray")[:, 1]] = True
+        if not 0.1 * n < crowded.sum() < n - d - 2:
+            return None
+        apart = self._tune(X[~crowded], y[~crowded], earlier)
+        mean, std = apart.predict(X[crowded], return_std=True)
+        if not apart._fitted.tuned or (abs(mean - y[crowded]) > 5 * std).any():
+            return None
+        return KrigingModel(X, y, apart._frame, replace(apart._fitted, tuned=n))
 
     def _retune(self, X: Floats, y: Floats, start: Mapping[str, Any] | None, choose: bool) -> KrigingModel:
         """For data that has changed and not just grown: tune from `start`, and choose kernel and trend if told to."""

@@ -26,8 +26,6 @@ _START = 0.3
 """The share of the budget for the first design, which has at most five points a variable, plus two."""
 _STEERING = 3
 """How many outputs, those with the largest errors, steer a proposal."""
-_WORST_CASE = 3
-"""One point in this many for each variable goes where the variance is greatest. Those keep the largest error down."""
 _LONGEST = 0.7
 """The cap on the length scales, as a share of the cube's diagonal."""
 _FLOOR = 0.05
@@ -75,9 +73,8 @@ def _by_variance(
             weights.append(error * weight)
     picked: list[int] = []
     first = float(np.average([reduction.gains() for reduction in reductions], axis=0, weights=weights).max())
-    for row in len(region.context.history) + np.arange(min(count, len(pool))):
-        worst_case = row % (_WORST_CASE * pool.shape[1]) == 0
-        gains = np.array([reduction.left if worst_case else reduction.gains() for reduction in reductions])
+    for _ in range(min(count, len(pool))):
+        gains = np.array([reduction.gains() for reduction in reductions])
         worth = np.array(weights) @ (gains / (gains.max(axis=1, keepdims=True) + 1e-300))
         worth[picked] = -1.0
         picked.append(int(worth.argmax()))

@@ -193,3 +193,15 @@ def test_units_do_not_matter():
 def test_bad_input_names_its_remedy(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_cluster_of_near_repeats_does_not_spoil_the_model_elsewhere():
+    def wave(X):
+        return np.sin(5 * X[:, 0]) + 10 * (X[:, 1] - X[:, 0] ** 2) ** 2
+
+    rng = np.random.default_rng(0)
+    spread, points = rng.random((30, 2)), rng.random((500, 2))
+    X = np.vstack([spread, 0.4 + 1e-5 * rng.standard_normal((70, 2))])
+    alone, crowded = (Kriging().fit(rows, wave(rows)) for rows in (spread, X))
+    assert np.std(crowded.predict(points) - wave(points)) < 1.2 * np.std(alone.predict(points) - wave(points))
+    np.testing.assert_allclose(crowded.predict(X), wave(X), atol=1e-4)
