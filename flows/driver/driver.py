@@ -96,6 +96,11 @@ class Driver:
                 self._changed.wait(0.5)
         return not self.over.is_set()
 
+    @property
+    def hurried(self) -> bool:
+        """Whether another step is expected so soon that its flow run had better be opened while evaluations run."""
+        return self.pace.brief and self._allowance() > 0 and self.open > 0 and not (self.ending or self.over.is_set())
+
     def step(self) -> list[Row]:
         """Commit the finished results, refit, propose for the free slots, commit and dispatch."""
         with self._stepping:

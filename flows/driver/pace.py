@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from statistics import fmean
 
 _NEGLIGIBLE = 0.01
+_BRIEF = 5.0
 
 
 class Pace:
@@ -28,6 +29,11 @@ class Pace:
     @property
     def longest(self) -> float:
         return max(self._durations.copy(), default=0.0)
+
+    @property
+    def brief(self) -> bool:
+        """Whether evaluations are so short that opening and closing a flow run is a large part of an iteration."""
+        return (self.typical or math.inf) < _BRIEF
 
     def ahead(self, slots: int) -> int:
         """How many rows to keep queued, so that a slot that comes free need not wait for a refit.

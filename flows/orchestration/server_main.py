@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 from . import locks
+from .replay import Replaying
 
 _GRACE = 8.0
 
@@ -19,7 +20,7 @@ def main(folder: Path, descriptor: int) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
-    config = uvicorn.Config(create_app(final=True), log_level="warning", timeout_graceful_shutdown=1)
+    config = uvicorn.Config(Replaying(create_app(final=True)), log_level="warning", timeout_graceful_shutdown=1)
 
     class Server(uvicorn.Server):
         async def on_tick(self, counter: int) -> bool:

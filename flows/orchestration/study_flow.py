@@ -47,10 +47,13 @@ def coordinate(store: str) -> list[int]:
 def iteration_flow(store: str, number: int) -> State[Any]:
     """Propose and dispatch evaluations, then wait for the first result or, in batch mode, for all."""
     driver = LIVE[store].driver
-    while not (ids := coordinate(store)):
+    ids: list[int] = []
+    while not ids:
         if not driver.wait():
             return Completed(message="Nothing more to propose.")
-    driver.wait()
+        ids = coordinate(store)
+    if not driver.hurried:
+        driver.wait()
     sent = f"evaluation {ids[0]}" if len(ids) == 1 else f"evaluations {ids[0]} to {ids[-1]}"
     return Completed(message=f"Proposed {sent}. {standing(driver.study, driver.coordinator.view.progress)}")
 
@@ -62,7 +65,7 @@ def iterate(store: str) -> None:
     live.mirror.study_run = flow_run.id
     with contextlib.suppress(StudyError):
         driver.coordinator.commit(flow_run=flow_run.id)
-    while driver.wait():
+    while driver.hurried or driver.wait():
         number = len(driver.study.iterations) + 1
         name = f"{literal(driver.stored.name)} iteration {number}"
         try:
