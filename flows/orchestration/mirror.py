@@ -117,11 +117,13 @@ class Mirror(Observer):
             for id, (row, state, message, now) in batch:
                 task_run, flow_run = task_runs.task_run_id(study_run, row), self._owners.get(id) or study_run
                 since = self._since.get(id, now - (row.seconds or 0))
-                events.append(task_runs.event(task_run, flow_run, row, state, message, since, now))
-                if row.status != "pending":
+                if row.status == "done" and (row.seconds or 0) < _BRIEF:  # a log line is not worth the server's work
+                    message = f"{message}. Design: {assignments(row.x)}"
+                elif row.status != "pending":
                     text = f"Evaluation {id} {row.status}: {message}\nDesign: {assignments(row.x)}"
                     level = logging.INFO if row.status == "done" else logging.ERROR
                     logs.append(task_runs.log(flow_run, text, now, level, task_run))
+                events.append(task_runs.event(task_run, flow_run, row, state, message, since, now))
                 self._last = task_run, state
             _post(client, "/events", events)
             _post(client, "/logs/", logs)
