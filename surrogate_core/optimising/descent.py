@@ -5,6 +5,7 @@ The probability of feasibility keeps points too far from a corner where several 
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from .outlook import Outlook
 MOST_ROWS = 300
 CAUTION = 0.5
 """Standard deviations by which a step stays inside each limit."""
+SLACK = 2.0
+"""And the multiple of the model's own error at the rows beside that limit."""
 APART = 0.1
 """A step keeps this share of its length away from points that are not answered yet."""
 _MEAN = LowerBound(0.0)
@@ -114,12 +117,25 @@ class Descent:
         y = np.sort(self.outlook.outputs[0].model.y)
         return float(y[min(len(self.centre), len(y) - 1)] - y[0])
 
+    @cached_property
+    def _slacks(self) -> list[float]:
+        """For each constraint, a margin for what its model gets wrong of the rows that lie nearest to a limit.
+
+        Near repeats are smoothed over, so without it step after step would land just outside.
+        """
+        slacks = []
+        for fitted in self.outlook.constraints:
+            model, limits = fitted.model, [fitted.within.lower, fitted.within.upper]
+            nearest = np.argsort(abs(model.y[:, None] - limits).min(axis=1))[:3]
+            slacks.append(SLACK * float(abs(model.predict(model.X[nearest]) - model.y[nearest]).max()))
+        return slacks
+
     def _functions(self, u: Floats, formula: Formula) -> tuple[Floats, Floats]:
         """The value to maximise, then margins that must not be negative, with their gradients."""
         rows = [Score([(self.outlook.outputs[0].model, formula)]).gradients(u[None])]
-        for fitted in self.outlook.constraints:
+        for fitted, slack in zip(self.outlook.constraints, self._slacks, strict=True):
             mean, std, dmean, dstd = fitted.model.gradients(u[None])
-            margin, dmargin = CAUTION * std, CAUTION * dstd
+            margin, dmargin = CAUTION * std + slack, CAUTION * dstd
             if margin[0] > (room := 0.4 * (fitted.within.upper - fitted.within.lower)):
                 margin, dmargin = np.array([room]), 0 * dstd
             for side, limit in ((-1.0, fitted.within.lower), (1.0, fitted.within.upper)):
