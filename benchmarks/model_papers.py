@@ -3,13 +3,23 @@
 import itertools
 
 import numpy as np
-from model_runs import cached, judge, outcome, run, steps, table, truth
+from model_runs import cached, judge, outcome, run, scores, steps, table, truth
 
+from surrogate_core import Kriging
 from surrogate_core.problems import EXAMPLES
 
 LI = {
     ("li1", 8): {"ace": "0.048 / 0.115", "sdo": "0.051 / 0.197", "max-entropy": "0.067 / 0.242", "auto": ""},
     ("li2", 25): {"ace": "0.020 / 0.108", "sdo": "0.024 / 0.233", "max-entropy": "0.046 / 0.268", "auto": ""},
+}
+# Li's table 5.1: the first design, and the points that each method added to it.
+LI_START = [0, 0.25, 0.5, 0.75, 1, 0.125, 0.625, 0.375]
+LI_ADDED = {
+    ("first 8", "0.272 / 0.322"): "",
+    ("max-entropy", "0.067 / 0.242"): ".875 .94 .06 .56 .31 .805 .185 .44 .685 .975 .025 .405 .84 .215 .595 .095 "
+    ".715 .91 .34 .525 .01 .99 .155 .655 .28 .78 .47",
+    ("ace", "0.048 / 0.115"): ".925 .06 .175 .33 .29 .215 .465 .03 .095 .97 .15 .4 .44 .195 .27 .42 .52 .355 .54 "
+    ".56 .015 .11 .94 .985 .735 .765 .16",
 }
 TURNER = [
     ("turner1", 6, 9, "over 99%", "88%, by switching"),
@@ -46,6 +56,22 @@ def li(seeds):
                 yield f"`{name}`, {example.budget}", method, figure, f"{rmse:.4f} / {largest:.3f}"
 
     table(["Problem, points", "Method", "Published RMSE / largest error", "Here"], rows())
+
+
+def li_designs(seeds):
+    """The errors on the thesis's own points, which depend on no strategy here."""
+    example = EXAMPLES["li1"]
+    u, values = truth(example)
+    (name,) = example.spec["variables"]
+
+    def rows():
+        for (label, figure), added in LI_ADDED.items():
+            x = np.array([*LI_START, *map(float, added.split())])
+            y = [example({name: each})["y"] for each in x]
+            models = [Kriging(kernel, "constant").fit(x[:, None], y) for kernel in ("exponential", "gaussian")]
+            yield label, figure, *("{rmse:.3f} / {max:.3f}".format(**scores(m.predict(u), values["y"])) for m in models)
+
+    table(["`li1`, the thesis's own points", "Published", "With its exponential kernel", "With a Gaussian one"], rows())
 
 
 def dependent(seeds):

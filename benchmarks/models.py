@@ -60,6 +60,7 @@ PARTS = {
     "held-out": lambda seeds: accuracy(seeds, HELD_OUT),
     "tuning": lambda seeds: accuracy(seeds, TUNING),
     "li": model_papers.li,
+    "li-designs": model_papers.li_designs,
     "dependent": model_papers.dependent,
     "jang": model_papers.jang,
     "turner": model_papers.turner,

@@ -2,6 +2,7 @@
 
     python benchmarks/slots.py --slots 32 --seconds 15 --mode async
     python benchmarks/slots.py --slots 256 --seconds 60 --rounds 5
+    python benchmarks/slots.py --slots 256 --seconds 1 --rounds 8     (more than the coordinator can feed)
 
 The simulator sleeps for between a third and five thirds of `--seconds`, then returns Hartmann's function of six
 variables. The share is taken from when every slot has had its first evaluation until the last one is dispatched.
@@ -27,11 +28,13 @@ def sleeper(seconds: float):
     return simulate
 
 
-def busy_share(rows, slots: int) -> float:
+def busy_share(rows, slots: int) -> tuple[float, float]:
+    """The share of slot time in use, and the evaluations that start in a second."""
     starts = np.array([row.started for row in rows])
     ends = starts + [row.seconds for row in rows]
     first, last = np.sort(starts)[[slots - 1, -1]]
-    return float((np.clip(ends, first, last) - np.clip(starts, first, last)).sum() / (slots * (last - first)))
+    busy = (np.clip(ends, first, last) - np.clip(starts, first, last)).sum()
+    return busy / (slots * (last - first)), (len(rows) - slots) / (last - first)
 
 
 def main() -> None:
@@ -50,7 +53,8 @@ def main() -> None:
     }
     with tempfile.TemporaryDirectory() as folder:
         study = surrogate_flows.run(spec, store=Path(folder) / "slots.zarr")
-    print(f"{options.slots} slots, {options.mode}: {busy_share(study.rows, options.slots):.1%} busy", end="; ")
+    share, rate = busy_share(study.rows, options.slots)
+    print(f"{options.slots} slots, {options.mode}: {share:.1%} busy, {rate:.1f} evaluations a second", end="; ")
     print(f"{len(study.rows)} evaluations in {len(study.iterations)} iterations")
 
 
