@@ -114,8 +114,10 @@ class Audit:
 
     def faults(self, launches: list[list[int]]) -> dict[str, int]:
         rows = read_store(self.store).rows
+        if lost := self.results - {(row.id, row.outputs.get("launch")) for row in rows}:
+            print(f"lost (row, launch): {sorted(lost)}", file=sys.stderr)
         return {
-            "results lost": len(self.results - {(row.id, row.outputs.get("launch")) for row in rows}),
+            "results lost": len(lost),
             "launches after a saved result": sum(saved for _, _, saved in launches),
             "rows changed or twice": len(self.designs) - len({tuple(row.x.values()) for row in rows}),
             "rows not done": sum(row.status != "done" for row in rows),

@@ -82,7 +82,7 @@ def compare(examples: Sequence[Example], rivals: Sequence[str]) -> None:
         seconds.append([*timings, np.median([own_run(name, seed)[1] for seed in OWN_SEEDS])])
         shape = len(example.spec["variables"]), len(example.spec["outputs"]) - 1, example.budget
         finals = " | ".join(f"{gap:.1e}" for gap in (*peers.values(), np.median(curves, axis=0)[-1]))
-        print(f"| {name} {shape} | {finals} | {shares[-1]:.2f}{' (lost)' * (shares[-1] == NEVER)} |", flush=True)
+        print(f"| {name} {shape} | {finals} | {shares[-1]:.2f}{' (lost)' * bool(shares[-1] > 1)} |", flush=True)
     print(f"| **Geometric mean** |{' |' * len(shown)} | **{gmean(shares):.2f}** |")
     print("| Seconds a point |", " | ".join(f"{value:.3f}" for value in gmean(seconds)), "| |")
 

@@ -87,7 +87,9 @@ class Arrays:
 
     def _describe(self) -> dict[str, bytes]:
         record = self._record
-        nodes = {column.path: _array(column, len(column.items(record))) for column in self._columns}
+        # xarray loads the arrays in this order. The status is written last, so it must be read first.
+        columns = sorted(self._columns, key=lambda column: column.path != "eval_status")
+        nodes = {column.path: _array(column, len(column.items(record))) for column in columns}
         nodes |= {ITERATIONS: _group({}), "eval_log": _group(record.header())}
         root = _group({"format": "surrogate-flows", "format_version": FORMAT_VERSION, "name": record.settings["name"]})
         root["consolidated_metadata"] = {"kind": "inline", "must_understand": False, "metadata": nodes}

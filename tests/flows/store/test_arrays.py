@@ -3,6 +3,7 @@ import warnings
 
 import numpy as np
 import xarray
+from zarr.storage import LocalStore
 
 from surrogate_flows.store import read_store
 
@@ -60,3 +61,20 @@ def test_ten_thousand_evaluations_make_a_few_hundred_files(store, writing, advan
     assert len(contents()) < 300
     assert read_store(store).rows == study.rows
     assert opened(store).eval_id.values.tolist() == list(range(10_000))
+
+
+def test_a_commit_while_xarray_loads_shows_no_done_row_without_its_outputs(store, writing, filled, advance):
+    reads = []
+
+    class Overtaken(LocalStore):
+        async def get(self, key, *arguments, **options):
+            data = await super().get(key, *arguments, **options)
+            reads.append(key)
+            if key == "mass/c/0" and reads.count(key) == 1:
+                advance(writer, writer.stored.study(), 1)
+            return data
+
+    with writing() as writer:
+        data = opened(Overtaken(store, read_only=True))
+    assert len(read_store(store).rows) == data.sizes["evaluation"] + 1
+    np.testing.assert_array_equal(data.eval_status == "done", np.isfinite(data["mass"]))
