@@ -80,6 +80,11 @@ class Descent:
                 point = self._solve(cloud[top], formula, free)
         return point if (free == space.real).all() else self._solve(space.snap(point), formula, space.real)
 
+    def around(self, point: Floats) -> Box:
+        """The box in which the true optimum is likely to lie: a tenth of the step to `point` on each side of it."""
+        reach = max(0.1 * abs(point - self.centre).max(), 0.003 * (self.box.upper - self.box.lower).max())
+        return Box.around(point, np.where(self.problem.space.real, reach, 1e-9))
+
     def plausible(self, point: Floats) -> bool:
         """Whether the point is fairly likely to be feasible, as it is not after a failed search, and no near repeat."""
         length = np.linalg.norm(point - self.centre)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
+from ..ascent import Box
 from ..criteria.failure import Guarded, fit_viability, guard
 from ..criteria.improvement import LogImprovement, LogNovelty
 from ..criteria.score import Score
@@ -39,7 +40,7 @@ HOPELESS = -40.0
 class Plan:
     """Each point takes the pending ones, and those before it, to turn out as predicted."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, count: int) -> None:
         self.context, self.problem, self.history = context, context.problem, context.history
         self.memory = Memory.read(context.state)
         self.order = ranked(self.problem, self.history)
@@ -48,6 +49,7 @@ class Plan:
         self.points = self.history.u[:0]
         self.origins: list[str] = []
         self.values: list[float] = []
+        self._slots = count + int(self.history.pending.sum())
         self._choosing = len(self.order) >= self.memory.chosen + min(len(self.order) // 6, 3 + len(self.order) // 20)
         self._descents: dict[int, Descent] = {}
         self._served: set[int] = set()
@@ -103,16 +105,38 @@ class Plan:
         search = Search(self.context.gate, self.context.rng, self.history.u[self.order[:5]], self.points)
         found = search.maximise(Guarded(Score(terms), self.viability))
         if found and found[1] < HOPELESS and origin == "global":
-            return self._emptiest(search), "explore"
+            if beside := self._beside_step(search):
+                return beside, "support"
+            return self._emptiest(search, candidates(search.gate, 200, search.rng, self.points)), "explore"
         return found, origin
 
-    def _emptiest(self, search: Search) -> Found | None:
+    def _beside_step(self, search: Search) -> Found | None:
+        """A use for a spare slot: a point around the best basin's step, which sharpens the models for the next one."""
+        unanswered, space = self._unanswered, self.problem.space
+        if not len(unanswered) or (box := self._surroundings) is None:
+            return None
+        if (box.clip(unanswered) == unanswered).all(axis=1).sum() > min(2 * space.real.sum() + 2, self._slots - 2):
+            return None
+        return self._emptiest(search, search.rng.uniform(box.lower, box.upper, (100, space.dimension)))
+
+    @cached_property
+    def _surroundings(self) -> Box | None:
+        """A small box around the best basin's step, if that is worth taking."""
+        basin = int(self.order[0])
+        if (descent := self._descents.get(basin)) is None:
+            return None
+        point = self.context.gate.prepare(descent.step(self.context.rng))[0]
+        return (
+            descent.around(point) if descent.plausible(point) and descent.promise(point) > self._enough(basin) else None
+        )
+
+    def _emptiest(self, search: Search, pool: Floats) -> Found | None:
         taken = np.vstack([self.history.u[-2000:], self.points])
 
         def room(u: Floats) -> Floats:
             return guard(np.log(distances(self.problem.space, u, taken).min(axis=1) + 1e-300), u, self.viability)
 
-        return search.best(room, candidates(search.gate, 200, search.rng, self.points))
+        return search.best(room, pool)
 
     @cached_property
     def _can_descend(self) -> bool:
@@ -177,6 +201,8 @@ class Plan:
         """The gain that is worth a step. It falls as the study goes on: first find the best basin, then polish it."""
         context, own, best = self.context, self.costs[basin], self.costs[self.order[0]]
         gone = max(1 - context.remaining / context.budget, len(self.history) / (60 + 20 * self.points.shape[1]))
+        if basin == self.order[0]:  # with many slots, polishing holds up nothing else
+            gone *= math.sqrt(self._slots)
         digits = FIRST_DIGITS + (LAST_DIGITS - FIRST_DIGITS) * min(gone, 1.0)
         return float(max(10**-digits * self._spread, 1e-14 * abs(own), COARSE * abs(own - best)))
 

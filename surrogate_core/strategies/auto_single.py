@@ -17,7 +17,7 @@ class AutoSingle:
         size = min(max(d + 2, 5), max(context.budget // 2, 2))
         if history.done.sum() < max(2, size / 2) or len(history) < size:
             return Proposal(_first_design(context, size, count), "start", context.state)
-        plan = Plan(context)
+        plan = Plan(context, count)
         while len(plan.points) < count and plan.add():
             pass
         return plan.proposal()
