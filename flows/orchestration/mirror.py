@@ -23,6 +23,7 @@ from .server import Server
 _BATCH = 200
 _TICK = 0.5
 _BRIEF = 1.0
+"""Seconds under which an evaluation is not worth a running state or, if it works, a log line."""
 _SLOW_TICK = 2.0
 _ANSWER_SECONDS = 5.0
 
@@ -117,12 +118,12 @@ class Mirror(Observer):
             for id, (row, state, message, now) in batch:
                 task_run, flow_run = task_runs.task_run_id(study_run, row), self._owners.get(id) or study_run
                 since = self._since.get(id, now - (row.seconds or 0))
-                if row.status == "done" and (row.seconds or 0) < _BRIEF:  # a log line is not worth the server's work
-                    message = f"{message}. Design: {assignments(row.x)}"
-                elif row.status != "pending":
+                if row.status == "failed" or (row.status == "done" and (row.seconds or 0) >= _BRIEF):
                     text = f"Evaluation {id} {row.status}: {message}\nDesign: {assignments(row.x)}"
                     level = logging.INFO if row.status == "done" else logging.ERROR
                     logs.append(task_runs.log(flow_run, text, now, level, task_run))
+                if row.status == "done":
+                    message = f"{message}. Design: {assignments(row.x)}"
                 events.append(task_runs.event(task_run, flow_run, row, state, message, since, now))
                 self._last = task_run, state
             _post(client, "/events", events)

@@ -36,7 +36,8 @@ def test_a_study_runs_pauses_continues_and_extends_and_prefect_shows_it(surrogat
     names = {run["name"]: run["state_type"] for run in ask_prefect("flow_runs", flow_runs=iterations)}
     assert names == {f"bowl iteration {i.number}": "COMPLETED" for i in stored.iterations}
     until(lambda: {state["type"] for state in tasks().values()} == {"COMPLETED", "FAILED"})
-    assert tasks()["evaluation 3"]["message"] == f"f = {stored.rows[3].outputs['f']:.6g}"
+    shown = "f = {f:.6g}. Design: z = {z:.6g}, a = {a:.6g}".format(**stored.rows[3].outputs, **stored.rows[3].x)
+    assert tasks()["evaluation 3"]["message"] == shown
     assert tasks()["evaluation 2"]["message"].startswith("RuntimeError: <b>mesh</b> broke")
     assert "coordinate" in tasks()
     artifacts = {
