@@ -1,12 +1,12 @@
 """Runs for the benchmark of models, and the cache that keeps each from being computed twice."""
 
 import functools
-import json
 import time
 import warnings
 from pathlib import Path
 
 import numpy as np
+from keeping import kept
 
 from surrogate_core import Problem, Study
 
@@ -21,10 +21,7 @@ def cached(function):
     def wrapper(*arguments):
         label = "-".join(str(getattr(each, "name", each)) for each in (function.__name__, *arguments))
         path = RESULTS / ("".join(c for c in label if c.isalnum() or c in "-_") + ".json")
-        if not path.exists():
-            RESULTS.mkdir(parents=True, exist_ok=True)
-            path.write_text(json.dumps(function(*arguments)))
-        return json.loads(path.read_text())
+        return kept(path, lambda: function(*arguments))
 
     return wrapper
 

@@ -1,6 +1,5 @@
-"""The peers of benchmarks/optimise.py, each on its defaults, and the cache of finished runs."""
+"""The peers of benchmarks/optimise.py, each on its defaults."""
 
-import json
 import math
 import time
 import warnings
@@ -9,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from keeping import kept
 
 from surrogate_core.problems import Example
 
@@ -91,16 +91,6 @@ PEERS: dict[str, Callable[[Recorder, int, int], None]] = {
 }
 
 
-def cached(name: str, compute: Callable[[], dict]) -> dict:
-    """What `compute` returns, kept on disk under `name`."""
-    path = RESULTS / f"{name}.json"
-    if not path.exists():
-        result = compute()
-        RESULTS.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(result))
-    return json.loads(path.read_text())
-
-
 def peer_run(peer: str, example: Example, seed: int) -> dict:
     """`values`, the objective at each evaluation (infinite if infeasible), and processor `seconds` for each."""
 
@@ -114,4 +104,4 @@ def peer_run(peer: str, example: Example, seed: int) -> dict:
 
     if peer == "egobox-margin" and len(example.spec["outputs"]) == 1:
         return peer_run("egobox", example, seed)
-    return cached(f"{example.name}-{example.budget}-{peer}-{seed}", compute)
+    return kept(RESULTS / f"{example.name}-{example.budget}-{peer}-{seed}.json", compute)

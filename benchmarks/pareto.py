@@ -6,13 +6,14 @@ Finished runs are kept in benchmarks/results/pareto; delete that folder to take 
 """
 
 import argparse
-import json
 import multiprocessing
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
+from keeping import kept
 from pareto_fronts import shares
 from pareto_peer import run_optuna
 from pareto_problems import RESULTS, from_pymoo, problems
@@ -38,18 +39,15 @@ COMPARED = (
 
 def runs(name, method, budget=None, batch=1, **options):
     """The results of a method on a problem, one for each seed."""
-    RESULTS.mkdir(parents=True, exist_ok=True)
-    example, results = problems()[name], []
-    for seed in PEER_SEEDS if method == "optuna" else SEEDS:
-        path = RESULTS / f"{name}.{method}.{seed}.json"
-        if not path.exists():
-            strategy = {"name": method, **options}
-            result = (
-                run_optuna(example, seed) if method == "optuna" else run_study(example, seed, strategy, budget, batch)
-            )
-            path.write_text(json.dumps(result))
-        results.append(json.loads(path.read_text()))
-    return results
+    example = problems()[name]
+    if method == "optuna":
+        seeds, run = PEER_SEEDS, partial(run_optuna, example)
+    else:
+        seeds, run = (
+            SEEDS,
+            partial(run_study, example, strategy={"name": method, **options}, budget=budget, batch=batch),
+        )
+    return [kept(RESULTS / f"{name}.{method}.{seed}.json", partial(run, seed)) for seed in seeds]
 
 
 def curves(name, results):
