@@ -24,11 +24,13 @@ BROOD = """
     def f(x):
         note(os.getpid())
         note(subprocess.Popen(["sleep", "600"]).pid)
+        reading, writing = os.pipe()
         if not (middle := os.fork()):  # a daemon: it leaves the session, and loses its parent
             os.setsid()
-            note(subprocess.Popen(["sleep", "600"]).pid)
+            os.write(writing, b"%d" % subprocess.Popen(["sleep", "600"]).pid)
             os._exit(0)
         os.waitpid(middle, 0)
+        note(int(os.read(reading, 20)))  # last, so that three ids mean a family that no longer changes
         if x["a"]:
             time.sleep(600)
         return 1
