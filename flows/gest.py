@@ -80,12 +80,13 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         study, names = self.study, self.study.problem.space.names
         for result in results:
             x = {name: _scalar(result[name]) for name in names if name in result}
+            outputs = {name: result[name] for name in study.problem.output_names if name in result}
             if (id := result.get("_id")) is None:
                 id = next((row.id for row in study.pending if row.x == x), None)
             if id is None:
-                study.add(x, result)
+                study.add(x, outputs)
             else:
-                study.tell(whole(id, "_id"), result)
+                study.tell(whole(id, "_id"), outputs)
 
     def _fill(self, count: int) -> list[Row]:
         study, known = self.study, len(self.study.rows)

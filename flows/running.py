@@ -43,13 +43,16 @@ def run(
     workers: int | None = None,
     max_evaluations: int | None = None,
     max_time: float | str | None = None,
+    retry_failed: bool = False,
 ) -> Study:
     """Run a study, from a file or from a dict with the same keys, and return it. A store that exists is continued.
 
     `client` is a Dask client to use in place of `[cluster]`. `max_evaluations` and `max_time` limit this call alone.
+    `retry_failed` evaluates the failed designs again, at no cost to the budget.
     Raises `InputError` for bad input and `StudyError` if the study cannot go on; results are kept either way.
     """
-    return drive(load(study, budget), store, client, workers, limits_of(max_evaluations, max_time))
+    limits = limits_of(max_evaluations, max_time)
+    return drive(load(study, budget), store, client, workers, limits, retry_failed=retry_failed)
 
 
 def open_study(store: Location) -> Study:
@@ -84,11 +87,14 @@ def drive(
     workers: int | None,
     limits: Limits,
     as_flow: bool = True,
+    retry_failed: bool = False,
 ) -> Study:
     """`run` for a loaded study. Without `as_flow`, the Prefect flow run that calls this stands for the study."""
     simulator, cluster, checked = prepare(studyfile, workers, client is not None)
     with ExitStack() as stack:
         writer = stack.enter_context(open_writer(studyfile.store(store), studyfile))
+        if retry_failed:
+            say(f"Failed designs to try again: {guard.retry(writer, studyfile.problem)}.")
         if (study := _if_finished(writer)) is not None:
             return study
         stack.enter_context(_recorded(writer, simulator, cluster))
@@ -148,7 +154,9 @@ def _workload(stored: Stored, studyfile: StudyFile, simulator: Simulator, cluste
     runs = Path(f"{stored.location.removesuffix('.zarr')}.runs") if local else studyfile.folder / f"{stored.name}.runs"
     with reaching(str(runs)):
         simulators.mark_runs(runs, stored.id)
-    return Workload(simulator, stored.id, f"{stored.id}-{guard.halts(stored)}", runs, cluster.cores)
+    token = f"{stored.id}-{guard.halts(stored)}"
+    own_tokens = {id: f"{token}-{count}" for id, count in guard.retries(stored).items()}
+    return Workload(simulator, stored.id, token, runs, cluster.cores, own_tokens)
 
 
 def _describe(cluster: Cluster) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 from surrogate_core.study import Study
 
-from .summary import duration, leaders, shown, standing
+from .summary import described, duration, leaders, shown, standing
 
 _FRONT_ROWS = 20
 _HISTORY_ROWS = 8
@@ -27,7 +27,7 @@ def status_lines(summary: Mapping[str, Any], study: Study) -> Iterator[str]:
         yield from (f"  {e['iteration']:>4}  after {e['done']} done: {line}" for e, line in history[-_HISTORY_ROWS:])
     if summary["failures"]:
         yield from ("", "Failures:")
-        yield from (f"  {kind['count']:>4}  {kind['reason']}" for kind in summary["failures"][:10])
+        yield from (f"  {kind['count']:>4}  {described(kind)}" for kind in summary["failures"][:10])
     if summary["changes"]:
         yield from ("", "Changes:")
         for change in summary["changes"][-10:]:

@@ -64,9 +64,16 @@ class StudyFile:
 
 def load(source: Source, budget: int | None = None) -> StudyFile:
     """Read a study from a TOML file, or from a dict with the same keys. `budget` replaces the study's own."""
+    if budget is not None and whole(budget, "--budget", least=1) > limits.ROWS:
+        raise InputError("--budget", f"{budget} is over the limit of {limits.ROWS}", "Lower it.")
     if isinstance(source, Mapping):
         return _parse(source, budget, None, "")
+    if not isinstance(source, str | os.PathLike):
+        remedy = "Give a study file's path, or a dict with the same keys."
+        raise InputError("study", f"got a {type(source).__name__}", remedy)
     path = Path(source)
+    if (path / "zarr.json").is_file():
+        raise InputError(str(path), "this is a store", "Give the study file, NAME.toml.")
     if path.is_dir() and (path / f"{path.resolve().name}.toml").is_file():
         path /= f"{path.resolve().name}.toml"
     text = read_text(path)

@@ -79,7 +79,7 @@ def counts(rows: Iterable[Row]) -> dict[str, int]:
 
 def leaders(study: Study) -> list[Row]:
     """The front, the best row or, with limits and no objective, a feasible row."""
-    if study.problem.objectives or not study.problem.constraints:
+    if study.problem.objectives:
         return study.pareto()
     return [row] if (row := study.best()) else []
 
@@ -95,15 +95,26 @@ def reason_of(row: Row) -> str:
 
 
 def failures(rows: Iterable[Row]) -> list[dict[str, Any]]:
-    """Failed rows by kind, the commonest first. `reason` is the first such row's own."""
+    """Failed rows by kind, the commonest first. `reason` and `last_line` are the first such row's own."""
     kinds: dict[str, list[Row]] = {}
     for row in rows:
         if row.status == "failed":
             kinds.setdefault(reason_of(row), []).append(row)
     return [
-        {"reason": kind[0].message.partition("\n")[0], "count": len(kind), "ids": [row.id for row in kind]}
+        {
+            "reason": kind[0].message.partition("\n")[0],
+            "last_line": kind[0].message.partition("\n")[2].rstrip().rpartition("\n")[2].strip(),
+            "count": len(kind),
+            "ids": [row.id for row in kind],
+        }
         for kind in sorted(kinds.values(), key=len, reverse=True)
     ]
+
+
+def described(kind: Mapping[str, Any]) -> str:
+    """A kind of failure in one line, with the simulator's last words if the reason lacks them."""
+    reason, last = kind["reason"], kind["last_line"][:200]
+    return str(reason) if last in reason else f"{reason} (evaluation {kind['ids'][0]} ended with: {last})"
 
 
 def standing(study: Study, progress: Mapping[str, Any]) -> str:

@@ -54,9 +54,11 @@ def number(value: object, place: str) -> float:
 
 def whole(value: object, place: str, least: int | None = None) -> int:
     """`value` as an integer of at least `least`."""
+    wanted = "a whole number" if least is None else f"a whole number of {least} or more"
+    if not isinstance(value, Real):
+        raise InputError(place, f"got {value!r:.60}", f"Give {wanted}, without quotes.")
     amount = number(value, place)
     if not amount.is_integer() or (least is not None and amount < least):
-        wanted = "a whole number" if least is None else f"a whole number of {least} or more"
         raise InputError(place, f"got {value!r}", f"Give {wanted}.")
     return value if isinstance(value, int) else int(amount)
 

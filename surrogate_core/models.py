@@ -63,6 +63,8 @@ class Models:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         """The models that `to_dict` described. Nothing is fitted again, and nothing in `data` is run."""
+        if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
+            raise InputError("models", "got text or a path, not a dict", "Read the file with json.load() first.")
         if not isinstance(data, Mapping) or data.get("format") != FORMAT:
             raise InputError("models", "these are not a study's models", "Write them with `surrogate export --models`.")
         if (version := data.get("format_version")) != VERSION:

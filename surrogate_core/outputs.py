@@ -1,5 +1,6 @@
 """What the simulator returns, and what the user wants of it."""
 
+import difflib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -65,6 +66,7 @@ def _band(given: Mapping[str, float], place: str) -> tuple[float, float]:
 
 def read_outputs(names: Sequence[str], result: object) -> tuple[dict[str, float], str]:
     """The finite numbers in a simulator's result, and what is wrong with it ("" if nothing)."""
+    result = _unwrapped(result)
     if not isinstance(result, Mapping):
         if len(names) > 1 or _finite(result) is None:
             return {}, f"expected a dict with {', '.join(names)}, got {result!r:.80}"
@@ -78,6 +80,25 @@ def read_outputs(names: Sequence[str], result: object) -> tuple[dict[str, float]
         else:
             values[name] = value
     return values, "; ".join(faults)
+
+
+def check_form(names: Sequence[str], result: object, variables: Sequence[str]) -> None:
+    """Raise `InputError` for a result that shows a slip of the caller's, and not a design that failed."""
+    result = _unwrapped(result)
+    if isinstance(result, Mapping):
+        others = {str(key).lower(): key for key in result if key not in names and key not in variables}
+        for name in (name for name in names if name not in result):
+            if near := difflib.get_close_matches(name.lower(), others, n=1, cutoff=0.8):
+                raise InputError("outputs", f"unknown key {others[near[0]]!r}", f"Did you mean {name!r}?")
+    elif isinstance(result, list | tuple) or (len(names) > 1 and (np.size(result) > 1 or _finite(result) is not None)):
+        raise InputError("outputs", f"got {result!r:.60}", f"Pass a dict with {', '.join(names):.200}.")
+
+
+def _unwrapped(result: Any) -> Any:
+    """A pandas Series or a named tuple as a dict."""
+    if isinstance(result, tuple) and hasattr(result, "_asdict"):
+        return result._asdict()
+    return result.to_dict() if hasattr(result, "to_dict") and getattr(result, "ndim", None) == 1 else result
 
 
 def _finite(value: Any) -> float | None:

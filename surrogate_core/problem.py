@@ -45,7 +45,11 @@ class Problem:
         if not isinstance(texts, list | tuple) or len(texts) > limits.RULES:
             raise InputError("rules", f"expected a list of at most {limits.RULES}", 'Write rules = ["a <= b"].')
         labels = set(space.names) - set(space.numeric)
-        rules = [r for i, text in enumerate(texts) for r in parse_rule(text, space.numeric, f"rules[{i}]", labels)]
+        rules = [
+            rule
+            for i, text in enumerate(texts)
+            for rule in parse_rule(text, space.numeric, f"rules[{i}]", labels, outputs)
+        ]
         parsed = tuple(parse_output(name, entry) for name, entry in outputs.items())
         plain = {
             "variables": {v.name: _plain(v) for v in space.variables},

@@ -53,18 +53,22 @@ class Rule:
         return stack[0]
 
 
-def parse_rule(text: object, names: Collection[str], place: str, labels: Collection[str] = ()) -> list[Rule]:
+def parse_rule(
+    text: object, names: Collection[str], place: str, labels: Collection[str] = (), outputs: Collection[str] = ()
+) -> list[Rule]:
     """One `Rule` for each comparison in `text`. `names` are the numeric variables and `labels` the others."""
     if not isinstance(text, str):
         raise InputError(place, f"expected text, got {text!r:.60}", 'Write a rule like "a + b <= 10".')
     if len(text) > limits.RULE_LENGTH:
         raise InputError(place, f"the rule is longer than {limits.RULE_LENGTH} characters", "Split it.")
-    return _Parser(text, names, labels, place).comparisons()
+    return _Parser(text, names, labels, outputs, place).comparisons()
 
 
 class _Parser:
-    def __init__(self, text: str, names: Collection[str], labels: Collection[str], place: str) -> None:
-        self.text, self.names, self.labels, self.place = text, names, labels, place
+    def __init__(
+        self, text: str, names: Collection[str], labels: Collection[str], outputs: Collection[str], place: str
+    ) -> None:
+        self.text, self.names, self.labels, self.outputs, self.place = text, names, labels, outputs, place
         self.tokens = [(match.group(), match.start()) for match in _TOKEN.finditer(text)] + [("", len(text))]
         self.at = 0
         self.depth = 0
@@ -123,6 +127,9 @@ class _Parser:
         if token in self.labels:
             raise self.error(f"{token!r} is a label, not a number,", "Rules are arithmetic: use numeric variables.")
         if token not in self.names and token not in _CONSTANTS:
+            if token in self.outputs:
+                remedy = "Rules take variables only: give the output `at_most` or `at_least` in [outputs]."
+                raise self.error(f"{token!r} is an output, not a variable,", remedy)
             raise self.error(f"unknown variable {token!r:.60}", suggest(token, self.names))
         self.at += 1
         return [token if token in self.names else _CONSTANTS[token]]

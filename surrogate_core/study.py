@@ -13,7 +13,7 @@ from .designs.feasible import check_rules
 from .errors import InputError, whole
 from .gate import Gate
 from .history import IMPORTED, History, Iteration, Ledger, Row
-from .outputs import read_outputs
+from .outputs import check_form, read_outputs
 from .plain import plain
 from .problem import Problem
 from .proposing import EXHAUSTED, propose
@@ -168,10 +168,10 @@ class Study:
         return self._progress
 
     def best(self) -> Row | None:
-        """The best feasible, simulated row, or None while there is no feasible design yet."""
+        """The best feasible, simulated row, or None while none is feasible, and if no output has an aim or a limit."""
         if len(self.problem.objectives) > 1:
             raise InputError("best()", "the study has several objectives", "Use pareto().")
-        if self.problem.objectives:
+        if self.problem.objectives or not self.problem.constraints:
             return next(iter(self.pareto()), None)
         return next((self.rows[i] for i in np.flatnonzero(self.history.feasible).tolist()), None)
 
@@ -227,6 +227,7 @@ class Study:
         return row
 
     def _finished(self, row: Row, outputs: object) -> Row:
+        check_form(self.problem.output_names, outputs, self.problem.space.names)
         values, fault = read_outputs(self.problem.output_names, outputs)
         return replace(row, outputs=values, status="failed" if fault else "done", message=fault)
 

@@ -168,6 +168,8 @@ def parse_variable(name: str, entry: object) -> Variable:
         other = next(key for key in spec if key != forms[0])
         raise InputError(place, f"{forms[0]!r} and {other!r} do not go together", "Remove one of them.")
     place = f"{place}.{forms[0]}"
+    if isinstance(spec.get("value"), list | tuple):
+        raise InputError(place, "`value` fixes a variable at one value", "For a list, use `values` or `choices`.")
     if "value" in spec:
         return Fixed(name, _label(spec["value"], place))
     labels = _labels(spec[forms[0]], place)

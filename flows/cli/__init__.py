@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 import warnings
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
@@ -27,6 +27,22 @@ app = typer.Typer(
 for module in (new, running, status, tables, report, deploy):
     for name, command in module.COMMANDS.items():
         app.command(name)(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"surrogate-flows {version('surrogate-flows')}")
+        raise typer.Exit
+
+
+_VERSION = typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
+
+
+@app.callback()
+def _options(version: Annotated[bool, _VERSION] = False) -> None:
+    pass
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..terminal import printable, say
-from .running import StudyPath
+from .places import StudyPath
 
 
 def deploy(

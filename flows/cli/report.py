@@ -7,10 +7,11 @@ from typing import Annotated
 import typer
 
 from ..terminal import printable
+from .places import StorePath, store_of
 
 
 def report(
-    store: Annotated[str, typer.Argument(metavar="STORE", help="The store, NAME.zarr.")],
+    store: StorePath,
     output: Annotated[
         Path | None, typer.Option("-o", "--output", metavar="FILE", help="Default: NAME.html beside the store.")
     ] = None,
@@ -19,10 +20,13 @@ def report(
     from ..report import render
     from ..store import read_store
     from ..store.files import is_url
+    from ..tables.overwriting import check_target
     from ..tables.writer import deliver
 
-    stored = read_store(store)
-    if output is None:
+    stored = read_store(store_of(store))
+    if output is not None:
+        check_target(output, stored.study())
+    else:
         local = Path(stored.location)
         name = f"{local.name.removesuffix('.zarr')}.html"
         output = Path(name) if is_url(stored.location) else local.with_name(name)

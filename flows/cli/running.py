@@ -8,8 +8,7 @@ import typer
 
 from ..errors import StudyError
 from ..terminal import printable, say
-
-StudyPath = Annotated[str, typer.Argument(metavar="STUDY", help="The study file.")]
+from .places import StudyPath
 
 
 def check(study: StudyPath) -> None:
@@ -32,12 +31,21 @@ def run(
     workers: Annotated[int | None, typer.Option(help="Workers, in place of the file's.")] = None,
     max_evaluations: Annotated[int | None, typer.Option(help="Pause after this many evaluations.")] = None,
     max_time: Annotated[str | None, typer.Option(help="Start no evaluation after this long, such as 8h.")] = None,
+    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Evaluate the failed designs again.")] = False,
 ) -> None:
     """Start a study, or continue it."""
     from ..running import run as run_study
     from ..status import result_lines
 
-    result = run_study(study, store, budget=budget, workers=workers, max_evaluations=max_evaluations, max_time=max_time)
+    result = run_study(
+        study,
+        store,
+        budget=budget,
+        workers=workers,
+        max_evaluations=max_evaluations,
+        max_time=max_time,
+        retry_failed=retry_failed,
+    )
     for line in result_lines(result):
         print(printable(line))
 

@@ -6,10 +6,11 @@ from typing import Annotated
 import typer
 
 from ..terminal import printable
+from .places import StorePath, store_of
 
 
 def status(
-    store: Annotated[str, typer.Argument(metavar="STORE", help="The store, NAME.zarr.")],
+    store: StorePath,
     as_json: Annotated[bool, typer.Option("--json", help="Print it all as JSON.")] = False,
 ) -> None:
     """Show a study's state, counts, best design or front, and failures."""
@@ -19,7 +20,7 @@ def status(
     from ..store import read_store
     from ..summary import summarise
 
-    stored = read_store(store)
+    stored = read_store(store_of(store))
     study = stored.study()
     summary = summarise(stored, study)
     print(json.dumps(summary, indent=2) if as_json else printable("\n".join(status_lines(summary, study))))

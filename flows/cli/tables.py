@@ -9,13 +9,13 @@ import typer
 from surrogate_core.errors import InputError
 
 from ..terminal import say
+from .places import StorePath, StudyPath, store_of
 
 if TYPE_CHECKING:
     from surrogate_core.problem import Problem
 
     from ..tables.reader import Purpose, Table
 
-StudyPath = Annotated[str, typer.Argument(metavar="STUDY", help="The study file.")]
 TablePath = Annotated[
     Path, typer.Argument(metavar="TABLE", help="CSV, TSV, xlsx, JSON or Dakota tabular; - for standard input.")
 ]
@@ -27,7 +27,7 @@ Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's 
 
 
 def export(
-    store: Annotated[str, typer.Argument(metavar="STORE", help="The store, NAME.zarr.")],
+    store: StorePath,
     output: Output = None,
     format: Format = None,
     pareto: Annotated[bool, typer.Option("--pareto", help="Only the front, or the best design.")] = False,
@@ -39,15 +39,19 @@ def export(
 
     from ..store import read_store
     from ..summary import leaders
+    from ..tables.overwriting import check_target
     from ..tables.predictions import models_json, predictions
     from ..tables.writer import deliver, format_for, write_table
 
     if models and (pareto or predicted or format not in (None, "json")):
         raise InputError("--models", "the models are one JSON file", "Leave out --pareto, --predicted and --format.")
     format = format_for(format, output)
-    study = read_store(store).study()
+    study = read_store(store_of(store)).study()
+    check_target(output, study)
     if models:
         deliver(models_json(study.models()), output)
+    elif predicted and len(study.problem.objectives) < 2:
+        raise InputError("--predicted", "a front needs two or more objectives", "Use --pareto, or `surrogate predict`.")
     elif predicted:
         write_table(predictions(study.models(), [design.x for design in study.predicted_pareto()]), output, format)
     elif pareto and not (study.problem.objectives or study.problem.constraints):
@@ -86,13 +90,20 @@ def ask(
     ask_designs(studyfile, studyfile.store(store), count, output, format_for(format, output))
 
 
-def tell(study: StudyPath, table: TablePath, store: Store = None, decimal: Decimal = None, sheet: Sheet = None) -> None:
+def tell(
+    study: StudyPath,
+    table: TablePath,
+    store: Store = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Correct stored results, by their eval_id.")] = False,
+) -> None:
     """Record the results of designs that `ask` gave."""
     from ..studyfile import load
     from ..tables.exchange import tell_table
 
     studyfile = load(study)
-    tell_table(studyfile, studyfile.store(store), _read(table, studyfile.problem, "tell", decimal, sheet))
+    tell_table(studyfile, studyfile.store(store), _read(table, studyfile.problem, "tell", decimal, sheet), replace)
 
 
 def predict(
@@ -105,13 +116,17 @@ def predict(
 ) -> None:
     """Predict each output's mean and standard deviation at a table's designs."""
     from ..store import read_store
+    from ..tables.overwriting import check_target
     from ..tables.predictions import predictions, read_models
     from ..tables.writer import format_for, write_table
 
     format = format_for(format, output)
     if output is not None and output.resolve() in (table.resolve(), Path(store).resolve()):
         raise InputError(str(output), "the predictions would replace their own input", "Name another file.")
-    models = read_models(Path(store)) if Path(store).is_file() else read_store(store).study().models()
+    store = store_of(store)
+    study = None if Path(store).is_file() else read_store(store).study()
+    check_target(output, study)
+    models = read_models(Path(store)) if study is None else study.models()
     designs = [entry.x for entry in _read(table, models.problem, "predict", decimal, sheet).entries]
     write_table(predictions(models, designs), output, format)
 

@@ -26,4 +26,4 @@ class Ending:
         return Ending("stopped", str(error).partition("\n")[0], error)
 
 
-INTERRUPTED = Ending("interrupted", "it was interrupted")
+INTERRUPTED = Ending("interrupted", "by Ctrl-C or a signal")

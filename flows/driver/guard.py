@@ -1,40 +1,49 @@
-"""Stop a study whose set-up is broken before it spends the budget, and give those rows back afterwards."""
+"""Stop a study whose set-up is broken before it spends the budget, and give failed rows back afterwards."""
 
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
 
 from surrogate_core.history import IMPORTED, Row
+from surrogate_core.problem import Problem
 
 from ..store import Stored, Writer
 from ..summary import reason_of
 
-ALIKE = 5
-"""Failures of one kind, with no success, that halt a study. It doubles with each halt of an unchanged simulator."""
+ALIKE, MIXED = 5, 15
+"""Failures with no success, of one kind and of several, that halt a study. Each halt of an unchanged simulator
+doubles them."""
 
 
 class Guard:
-    """Watches the first evaluations. One success, or failures of different kinds, and it stands down."""
+    """Watches the first evaluations. One success, and it stands down."""
 
     def __init__(self, stored: Stored, fingerprint: str, budget: int) -> None:
-        simulated = [row for row in stored.rows if row.origin != IMPORTED and row.status != "pending"]
         repeats = sum(bool(run.get("halted")) and run.get("simulator") == fingerprint for run in stored.runs)
-        self._limit = min(ALIKE * 2**repeats, budget)
-        self._failed: list[Row] | None = []
-        for row in simulated:
-            self.see(row)
+        self._alike, self._mixed = (min(limit * 2**repeats, budget) for limit in (ALIKE, MIXED))
+        self._kinds: dict[str, list[Row]] | None = {}
+        for row in stored.rows:
+            if row.origin != IMPORTED and row.status != "pending":
+                self.see(row)
 
     def see(self, row: Row) -> None:
-        if self._failed is not None:
-            alike = row.status == "failed" and (not self._failed or reason_of(row) == reason_of(self._failed[0]))
-            self._failed = [*self._failed, row] if alike else None
+        if row.status != "failed":
+            self._kinds = None
+        elif (kinds := self._kinds) is not None:
+            self._kinds = kinds | {reason_of(row): [*kinds.get(reason_of(row), ()), row]}
 
     @property
     def alarm(self) -> str | None:
         """What to tell the user, once the study should halt."""
-        if not (failed := self._failed) or len(failed) < self._limit:
+        kinds = list((self._kinds or {}).values())
+        count = sum(map(len, kinds))
+        if count < (self._alike if len(kinds) == 1 else self._mixed):
             return None
+        common = max(kinds, key=len)
+        how = " in the same way" if len(kinds) == 1 else f", {len(common)} of them in the same way"
         return (
-            f"The first {len(failed)} evaluations all failed in the same way. The last was evaluation "
-            f"{failed[-1].id}:\n\n{failed[-1].message}\n\n"
+            f"The first {count} evaluations all failed{how}. The last was evaluation "
+            f"{common[-1].id}:\n\n{common[-1].message}\n\n"
             "Mend the simulator and give the same command again: these designs will be tried again, at no cost."
         )
 
@@ -43,11 +52,29 @@ def halts(stored: Stored) -> int:
     return sum(bool(run.get("halted")) for run in stored.runs)
 
 
+def retries(stored: Stored) -> Counter[int]:
+    """By id, how often the user has had a row tried again."""
+    return Counter(id for change in stored.changes for id in change.get("retried", ()))
+
+
 def reopen(writer: Writer) -> None:
     """After a halt, make the failed rows pending again: they told of the set-up, not of the designs."""
     stored = writer.stored
-    if stored.runs and stored.runs[-1].get("halted"):
-        failed = [row for row in stored.rows if row.status == "failed" and row.origin != IMPORTED]
-        blank = [replace(Row(row.id, row.x), iteration=row.iteration, origin=row.origin) for row in failed]
-        if blank:
-            writer.commit(blank, changes=[writer.change([f"{len(blank)} failed rows are tried again after a halt"])])
+    if stored.runs and stored.runs[-1].get("halted") and (rows := _failed(stored)):
+        _make_pending(writer, rows, writer.change([f"{len(rows)} failed rows are tried again after a halt"]))
+
+
+def retry(writer: Writer, problem: Problem) -> int:
+    """Make the failed rows that today's bounds and rules admit pending again, and say how many there are."""
+    if rows := [row for row in _failed(writer.stored) if problem.admits(row.x)]:
+        change = writer.change([f"{len(rows)} failed rows are tried again"], afresh=True)
+        _make_pending(writer, rows, change | {"retried": [row.id for row in rows]})
+    return len(rows)
+
+
+def _failed(stored: Stored) -> list[Row]:
+    return [row for row in stored.rows if row.status == "failed" and row.origin != IMPORTED]
+
+
+def _make_pending(writer: Writer, rows: Sequence[Row], change: dict[str, Any]) -> None:
+    writer.commit([Row(row.id, row.x, iteration=row.iteration, origin=row.origin) for row in rows], changes=[change])

@@ -27,7 +27,8 @@ class Link:
 
     def held(self) -> dict[int, str]:
         """The worker of each evaluation that an earlier driver left running, or finished on a worker's own disk."""
-        answers = self._everywhere(simulators.holding, self._workload.study_id, self._workload.token)
+        workload = self._workload
+        answers = self._everywhere(simulators.holding, workload.study_id, workload.token, workload.own_tokens)
         found = sorted((running, id, worker) for worker, ids in answers.items() for id, running in ids.items())
         return {id: worker for _, id, worker in found}
 
@@ -54,7 +55,7 @@ class Link:
         futures = self._client.map(task, items, key=keys, workers=[worker], resources=needs)
         return [asyncio.run_coroutine_threadsafe(_result(future), self._client.loop.asyncio_loop) for future in futures]
 
-    def _everywhere(self, function: Callable[..., Any], *arguments: str) -> dict[str, Any]:
+    def _everywhere(self, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
         async def ask() -> Any:
             return await self._client.run(_off_the_loop(), function, *arguments, on_error="return")
 
@@ -75,7 +76,7 @@ async def _result(future: Any) -> Any:
 def _off_the_loop() -> Callable[..., Any]:
     """A nested function travels by value, which spares the workers from importing the driver."""
 
-    async def call(function: Callable[..., Any], *arguments: str) -> Any:
+    async def call(function: Callable[..., Any], *arguments: Any) -> Any:
         return await asyncio.to_thread(function, *arguments)
 
     return call

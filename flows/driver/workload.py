@@ -2,7 +2,8 @@
 
 import contextlib
 import shutil
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from surrogate_core.history import Row
@@ -21,13 +22,17 @@ class Workload:
     token: str
     runs: Path
     cores: int
+    own_tokens: Mapping[int, str] = field(default_factory=dict)
+    """By id, the tokens of rows that are tried again, whose earlier receipts no longer count."""
 
     def job(self, row: Row, handle: str = "") -> Job:
-        return Job(handle, self.study_id, self.token, row.id, row.x, str(self.runs), self.cores)
+        token = self.own_tokens.get(row.id, self.token)
+        return Job(handle, self.study_id, token, row.id, row.x, str(self.runs), self.cores)
 
     def saved(self, row: Row) -> Outcome | None:
         """The row's result, if one has been saved where the driver can read it."""
-        found = (simulators.saved(folder, self.token, row.id, row.x) for folder in (self.runs, self.refuge))
+        token = self.job(row).token
+        found = (simulators.saved(folder, token, row.id, row.x) for folder in (self.runs, self.refuge))
         return next(filter(None, found), None)
 
     def keep_log(self, row: Row, outcome: Outcome) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from surrogate_core.arrays import Mask
 from surrogate_core.variables import Choice, Free
 
-from ..summary import failures, shown
+from ..summary import described, failures, shown
 from .figures import PALE, RED, Figure, Section, dots, label, places, rounded, variable_axis
 from .view import View
 
@@ -34,7 +34,7 @@ def failure_section(view: View) -> Section | None:
         return None
     boxes = [_box(view, kind["ids"]) for kind in kinds[:_REASONS]]
     table = [
-        [kind["reason"][:400] or "No reason was given", str(kind["count"]), _region(view, kind["ids"], box)]
+        [described(kind)[:600] or "No reason was given", str(kind["count"]), _region(view, kind["ids"], box)]
         for kind, box in zip(kinds, boxes, strict=False)
     ]
     if rest := kinds[_REASONS:]:

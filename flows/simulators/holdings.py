@@ -4,7 +4,7 @@ import atexit
 import shutil
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -28,12 +28,13 @@ def _of(study_id: str) -> _Holdings:
     return _studies.setdefault(study_id, _Holdings())
 
 
-def holding(study_id: str, token: str) -> dict[int, bool]:
+def holding(study_id: str, token: str, own_tokens: Mapping[int, str] | None = None) -> dict[int, bool]:
     """The ids that this worker is running (True), or whose outcome the driver cannot find on its own disk (False)."""
+    own = own_tokens or {}
     with _lock:
         held = _studies.get(study_id, _Holdings())
-        kept = {id: False for its_token, id in held.kept if its_token == token}
-        return kept | {job.id: True for job in held.running if job.token == token}
+        kept = {id: False for its_token, id in held.kept if its_token == own.get(id, token)}
+        return kept | {job.id: True for job in held.running if job.token == own.get(job.id, token)}
 
 
 @contextmanager

@@ -32,7 +32,8 @@ def check_edit(stored: Stored, problem: Problem) -> None:
         raise InputError(
             stored.location,
             f"its {len(stored.rows)} rows would change their meaning, since {'; '.join(conflicts)}",
-            "Undo that edit, or use a new store (--store) and bring the old rows over with `export` and `import`.",
+            "Undo that edit, or use a new store (--store). To bring the old rows over, `export` them, make the "
+            "table's columns and values fit the new study, and `import` it.",
         )
 
 

@@ -23,7 +23,7 @@ class Record:
     runs: list[dict[str, Any]] = field(default_factory=list)
     """Each start of the driver: `number`, `started`, `seconds` and, unless it was killed, `outcome` and `reason`."""
     changes: list[dict[str, Any]] = field(default_factory=list)
-    """Each edit of the study: its `time`, the `rows` and `iterations` before it, and `what` changed."""
+    """Each edit of the study: its `time`, the `rows` and `iterations` before it, `what` changed, and ids `retried`."""
 
     def apply(self, commit: Commit) -> None:
         """Apply a commit. Applying one twice does no harm."""

@@ -8,14 +8,14 @@ from surrogate_core.columns import columns
 from surrogate_core.errors import InputError, whole
 from surrogate_core.history import Row
 from surrogate_core.problem import Problem
-from surrogate_core.study import Study
 
 from ..store import open_writer, read_store
 from ..studyfile import StudyFile
 from ..summary import standing
 from ..terminal import say
 from .merging import Merge, merge_import, merge_tell
-from .reader import Table, read_table
+from .overwriting import check_target
+from .reader import Table
 from .writer import write_table
 
 
@@ -35,15 +35,18 @@ def import_table(studyfile: StudyFile, store: str, table: Table) -> None:
     _remark(studyfile.problem, table, merge)
 
 
-def tell_table(studyfile: StudyFile, store: str, table: Table) -> None:
-    """Give pending rows the table's results."""
+def tell_table(studyfile: StudyFile, store: str, table: Table, correct: bool = False) -> None:
+    """Give pending rows the table's results. To `correct` replaces stored ones, which the store's changes keep."""
     read_store(store)  # A mistyped location must not become a new store.
     with open_writer(store, studyfile) as writer:
-        merge = merge_tell(studyfile.problem, writer.stored.rows, table)
+        merge = merge_tell(studyfile.problem, writer.stored.rows, table, correct)
+        what = [f"evaluation {old.id}: {_result(old, new)} -> {_result(new, old)}" for old, new in merge.replaced]
         if merge.finished:
-            writer.commit(merge.finished)
+            writer.commit(merge.finished, changes=[writer.change(what, afresh=True)] if what else [])
         study = writer.stored.study()
     say(f"Recorded {_tally(merge.finished)}; {len(study.pending)} pending, {study.remaining} left in the budget.")
+    for line in what:
+        say(f"Replaced {line}")
     _remark(studyfile.problem, table, merge)
     if result := standing(study, study.progress()):
         say(f"So far: {result}")
@@ -56,7 +59,7 @@ def ask_designs(studyfile: StudyFile, store: str, count: int, path: Path | None,
         raise InputError(str(path), "a file cannot be written there", "Name a file in a folder that exists.")
     with open_writer(store, studyfile) as writer:
         study = writer.stored.study()
-        _protect_results(path, study)
+        check_target(path, study, strict=True)
         known = len(study.iterations)
         if rows := study.ask(count):
             writer.commit(rows, study.iterations[known:])
@@ -74,17 +77,11 @@ def ask_designs(studyfile: StudyFile, store: str, count: int, path: Path | None,
         say(f"{earlier} earlier designs are still pending; `surrogate export` lists them.")
 
 
-def _protect_results(path: Path | None, study: Study) -> None:
-    """Results that were typed into the last table may exist nowhere else."""
-    if path is None or not path.is_file() or not path.stat().st_size:
-        return
-    try:
-        merge = merge_tell(study.problem, study.rows, read_table(path, study.problem, "tell"))
-    except InputError:
-        merge = None
-    if merge is None or merge.finished:
-        problem = "this file exists, and holds something that the store does not have"
-        raise InputError(str(path), problem, "`tell` its results first, or name another file.")
+def _result(row: Row, other: Row) -> str:
+    """What sets the row apart from another state of itself, with every digit."""
+    theirs = other.x | other.outputs
+    own = [f"{name} = {value!r}" for name, value in (row.x | row.outputs).items() if theirs.get(name) != value]
+    return ", ".join(["failed", *own] if row.status == "failed" else own)
 
 
 def _tally(rows: Sequence[Row]) -> str:

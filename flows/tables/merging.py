@@ -27,6 +27,8 @@ class Merge:
 
     added: list[Row] = field(default_factory=list)
     finished: list[Row] = field(default_factory=list)
+    replaced: list[tuple[Row, Row]] = field(default_factory=list)
+    """Those of the finished rows that had a result, before and after."""
     known: list[int] = field(default_factory=list)
     waiting: list[int] = field(default_factory=list)
     adjusted: list[int] = field(default_factory=list)
@@ -51,17 +53,17 @@ def merge_import(problem: Problem, rows: Sequence[Row], table: Table) -> Merge:
         if known := next((row for row in free if _same_result(row, entry)), None):
             used.add(known.id)
             merge.known.append(entry.line)
-        elif pending := next((row for row in free if row.status == "pending"), None):
+        elif pending := next((r for r in (*_named(problem, rows, entry), *free) if _open(r, used)), None):
             used.add(pending.id)
-            merge.finished.append(_with_result(pending, entry))
+            merge.finished.append(_answered(problem, pending, entry, merge))
         else:
             merge.added.append(_with_result(Row(len(rows) + len(merge.added), entry.x, origin=IMPORTED), entry))
     return merge
 
 
-def merge_tell(problem: Problem, rows: Sequence[Row], table: Table) -> Merge:
-    """Each entry answers the row with its `eval_id` or, without one, with its design."""
-    merge, faults, current = Merge(), [], list(rows)
+def merge_tell(problem: Problem, rows: Sequence[Row], table: Table, correct: bool = False) -> Merge:
+    """Each entry answers the row with its `eval_id` or, without one, with its design. `correct` needs the id."""
+    merge, faults, current, seen = Merge(), [], list(rows), set()
     for entry in table.entries:
         if entry.status == "pending":
             merge.waiting.append(entry.line)
@@ -71,18 +73,39 @@ def merge_tell(problem: Problem, rows: Sequence[Row], table: Table) -> Merge:
         except ValueError as error:
             faults.append((entry.line, str(error)))
             continue
-        if row.status == "pending":
-            if _distance(problem, row.x, entry.x) > SAME:
-                row = replace(row, x=row.x | entry.x)
-                merge.adjusted.append(entry.line)
-            current[row.id] = _with_result(row, entry)
-            merge.finished.append(current[row.id])
-        elif _same_result(row, entry):
+        correcting = correct and entry.id is not None and row.id not in seen
+        if _same_result(row, entry) and not (correcting and _distance(problem, row.x, entry.x) > SAME):
             merge.known.append(entry.line)
+        elif row.status == "pending" or correcting:
+            current[row.id] = _answered(problem, row, entry, merge)
+            merge.finished.append(current[row.id])
+            merge.replaced += [] if row.status == "pending" else [(row, current[row.id])]
+        elif row.id in seen:
+            faults.append((entry.line, f"evaluation {row.id} has another result already, further up"))
         else:
-            faults.append((entry.line, f"evaluation {row.id} has another result already; `import` adds a repeated run"))
+            remedy = "`tell --replace` with its eval_id corrects it, and `import` adds a repeated run"
+            faults.append((entry.line, f"evaluation {row.id} has another result already; {remedy}"))
+        seen.add(row.id)
     table.refuse(faults)
     return merge
+
+
+def _named(problem: Problem, rows: Sequence[Row], entry: Entry) -> list[Row]:
+    """The row with an imported entry's id, if it has much the same design. The id may be another study's."""
+    named = [] if entry.id is None or entry.id < 0 else rows[entry.id : entry.id + 1]
+    return [row for row in named if _distance(problem, row.x, entry.x) <= ADJUSTED]
+
+
+def _open(row: Row, used: set[int]) -> bool:
+    return row.status == "pending" and row.id not in used
+
+
+def _answered(problem: Problem, row: Row, entry: Entry, merge: Merge) -> Row:
+    """The row with the entry's result, and with the design as it was run."""
+    if _distance(problem, row.x, entry.x) > SAME:
+        row = replace(row, x=row.x | entry.x)
+        merge.adjusted.append(entry.line)
+    return _with_result(row, entry)
 
 
 def _addressed(problem: Problem, rows: Sequence[Row], entry: Entry) -> Row:

@@ -4,7 +4,7 @@ import math
 import re
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, Literal
@@ -26,6 +26,10 @@ Purpose = Literal["import", "tell", "predict"]
 
 _SHOWN_FAULTS = 10
 _RULE = re.compile(r"[-=:+| ]+")
+
+
+class BadRows(InputError):
+    """The file is a table of this study, and some of its rows cannot be taken."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,7 @@ class Table:
         if len(faults) > _SHOWN_FAULTS:
             lines.append(f"... and {len(faults) - _SHOWN_FAULTS} more")
         remedy = f"Nothing was taken from the table: mend or remove {'these rows' if lines else 'the row'}."
-        raise InputError(f"{self.place} {faults[0][0]}", "\n".join([faults[0][1], *lines]), remedy)
+        raise BadRows(f"{self.place} {faults[0][0]}", "\n".join([faults[0][1], *lines]), remedy)
 
 
 def read_table(
@@ -67,12 +71,15 @@ def read_table(
     mark = decimal and MARKS[one_of(decimal, "--decimal", MARKS)]
     names = list(problem.space.names)
     if purpose != "predict":
-        names += [*problem.output_names, "eval_status", "eval_message", "eval_seconds"]
-        names += ["eval_id"] if purpose == "tell" else []
+        names += [*problem.output_names, "eval_status", "eval_message", "eval_seconds", "eval_id"]
     grid = _grid(path, problem, names, sheet)
     columns = _columns(grid, names, problem, purpose, str(path))
     table, faults = Table(grid.place, [], _column_notes(grid, columns, problem)), list[tuple[int, str]]()
     rows = list(_rows(grid, columns, faults))
+    hints: dict[int, int | None] = {}
+    if purpose == "import":  # its ids may be any other tool's, so they are only hints
+        hints = {line: _hint(cells.pop("eval_id", None)) for line, cells in rows}
+        rows = [(line, cells) for line, cells in rows if not all(map(blank, cells.values()))]
     numeric = [v.name for v in problem.space.variables if not labels_of(v)] + list(problem.output_names)
     decimals = by_column(
         {name: [cells.get(name) for _, cells in rows] for name in names}, numeric, grid.delimiter, mark
@@ -81,7 +88,8 @@ def read_table(
         table.notes.append(f"Took {grid.place} {rows.pop(0)[0]} for a row of units.")
     for line, cells in rows:
         try:
-            table.entries.append(_entry(line, cells, problem, decimals))
+            entry = _entry(line, cells, problem, decimals)
+            table.entries.append(replace(entry, id=hints[line]) if hints else entry)
         except ValueError as error:
             faults.append((line, str(error)))
     table.refuse(sorted(faults))
@@ -115,7 +123,7 @@ def _columns(grid: Grid, names: Sequence[str], problem: Problem, purpose: Purpos
         if len(columns) > 1:
             which = " and ".join(f"{i + 1} ({grid.header[i]!r})" for i in columns[:2])
             raise InputError(place, f"columns {which} could both be {name!r}", "Rename or remove one of them.")
-    needed = [] if "eval_id" in found else [v.name for v in problem.space.free]
+    needed = [] if "eval_id" in found and purpose == "tell" else [v.name for v in problem.space.free]
     needed += problem.output_names if purpose != "predict" else ()
     if missing := [name for name in needed if name not in found]:
         seen = ", ".join(repr(title) for title in grid.header[:50] if title)
@@ -226,6 +234,11 @@ def _id(cells: Mapping[str, Any], decimals: Mapping[str, Decimals]) -> int | Non
     if value is not None and not value.is_integer():
         raise ValueError(f"eval_id is {cells['eval_id']!r:.60}, which is not a whole number")
     return None if value is None else int(value)
+
+
+def _hint(cell: Any) -> int | None:
+    found = re.fullmatch(r"\s*([0-9]{1,9})([.,]0*)?\s*", str(cell))
+    return int(found[1]) if found else None
 
 
 def _seconds(cells: Mapping[str, Any], decimals: Mapping[str, Decimals]) -> float | None:

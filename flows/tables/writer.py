@@ -24,6 +24,8 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
 def format_for(given: str | None, path: Path | None) -> str:
     """The format that was asked for, else the one that the file's name suggests, else CSV."""
     suffix = path.suffix.lower().removeprefix(".") if path else ""
+    if suffix in ("xls", "ods") and not given:
+        raise InputError(str(path), f"{suffix} files cannot be written", "Let the name end in .xlsx or .csv.")
     chosen = one_of(given, "--format", FORMATS) if given else suffix if suffix in FORMATS else "csv"
     if chosen == "xlsx" and path is None:
         raise InputError("--format", "a workbook cannot go to standard output", "Name a file with -o.")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -63,6 +63,11 @@ class Kriging:
         if earlier and (kept := self._keep(points, values, earlier, start)):
             return kept
         return self._tune_apart(points, values, earlier) or self._tune(points, values, earlier)
+
+    @property
+    def predict(self) -> NoReturn:
+        """Those who know scikit-learn look for it here."""
+        raise AttributeError("Kriging holds settings only. Use what fit returns: Kriging().fit(X, y).predict(X_new)")
 
     def _tune_apart(self, X: Floats, y: Floats, earlier: Hyperparameters | None) -> KrigingModel | None:
         """The model of all rows, tuned without the near repeats that an optimiser leaves, if it can predict them.

@@ -64,6 +64,16 @@ def test_a_broken_set_up_halts_with_its_last_lines_and_costs_no_budget_once_mend
     assert bowl.statuses() == ["done"] * 7
 
 
+def test_designs_that_an_outage_failed_are_tried_again_on_request(surrogate, bowl):
+    bowl.write(4, body="if id in (1, 2) and (HERE / 'outage').exists(): print('no licence', flush=True); os._exit(3)")
+    (bowl.folder / "outage").touch()
+    surrogate("run", "bowl.toml")
+    assert "exit status 3 (evaluation 1 ended with: no licence)" in surrogate("status", "bowl.toml").stdout
+    (bowl.folder / "outage").unlink()
+    surrogate("run", "bowl.toml", "--retry-failed")
+    assert (bowl.statuses(), bowl.launches()) == (["done"] * 4, [0, 1, 1, 2, 2, 3])
+
+
 SCRIPT = """
 import surrogate_flows
 

@@ -112,3 +112,12 @@ def test_a_name_that_cannot_be_stored_is_refused(name):
 def test_too_many_variables_are_refused():
     with pytest.raises(InputError, match="limit of 1000"):
         Problem.from_dict({"variables": {f"x{i}": VARIABLES["z"] for i in range(1001)}, "outputs": OUTPUTS})
+
+
+@pytest.mark.parametrize(
+    ("variable", "rules", "words"),
+    [({"value": [1, 2]}, [], "use `values`"), ({"values": [1, 2]}, ["stress <= 200"], "an output.*`at_most`")],
+)
+def test_keys_that_are_easily_confused_are_told_apart(variable, rules, words):
+    with pytest.raises(InputError, match=words):
+        Problem.from_dict({"variables": {"t": variable}, "outputs": {"stress": {}}, "rules": rules})

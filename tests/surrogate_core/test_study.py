@@ -3,6 +3,7 @@ import math
 from dataclasses import asdict, dataclass
 
 import numpy as np
+import pandas
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -176,3 +177,29 @@ def test_every_strategy_keeps_the_rules_survives_failures_and_resumes_as_the_sam
     assert len({tuple(row.x.values()) for row in unbroken.rows}) == len(unbroken.rows) > 9
     assert all(row.x["z"] + row.x["a"] / 20 <= 1.8 for row in unbroken.rows)
     assert not any("fallback" in iteration.info for iteration in unbroken.iterations)
+
+
+def two_outputs(goal="minimize", **limit):
+    outputs = {"y": {"goal": goal}, "stress": limit}
+    return Study(Problem.from_dict({"variables": {"stress0": {"lower": 0, "upper": 1}}, "outputs": outputs}), 9)
+
+
+@pytest.mark.parametrize("slip", [3.0, [1.5, 0], np.array([1.5, 0]), {"Y": 1.5, "stress": 0}, {"y": 1.5, "stres": 0}])
+def test_a_slip_in_a_told_result_leaves_the_row_pending(slip):
+    study = two_outputs()
+    (row,) = study.ask()
+    with pytest.raises(InputError, match=r"Pass a dict with y, stress|Did you mean"):
+        study.tell(row.id, slip)
+    assert study.tell(row.id, pandas.Series({"y": 1.5, "stress": 0})).outputs == {"y": 1.5, "stress": 0}
+
+
+@pytest.mark.parametrize("result", [None, float("nan"), {}, {"error": "diverged"}, {"y": 1, "stress0": 0.5}])
+def test_a_result_without_its_outputs_is_a_failure(result):
+    study = two_outputs()
+    assert study.tell(study.ask()[0].id, result).status == "failed"
+
+
+def test_a_study_that_only_models_has_no_best_row():
+    for study, best in ((two_outputs("model"), None), (two_outputs("model", at_most=1), 0)):
+        study.add({"stress0": 0.5}, {"y": 1, "stress": 0})
+        assert getattr(study.best(), "id", None) == best

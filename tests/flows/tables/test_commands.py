@@ -1,10 +1,12 @@
 import csv
+import importlib.metadata
 import io
 import json
 import subprocess
 import sys
 
 import pytest
+import xarray
 from typer.testing import CliRunner
 
 from surrogate_core import InputError
@@ -139,11 +141,95 @@ def test_one_wrong_row_keeps_the_whole_table_out(change, words):
     assert len(open_study("lab.zarr").pending) == 2
 
 
-def test_a_stored_result_is_never_overwritten():
+def test_a_stored_result_is_not_overwritten_unasked():
     command("ask lab.toml")
     command("tell lab.toml -", "eval_id,f,g\n0,1,2")
     with pytest.raises(InputError, match="another result already"):
         command("tell lab.toml -", "eval_id,f,g\n0,5,2")
+
+
+def test_a_mistyped_result_is_replaced_or_withdrawn_and_the_old_one_stays_on_record():
+    command("ask lab.toml -n 3")
+    command("tell lab.toml -", "eval_id,f,g\n0,-4150,2\n1,7,2\n2,8,2")
+    for _ in range(2):
+        command("tell lab.toml - --replace", "eval_id,f,g\n0,415,2\n1,failed,\n2,8,2")
+    assert [(outputs.get("f"), status) for _, outputs, status in stored()] == [
+        (415, "done"),
+        (None, "failed"),
+        (8, "done"),
+    ]
+    assert xarray.open_zarr("lab.zarr").f.fillna(0).values.tolist() == [415, 0, 8]
+    summary = json.loads(command("status lab.toml --json").stdout)
+    assert summary["best"]["id"] == 2
+    assert [change["what"] for change in summary["changes"]] == [
+        ["evaluation 0: f = -4150.0 -> f = 415.0", "evaluation 1: f = 7.0, g = 2.0 -> failed"]
+    ]
+
+
+def test_a_correction_needs_one_row_with_the_id():
+    (row,) = records("ask lab.toml")
+    command("tell lab.toml -", "eval_id,f,g\n0,1,2")
+    for table in (as_csv([row | {"f": 3, "g": 2}], "z", "kind", "f", "g"), "eval_id,f,g\n0,3,2\n0,4,2"):
+        with pytest.raises(InputError, match="another result already"):
+            command("tell lab.toml - --replace", table)
+    assert stored()[0][1] == {"f": 1, "g": 2}
+
+
+def test_a_sheet_of_rounded_designs_that_is_imported_and_then_told_is_stored_once():
+    table = as_csv([row | {"z": round(float(row["z"]), 1), "f": 1, "g": 2} for row in records("ask lab.toml -n 2")])
+    for verb in ("import", "tell", "import"):
+        command(f"{verb} lab.toml -", table)
+        assert [status for _, _, status in stored()] == ["done", "done"]
+
+
+def test_the_ids_of_another_study_answer_nothing_here():
+    (row,) = records("ask lab.toml")
+    far = (float(row["z"]) + 5) % 10
+    command("import lab.toml -", f"eval_id,z,kind,f,g\n0,{far},{row['kind']},1,2\nA-7,1,b,1,2\n9,,,,")
+    assert [status for _, _, status in stored()] == ["pending", "done", "done"]
+
+
+@pytest.mark.parametrize(
+    "verb", ["export lab.zarr", "export lab.zarr --models", "report lab.zarr", "predict lab.zarr old.csv"]
+)
+@pytest.mark.parametrize("results", [",1,2", ",1,"], ids=["whole", "half filled"])
+def test_no_output_replaces_untold_results_or_the_study_file(tmp_path, verb, results):
+    command("ask lab.toml -o next.csv")
+    (tmp_path / "next.csv").write_text(filled := (tmp_path / "next.csv").read_text().replace(",,", results))
+    for name, words in (("next.csv", "`tell` its results first"), ("lab.toml", "would replace a study file")):
+        with pytest.raises(InputError, match=words):
+            command(f"{verb} -o {name}")
+    assert ((tmp_path / "next.csv").read_text(), (tmp_path / "lab.toml").read_text()) == (filled, STUDY)
+
+
+@pytest.mark.parametrize("options", ["-o all.csv", "--pareto -o all.xlsx", "--models -o all.json"])
+def test_an_export_replaces_an_earlier_one_while_designs_are_pending(tmp_path, options):
+    command("import lab.toml old.csv")
+    command("ask lab.toml -n 2")
+    command(f"export lab.zarr {options}")
+    before = (tmp_path / options.split()[-1]).read_bytes()
+    command("tell lab.toml -", "eval_id,f,g\n6,0,0")
+    command(f"export lab.toml {options}")
+    assert (tmp_path / options.split()[-1]).read_bytes() != before
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("ask lab.zarr", "this is a store. Give the study file"),
+        ("export lab.zarr --predicted", "Use --pareto"),
+        ("export lab.zarr -o all.xls", "end in .xlsx"),
+        ("run lab.toml --budget 0", "^--budget: got 0"),
+    ],
+)
+def test_a_slip_on_the_command_line_is_named(line, words):
+    command("import lab.toml old.csv")
+    with pytest.raises(InputError, match=words):
+        command(line)
+
+
+def test_the_version_is_the_installed_one():
+    assert command("--version").stdout.split() == ["surrogate-flows", importlib.metadata.version("surrogate-flows")]
 
 
 def test_ask_overwrites_its_table_only_once_the_results_in_it_are_told(tmp_path):
@@ -185,4 +271,4 @@ def test_predict_warns_outside_the_bounds_and_refuses_other_files(surrogate):
     command("import lab.toml old.csv")
     assert "Warning: 1 of 6 designs are outside" in surrogate("predict", "lab.zarr", "old.csv").stderr
     with pytest.raises(InputError, match="not a study's models"):
-        command("predict lab.toml old.csv")
+        command("predict old.csv -")
