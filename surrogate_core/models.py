@@ -13,7 +13,7 @@ from .history import History
 from .modelling import stored
 from .problem import Problem
 from .strategy import Strategy
-from .surrogates import fit_output, load_model
+from .surrogates import fit_for_user, load_model
 from .threads import threads_for
 
 FORMAT = "surrogate-flows models"
@@ -36,7 +36,7 @@ class Models:
         with threads_for(int(history.done.sum())):
             own = hook(problem, history, state) if hook else {}
             names = enumerate(problem.output_names)
-            return cls(problem, {n: own[n] if n in own else fit_output(problem, history, j) for j, n in names})
+            return cls(problem, {n: own[n] if n in own else fit_for_user(problem, history, j) for j, n in names})
 
     def predict(self, designs: Sequence[Mapping[str, Any]]) -> dict[str, tuple[Floats, Floats]]:
         """The mean and the standard deviation of each output at each design. Warns outside the bounds.
@@ -91,7 +91,7 @@ def _load(problem: Problem, name: str, data: Any) -> Any:
     """One prediction shows whether a model is whole and suits the problem."""
     try:
         model = (stored.load if table(data, "model").get("kind") in stored.KINDS else load_model)(data)
-        model.predict(np.full((1, problem.space.dimension), 0.5))
+        model.predict(np.full((1, problem.space.dimension), 0.5), return_std=True)
     except (ValueError, KeyError, IndexError, TypeError, AttributeError, ArithmeticError) as error:
         fault = error.problem if isinstance(error, InputError) else repr(error)
         raise InputError(f"models.{name}", f"it is damaged: {fault}", "Export the models again.") from None

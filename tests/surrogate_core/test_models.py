@@ -57,3 +57,20 @@ def test_a_data_frame_is_a_list_of_designs_and_a_single_dict_is_not():
 def test_predicting_outside_the_bounds_warns():
     with pytest.warns(UserWarning, match="1 of 3 designs are outside the bounds"):
         fitted().predict([*DESIGNS, {"z": 11, "a": 0}])
+
+
+def test_intervals_hold_away_from_the_edge_along_which_a_front_lies():
+    variables = {"k": {"lower": 1, "upper": 100, "scale": "log"}, "m": {"lower": 1, "upper": 5}}
+    problem = Problem.from_dict(
+        {"variables": variables, "outputs": {"f": {"goal": "maximize"}, "c": {"goal": "minimize"}}}
+    )
+    designs = [problem.space.decode(u) for u in np.random.default_rng(0).random((300, 2))]
+    truth, shares = np.array([50 * (x["k"] / x["m"]) ** 0.5 for x in designs]), []
+    for seed in range(5):
+        study = Study(problem, 16, seed)
+        while rows := study.ask(2):
+            for row in rows:
+                study.tell(row.id, {"f": 50 * (row.x["k"] / row.x["m"]) ** 0.5, "c": row.x["m"] + row.x["k"] / 100})
+        mean, std = study.predict(designs)["f"]
+        shares.append(np.mean(abs(mean - truth) <= 1.96 * std))
+    assert np.mean(shares) > 0.9
