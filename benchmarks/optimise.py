@@ -1,6 +1,6 @@
 """`auto` for one objective against Optuna's GPSampler, egobox and BoTorch, and Sasena's comparison of criteria.
 
-    python benchmarks/optimise.py [runs | further | parallel | proposing | failures | sasena]
+    python benchmarks/optimise.py [runs | further | parallel | proposing | failures | penalties | intervals | sasena]
 
 The peers' runs are kept in benchmarks/results/optimise; delete that folder to take them again.
 """
@@ -9,7 +9,7 @@ import argparse
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -157,6 +157,36 @@ def failures() -> None:
         print(f"| {label} | {np.mean(shares):.1%} | {max(shares):.1%} |", flush=True)
 
 
+def penalties() -> None:
+    """The median final gap when a third of the box fails, and when it gives 1e10 for every output instead."""
+    print("| Problem | It fails | It returns 1e10 |\n|---|---|---|")
+    for name, axis, side in (("camel", 0, 1), ("rosenbrock4", 0, 0), ("spring", 0, 1), ("g9", 1, 0)):
+        example, problem, cells = EXAMPLES[name], Problem.from_dict(EXAMPLES[name].spec), []
+        for bad in (None, dict.fromkeys(problem.output_names, 1e10)):
+            simulate = partial(_spoilt, example, problem, axis, side, bad)
+            bests = [finish(Study(problem, example.budget, seed), simulate).best() for seed in OWN_SEEDS]
+            cells.append(f"{np.median([row.outputs['f'] if row else np.inf for row in bests]) - example.optimum:.0e}")
+        print(f"| {name} |", " | ".join(cells), "|", flush=True)
+
+
+def _spoilt(example: Example, problem: Problem, axis: int, side: int, bad: Any, x: Mapping[str, Any]) -> Any:
+    return bad if abs(problem.space.encode(x)[axis] - side) < 1 / 3 else example(x)
+
+
+def intervals() -> None:
+    """How often the objective lies in the 95% interval of `predict`, all over the box, once a study has ended."""
+    shares = []
+    for example in EXAMPLES.values():
+        problem = Problem.from_dict(example.spec)
+        designs = [problem.space.decode(u) for u in np.random.default_rng(0).random((400, problem.space.dimension))]
+        truth = np.array([example(x)["f"] for x in designs])
+        for seed in OWN_SEEDS[:3]:
+            mean, std = finish(Study(problem, example.budget, seed), example).predict(designs)["f"]
+            shares.append(np.mean(abs(mean - truth) <= 1.96 * std))
+    poor = np.mean(np.array(shares) < 0.8)
+    print(f"{len(shares)} studies: {np.mean(shares):.1%} on average; under 80% in {poor:.0%}; least {min(shares):.0%}")
+
+
 def sasena() -> None:
     """One run of 100 evaluations for each criterion: x_1%; f_1%; x_*; RMS."""
     criteria = {f"ei, g = {g}": {"g": g} for g in (1, 5, 10)} | {"ei, penalty": {"constraints": "penalty"}}
@@ -171,7 +201,9 @@ def sasena() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (runs, further, parallel, proposing, failures, sasena)}
+    parts = {
+        part.__name__: part for part in (runs, further, parallel, proposing, failures, penalties, intervals, sasena)
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", nargs="*", help=f"some of {', '.join(parts)}; by default, all")
     chosen = parser.parse_args().part

@@ -107,5 +107,8 @@ def verdict() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("size", "verdict"):
-        {"size": size, "verdict": verdict}[part]()
+    parts = {"size": size, "verdict": verdict}
+    if set(sys.argv[1:]) - set(parts):
+        sys.exit(__doc__)
+    for part in sys.argv[1:] or parts:
+        parts[part]()

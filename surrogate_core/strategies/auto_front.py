@@ -5,12 +5,13 @@ that a design works and keeps its limits. Pending designs count as if they had c
 three fill in the known front; the third trusts the models less, and also looks beyond the front's ends.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import moocore
 import numpy as np
 
 from ..arrays import Floats
+from ..cliffs import without_penalties
 from ..criteria.failure import Guarded
 from ..criteria.feasibility import LogWithin
 from ..criteria.front_gain import FrontGain
@@ -40,6 +41,7 @@ class AutoFront:
     """It has no options."""
 
     def propose(self, context: Context, count: int) -> Proposal:
+        context = replace(context, history=without_penalties(context.problem, context.history))
         problem, history = context.problem, context.history
         size = max(problem.space.dimension + 2, 5)
         if len(history) < size or history.done.sum() < max(3, size // 2):

@@ -1,10 +1,11 @@
 """`auto` for one objective."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats
+from ..cliffs import without_penalties
 from ..designs.spread import start
 from ..optimising.plan import Plan
 from ..strategy import Context, Proposal
@@ -13,6 +14,7 @@ from ..strategy import Context, Proposal
 @dataclass(frozen=True)
 class AutoSingle:
     def propose(self, context: Context, count: int) -> Proposal:
+        context = replace(context, history=without_penalties(context.problem, context.history))
         history, d = context.history, context.problem.space.dimension
         size = min(max(d + 2, 5), max(context.budget // 2, 2))
         if history.done.sum() < max(2, size / 2) or len(history) < size:
