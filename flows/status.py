@@ -42,7 +42,9 @@ def result_lines(study: Study) -> list[str]:
         return []
     if len(study.problem.objectives) < 2:
         values = [[name, shown(value)] for name, value in (rows[0].x | rows[0].outputs).items()]
-        return [f"Best design (evaluation {rows[0].id}):", *_aligned(values)]
+        noisy = any(study.problem.outputs[j].noisy for j in study.problem.objectives)
+        luck = ", whose noisy value may flatter it" if noisy else ""
+        return [f"Best design (evaluation {rows[0].id}{luck}):", *_aligned(values)]
     step = -(-len(rows) // _FRONT_ROWS)
     header = ["eval_id", *study.problem.output_names, *study.problem.space.names]
     table = [[str(row.id), *map(shown, row.outputs.values()), *map(shown, row.x.values())] for row in rows[::step]]

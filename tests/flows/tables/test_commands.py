@@ -228,6 +228,14 @@ def test_a_slip_on_the_command_line_is_named(line, words):
         command(line)
 
 
+def test_status_warns_that_the_best_of_noisy_values_may_be_lucky(tmp_path):
+    command("import lab.toml old.csv")
+    assert "Best design (evaluation 1):" in command("status lab.zarr").stdout
+    (tmp_path / "lab.toml").write_text(STUDY.replace('"minimize"', '"minimize", noisy = true'))
+    command("import lab.toml old.csv")
+    assert "noisy value may flatter it" in command("status lab.zarr").stdout
+
+
 def test_the_version_is_the_installed_one():
     assert command("--version").stdout.split() == ["surrogate-flows", importlib.metadata.version("surrogate-flows")]
 
