@@ -9,8 +9,9 @@ demo: $(VENV)/.product
 	$(BIN)/surrogate run demo/demo.toml
 	$(BIN)/surrogate report demo/demo.zarr
 
+# The tests start hundreds of processes, and each would compile what it imports if no bytecode were kept.
 test: $(VENV)/.tools
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
@@ -29,5 +30,5 @@ $(VENV)/.product: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.tools: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[jobqueue,kubernetes,s3,gest]" --group test
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[jobqueue,kubernetes,s3,gest]" --group test
 	touch $@ $(VENV)/.product
