@@ -168,7 +168,7 @@ def _uninformed(likelihood: Likelihood, trend: str) -> KrigingModel:
 
 def _model(trial: Trial, trend: str, chosen: int) -> KrigingModel:
     likelihood, frame = trial.likelihood, trial.likelihood.frame
-    scales = tuple((np.exp(trial.t[: likelihood.d]) * frame.span).tolist())
+    scales = tuple(trial.lengthscales.tolist())
     calibration = _calibration(trial)
     std = math.sqrt(trial.factor.variance) * frame.scale * calibration
     fitted = Hyperparameters(

@@ -81,6 +81,13 @@ class Frame:
             blocks.append(np.column_stack([match, ~match.any(axis=1)]) * np.sqrt(0.5))
         return np.concatenate(blocks, axis=1)
 
+    def stretch(self, lengthscales: Floats) -> Floats:
+        """The factor on each coordinate, for length scales in the units of X.
+
+        The fit and the model must round alike here: nearly singular correlations magnify any difference.
+        """
+        return (self.span / lengthscales)[self.owner]
+
     def trend(self, X: Floats) -> Floats:
         """The trend's terms (m, p)."""
         if self.terms.shape[1] == 1 and not self.terms.any():

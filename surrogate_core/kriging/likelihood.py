@@ -98,7 +98,8 @@ class Trial:
         self.likelihood, self.t = likelihood, np.clip(t, *likelihood.bounds)
         self.power = float(self.t[-1]) if len(t) > d + 1 else 2.0
         self.kernel = KERNELS[likelihood.kernel](self.power)
-        self.Z = coordinates * np.exp(-self.t[likelihood.frame.owner])
+        self.lengthscales = np.exp(self.t[:d]) * likelihood.frame.span
+        self.Z = coordinates * likelihood.frame.stretch(self.lengthscales)
         L, self.slopes, self.nugget = cholesky(self.kernel, self.Z, math.exp(self.t[d]), slopes=True)
         self.t[d] = math.log(self.nugget)
         self.factor = factor = Factor.of(L, F, y)

@@ -153,7 +153,7 @@ class KrigingModel:
 
     @cached_property
     def _stretch(self) -> Floats:
-        return (self._frame.span / self.lengthscales)[self._frame.owner]
+        return self._frame.stretch(self.lengthscales)
 
     @cached_property
     def _Z(self) -> Floats:

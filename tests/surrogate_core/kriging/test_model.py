@@ -102,6 +102,15 @@ def test_a_model_survives_json():
     np.testing.assert_allclose(loaded.predict(points, return_std=True), model.predict(points, return_std=True), 1e-7)
 
 
+@pytest.mark.parametrize("kernel", ["auto", "gaussian", "matern52"])
+def test_a_saved_model_repeats_every_digit_though_its_correlations_are_nearly_singular(kernel):
+    points = np.random.default_rng(0).uniform([-3, 100, 0], [4, 170, 1e-3], (250, 3))
+    values = np.sin(points[:, 0]) + np.log(points[:, 1]) * np.exp(1e3 * points[:, 2])
+    model = Kriging(kernel).fit(points[:200], values[:200])
+    loaded = KrigingModel.from_dict(json.loads(json.dumps(model.to_dict())))
+    np.testing.assert_array_equal(loaded.predict(points, return_std=True), model.predict(points, return_std=True))
+
+
 @pytest.mark.parametrize("change", [{"format": 2}, {"X": [[1.0]]}, {"frame": {}}, {"hyperparameters": {"kernel": "x"}}])
 def test_damaged_data_is_refused(change):
     with pytest.raises(InputError, match="not a kriging model"):
