@@ -210,12 +210,17 @@ def test_earlier_results_are_the_first_population():
 
 
 def test_the_papers_order_holds_and_each_method_stops_by_its_own_rule():
-    studies = [run("zdt2", 30, budget=2000, strategy=name) for name in ("improved-moga", "k-moga", "moga")]
-    assert all("converged" in study.stop_reason for study in studies)
-    assert len(studies[0].rows) < len(studies[1].rows) < len(studies[2].rows)
-    volumes = [HV(np.full(2, 1.1))(study.history.y) / (0.21 + 1 / 3) for study in studies]
-    assert min(volumes) > 0.8
-    assert studies[1].rows[-1].origin == "verification"
+    """The rule stops up to one run in ten on a poor front, and a processor's rounding decides which: hence medians."""
+    counts, volumes, last = {}, {}, {}
+    for name in ("improved-moga", "k-moga", "moga"):
+        studies = [run("zdt2", 30, budget=2000, strategy=name, seed=seed) for seed in range(9)]
+        assert all("converged" in study.stop_reason for study in studies)
+        counts[name] = np.median([len(study.rows) for study in studies])
+        volumes[name] = np.median([HV(np.full(2, 1.1))(study.history.y) / (0.21 + 1 / 3) for study in studies])
+        last[name] = {study.rows[-1].origin for study in studies}
+    assert counts["improved-moga"] < counts["k-moga"] < counts["moga"]
+    assert min(volumes.values()) > 0.85, volumes
+    assert last["k-moga"] == {"verification"}
 
 
 def test_the_mmd_is_the_projection_of_the_nearest_pair_across_the_front():
