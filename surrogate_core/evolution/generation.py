@@ -38,6 +38,12 @@ class Generation:
         return asdict(self)
 
 
+def distinct(history: History, u: Floats) -> Floats:
+    """The points that have no row and repeat no earlier one. Those that a rule moved to one place differ by a hair."""
+    repeats = np.tril(cdist(u, u, "chebyshev") < _SAME, -1).any(axis=1)
+    return np.asarray(u[~repeats & (rows_of(history, u) < 0)])
+
+
 def rows_of(history: History, u: Floats) -> Ints:
     """The row that each point (k, d) has, or -1."""
     if not len(history):

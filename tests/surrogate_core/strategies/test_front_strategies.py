@@ -202,6 +202,13 @@ def test_a_generation_waits_for_its_last_result():
     assert {row.origin for row in study.ask(30)} == {"offspring"}
 
 
+@pytest.mark.parametrize("strategy", GENETIC, ids=lambda s: s["name"])
+def test_offspring_that_a_rule_moves_to_one_place_are_simulated_once(strategy):
+    variables = {"a": UNIT, "b": {"values": [0.1, 0.3, 0.5]}}
+    study = study_of(variables, rules=["a + b <= 0.7"], budget=60, strategy=strategy, stop={"converged": False})
+    assert pdist(finish(study, bowls, 10).history.u).min() > 1e-7
+
+
 def test_earlier_results_are_the_first_population():
     study = study_of({"a": UNIT, "b": UNIT}, budget=20, strategy=GENETIC[0])
     for a in np.linspace(0, 1, 12):
