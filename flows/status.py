@@ -17,7 +17,8 @@ def status_lines(summary: Mapping[str, Any], study: Study) -> Iterator[str]:
     imported = f" ({counts['imported']} imported)" if counts["imported"] else ""
     yield f"{summary['name']}: {summary['state']} ({summary['reason']})"
     yield "{done} done, {failed} failed{0}, {pending} pending; budget {1}".format(imported, study.budget, **counts)
-    yield f"{summary['iterations']} iterations of {summary['strategy']} in {duration(summary['seconds'])}"
+    plural = "" if summary["iterations"] == 1 else "s"
+    yield f"{summary['iterations']} iteration{plural} of {summary['strategy']} in {duration(summary['seconds'])}"
     if result := standing(study, summary["progress"]):
         yield result
     if lines := result_lines(study):

@@ -46,7 +46,8 @@ def state_of(stored: Stored, study: Study) -> tuple[str, str]:
     if reason := finished(stored, study):
         return "finished", reason
     if not stored.runs:
-        return "paused", "waiting for results" if study.pending else "not run yet"
+        idle = "no design is pending" if study.iterations else "not run yet"
+        return "paused", "waiting for results" if study.pending else idle
     run = stored.runs[-1]
     if "outcome" not in run:
         return "interrupted", "its driver was killed"

@@ -59,6 +59,7 @@ class Study:
         self._ledger = Ledger(problem)
         self._gate = Gate(problem)
         self._state: Mapping[str, Any] = {}
+        self._measured: Mapping[str, Any] = {}
         self._verdict: str | None = None
         self._progress: dict[str, Any] | None = None
         self._models: Models | None = None
@@ -78,6 +79,7 @@ class Study:
             return []
         number = self.iterations[-1].number + 1 if self.iterations else 1
         progress, self._state = self.progress(), plain(proposal.state)
+        self._measured = progress
         total, info = len(history) + len(proposal.points), plain(proposal.info)
         self.iterations.append(Iteration(number, self.strategy_name, total, info, self._state, progress))
         for u, origin in zip(proposal.points, proposal.origins, strict=True):
@@ -105,16 +107,22 @@ class Study:
         self._changed()
         return row
 
-    def restore(self, rows: Iterable[Row], iterations: Iterable[Iteration] = ()) -> None:
-        """Take stored rows and iterations back, to go on where they end."""
+    def restore(self, rows: Iterable[Row], iterations: Iterable[Iteration] = (), afresh: bool = False) -> None:
+        """Take stored rows and iterations back, to go on where they end.
+
+        `afresh` is for results or a problem that have changed since: nothing the iterations learnt is carried on.
+        """
         for row in rows:
             if row.id != len(self.rows):
                 raise InputError("rows", f"expected id {len(self.rows)}, got {row.id}", "Pass all rows in order.")
             self._append(row)
+        iterations = list(iterations)
         self.iterations += iterations
-        if self.iterations:
-            last = self.iterations[-1]
-            self._state = last.state if last.strategy == self.strategy_name else {}
+        if afresh:
+            self._state, self._measured = {}, {}
+        elif iterations:
+            last = iterations[-1]
+            self._state, self._measured = last.state if last.strategy == self.strategy_name else {}, last.progress
         self._changed()
 
     @property
@@ -158,8 +166,7 @@ class Study:
     def progress(self) -> dict[str, Any]:
         """Where the study stands: `done`, `failed`, and `best`, `hypervolume` or `models` as its goals have it."""
         if self._progress is None:
-            history = self.history
-            earlier = self.iterations[-1].progress if self.iterations else {}
+            history, earlier = self.history, self._measured
             counts = {"done": history.done.sum(), "failed": history.failed.sum()}
             with threads_for(int(counts["done"])):
                 measured = fronts.progress(self.problem, history, earlier)

@@ -68,4 +68,4 @@ def _misfit(variable: Variable, rows: Sequence[Row]) -> object:
 
 
 def _shown(value: object) -> str:
-    return "none" if value is None else json.dumps(value, ensure_ascii=False)
+    return "not set" if value is None else json.dumps(value, ensure_ascii=False)

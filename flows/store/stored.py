@@ -37,10 +37,8 @@ class Stored(Record):
         settings = self.settings
         problem = Problem.from_dict(settings["problem"])
         study = Study(problem, settings["budget"], settings["seed"], settings["strategy"], settings["stop"])
-        iterations = list(self.iterations)
-        if iterations and any(c.get("afresh") and c["iterations"] == len(iterations) for c in self.changes):
-            iterations[-1] = replace(iterations[-1], state={})
-        study.restore(self.rows, iterations)
+        afresh = any(c.get("afresh") and c["iterations"] == len(self.iterations) for c in self.changes)
+        study.restore(self.rows, self.iterations, afresh)
         return study
 
 

@@ -7,7 +7,6 @@ from surrogate_core import limits
 from surrogate_core.columns import columns
 from surrogate_core.errors import InputError, whole
 from surrogate_core.history import Row
-from surrogate_core.problem import Problem
 
 from ..store import open_writer, read_store
 from ..studyfile import StudyFile
@@ -32,7 +31,7 @@ def import_table(studyfile: StudyFile, store: str, table: Table) -> None:
     say(f"Imported {_tally(rows)} into {writer.stored.location}.")
     if merge.finished:
         say(f"{len(merge.finished)} of them answered designs that were pending.")
-    _remark(studyfile.problem, table, merge)
+    _remark(table, merge)
 
 
 def tell_table(studyfile: StudyFile, store: str, table: Table, correct: bool = False) -> None:
@@ -47,7 +46,7 @@ def tell_table(studyfile: StudyFile, store: str, table: Table, correct: bool = F
     say(f"Recorded {_tally(merge.finished)}; {len(study.pending)} pending, {study.remaining} left in the budget.")
     for line in what:
         say(f"Replaced {line}")
-    _remark(studyfile.problem, table, merge)
+    _remark(table, merge)
     if result := standing(study, study.progress()):
         say(f"So far: {result}")
 
@@ -89,17 +88,17 @@ def _tally(rows: Sequence[Row]) -> str:
     return f"{len(rows)} result{'' if len(rows) == 1 else 's'}" + (f" ({failed} failed)" if failed else "")
 
 
-def _remark(problem: Problem, table: Table, merge: Merge) -> None:
+def _remark(table: Table, merge: Merge) -> None:
     word = table.place.rpartition(" ")[2]
     failed = [entry.line for entry in table.entries if entry.status == "failed"]
     for lines, what in (
         (merge.known, "Stored already"),
+        (merge.differing, "Of those, stored with a slightly different design, which `tell --replace` corrects"),
         (merge.waiting, "Passed over, having no result (write failed for a run that gave none)"),
         (sorted(set(failed) - set(merge.known)), "Taken as failed runs"),
         (merge.adjusted, "Stored with the table's values, which differ a little from those asked for"),
+        (merge.outside, "Outside the bounds or the rules, so never the best, though the models learn from them"),
     ):
         if lines:
             more = f" and {len(lines) - 8} more" if len(lines) > 8 else ""
             say(f"{what}: {word}{'s' if len(lines) > 1 else ''} {', '.join(map(str, lines[:8]))}{more}.")
-    if outside := sum(not problem.admits(row.x) for row in (*merge.finished, *merge.added)):
-        say(f"Outside the bounds or the rules: {outside}. Such rows inform the models, and are never the best.")

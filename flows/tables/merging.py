@@ -32,6 +32,9 @@ class Merge:
     known: list[int] = field(default_factory=list)
     waiting: list[int] = field(default_factory=list)
     adjusted: list[int] = field(default_factory=list)
+    outside: list[int] = field(default_factory=list)
+    differing: list[int] = field(default_factory=list)
+    """Those of the known lines whose design is not quite the stored one."""
 
 
 def merge_import(problem: Problem, rows: Sequence[Row], table: Table) -> Merge:
@@ -58,6 +61,7 @@ def merge_import(problem: Problem, rows: Sequence[Row], table: Table) -> Merge:
             merge.finished.append(_answered(problem, pending, entry, merge))
         else:
             merge.added.append(_with_result(Row(len(rows) + len(merge.added), entry.x, origin=IMPORTED), entry))
+            merge.outside += [] if problem.admits(entry.x) else [entry.line]
     return merge
 
 
@@ -74,8 +78,10 @@ def merge_tell(problem: Problem, rows: Sequence[Row], table: Table, correct: boo
             faults.append((entry.line, str(error)))
             continue
         correcting = correct and entry.id is not None and row.id not in seen
-        if _same_result(row, entry) and not (correcting and _distance(problem, row.x, entry.x) > SAME):
+        moved = _distance(problem, row.x, entry.x) > SAME
+        if _same_result(row, entry) and not (correcting and moved):
             merge.known.append(entry.line)
+            merge.differing += [entry.line] if moved else []
         elif row.status == "pending" or correcting:
             current[row.id] = _answered(problem, row, entry, merge)
             merge.finished.append(current[row.id])
@@ -105,6 +111,7 @@ def _answered(problem: Problem, row: Row, entry: Entry, merge: Merge) -> Row:
     if _distance(problem, row.x, entry.x) > SAME:
         row = replace(row, x=row.x | entry.x)
         merge.adjusted.append(entry.line)
+    merge.outside += [] if problem.admits(row.x) else [entry.line]
     return _with_result(row, entry)
 
 

@@ -57,7 +57,7 @@ def test_imported_rows_cost_no_budget_and_one_outside_the_bounds_is_never_the_be
     study = open_study("lab.zarr")
     assert [row.status for row in study.rows] == ["done"] * 4 + ["failed", "done"]
     assert (study.remaining, study.best().id) == (8, 1)
-    assert "Outside the bounds or the rules: 1" in said
+    assert "Outside the bounds or the rules, so never the best, though the models learn from them: line 5." in said
     with pytest.warns(UserWarning, match="outside the bounds"):
         assert study.predict([{"z": 20, "kind": "=a"}])["f"][0] == pytest.approx([1], abs=1e-3)
 
@@ -164,6 +164,35 @@ def test_a_mistyped_result_is_replaced_or_withdrawn_and_the_old_one_stays_on_rec
     assert [change["what"] for change in summary["changes"]] == [
         ["evaluation 0: f = -4150.0 -> f = 415.0", "evaluation 1: f = 7.0, g = 2.0 -> failed"]
     ]
+
+
+@pytest.mark.parametrize("goal", ["minimize", "model"])
+def test_a_corrected_result_leaves_no_trace_in_the_hypervolume_or_the_models_errors(tmp_path, goal):
+    outputs = f'[outputs]\nf = {{ goal = "{goal}" }}\ng = {{ goal = "{goal}" }}'
+    progress = {}
+    for name, first in (("typo", 4000), ("clean", 4)):
+        (tmp_path / f"{name}.toml").write_text(
+            STUDY.partition("[outputs]")[0] + outputs + '\n[strategy]\nname = "sobol"'
+        )
+        command(f"ask {name}.toml -n 5")
+        command(f"tell {name}.toml -", f"eval_id,f,g\n0,{first},1\n1,3,2\n2,2,4\n3,1,7\n4,5,8")
+        command(f"ask {name}.toml")
+        command(f"tell {name}.toml - --replace", "eval_id,f,g\n0,4,1")
+        progress[name] = json.loads(command(f"status {name}.toml --json").stdout)["progress"]
+    assert progress["typo"].keys() & {"hypervolume", "models"}
+    if goal == "model":
+        assert progress["typo"]["models"]["f"] == pytest.approx(progress["clean"]["models"]["f"], rel=0.05)
+    else:
+        assert progress["typo"] == progress["clean"]
+
+
+def test_a_design_that_is_corrected_without_replace_is_pointed_out():
+    (row,) = records("ask lab.toml")
+    command("tell lab.toml -", as_csv([row | {"f": 1, "g": 2}]))
+    table = as_csv([row | {"z": float(row["z"]) + 0.1, "f": 1, "g": 2}])
+    assert "`tell --replace` corrects: line 2." in command("tell lab.toml -", table).stderr
+    assert stored()[0][0]["z"] == float(row["z"])
+    assert "lab: paused (no design is pending)\n" in command("status lab.toml").stdout
 
 
 def test_a_correction_needs_one_row_with_the_id():
