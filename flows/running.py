@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from surrogate_core.errors import InputError, whole
+from surrogate_core.proposing import EXHAUSTED
 from surrogate_core.stopping import seconds
 from surrogate_core.study import Study
 
@@ -94,7 +95,8 @@ def drive(
     with ExitStack() as stack:
         writer = stack.enter_context(open_writer(studyfile.store(store), studyfile))
         if retry_failed:
-            say(f"Failed designs to try again: {guard.retry(writer, studyfile.problem)}.")
+            saved = _workload(writer.stored, studyfile, simulator, cluster).saved
+            say(f"Failed designs to try again: {guard.retry(writer, studyfile.problem, saved)}.")
         if (study := _if_finished(writer)) is not None:
             return study
         stack.enter_context(_recorded(writer, simulator, cluster))
@@ -121,7 +123,16 @@ def _if_finished(writer: Writer) -> Study | None:
     if (reason := finished(stored, study)) is None or (stored.runs and "outcome" not in stored.runs[-1]):
         return None
     say(f"Already finished: {reason}. {standing(study, study.progress())}")
+    _advise(study, reason)
     return study
+
+
+def _advise(study: Study, reason: str) -> None:
+    """Say how to get more from a finished study."""
+    if study.remaining and reason != EXHAUSTED:
+        say("To spend the rest of the budget, loosen [stop]; converged = false there turns a strategy's own rule off.")
+    if (study.history.failed & ~study.history.imported).any():
+        say("If a failure was not its design's fault, --retry-failed runs the failed designs again.")
 
 
 @contextmanager
@@ -130,7 +141,7 @@ def _recorded(writer: Writer, simulator: Simulator, cluster: Cluster) -> Iterato
     stored = writer.stored
     last = stored.runs[-1] if stored.runs else {}
     what = []
-    if last.get("simulator", simulator.fingerprint) != simulator.fingerprint:
+    if changed := last.get("simulator", simulator.fingerprint) != simulator.fingerprint:
         what.append("the simulator changed")
         if done := sum(row.status == "done" for row in stored.rows):
             say(f"Warning: the simulator has changed. Its {done} earlier results are kept, and may no longer agree.")
@@ -139,7 +150,8 @@ def _recorded(writer: Writer, simulator: Simulator, cluster: Cluster) -> Iterato
     if what:
         writer.commit(changes=[writer.change(what)])
     guard.reopen(writer)
-    writer.begin_run({"simulator": simulator.fingerprint, "cluster": described})
+    watched = guard.watch_from(stored, changed)
+    writer.begin_run({"simulator": simulator.fingerprint, "cluster": described, "watched": watched})
     try:
         yield
     except BaseException as error:
@@ -170,7 +182,9 @@ def _conclude(driver: Driver, ending: Ending) -> Study:
         counts = f"{driver.counts['done']} done, {driver.counts['failed']} failed"
         result = standing(driver.study, driver.coordinator.view.progress)
         say(f"{ending.outcome.capitalize()}: {ending.reason}. {counts}{'; ' if result else ''}{result}")
-        if ending.outcome != "finished":
+        if ending.outcome == "finished":
+            _advise(driver.study, ending.reason)
+        else:
             say("All results are kept. Give the same command again to continue.")
     if driver.terminated:
         signal.raise_signal(signal.SIGTERM)

@@ -182,7 +182,8 @@ class Dispatcher:
             except Exception as error:
                 lack = f"{type(error).__name__}: {error}"
             if lack:
-                raise InputError("simulator", f"worker {worker} cannot run it: {lack}", "Install it on the workers.")
+                remedy = f"Correct the simulator, or install what it needs on the workers. That worker says:\n{lack}"
+                raise InputError("simulator", f"worker {worker} cannot run it", remedy)
             self._checked = True
 
     def _send(self, link: Link, placed: dict[int, str]) -> None:

@@ -8,7 +8,9 @@ import pytest
 import xarray
 
 import surrogate_flows
-from surrogate_flows.store import read_store
+from surrogate_flows.simulators import Job, Outcome, save
+from surrogate_flows.store import open_writer, read_store
+from surrogate_flows.studyfile import load
 
 
 def test_a_study_runs_pauses_continues_and_extends_and_prefect_shows_it(surrogate, bowl, ask_prefect, until, survivors):
@@ -62,6 +64,41 @@ def test_a_broken_set_up_halts_with_its_last_lines_and_costs_no_budget_once_mend
     bowl.write(7)
     surrogate("run", "bowl.toml")
     assert bowl.statuses() == ["done"] * 7
+
+
+def test_an_edit_that_breaks_the_simulator_halts_the_study_and_costs_no_budget_once_mended(surrogate, bowl):
+    bowl.write(3, body="if id == 1: raise RuntimeError('no mesh')")
+    assert "--retry-failed" in surrogate("run", "bowl.toml").stderr
+    for fault in ("1 / 0", "misspelt"):
+        bowl.write(10, body=fault)
+        said = surrogate("run", "bowl.toml", expect=1).stderr
+        assert "The first 5 evaluations since the simulator changed all failed" in said
+        assert bowl.statuses().count("failed") == 6
+    bowl.write(10)
+    surrogate("run", "bowl.toml")
+    assert bowl.statuses() == ["done", "failed", *["done"] * 8]
+    assert bowl.launches() == sorted([*range(10), *[3, 4, 5, 6, 7] * 2])
+
+
+def test_a_failure_that_a_killed_driver_never_heard_of_is_tried_again_too(surrogate, bowl):
+    bowl.write(2)
+    studyfile = load(bowl.folder / "bowl.toml")
+    with open_writer(bowl.store, studyfile) as writer:
+        study = writer.stored.study()
+        writer.commit(rows := study.ask(2), study.iterations)
+    for row, status, outputs in zip(rows, ("failed", "done"), ({}, {"f": 7.0}), strict=True):
+        job = Job("", writer.stored.id, f"{writer.stored.id}-0", row.id, row.x, "")
+        save(bowl.folder / "bowl.runs", job, Outcome(row.id, status, outputs))
+    assert "to try again: 1." in surrogate("run", "bowl.toml", "--retry-failed").stderr
+    assert (bowl.statuses(), bowl.launches()) == (["done"] * 2, [0])
+
+
+def test_a_study_that_stops_within_its_budget_says_how_to_go_on(surrogate, bowl):
+    bowl.write(9)
+    with (bowl.folder / "bowl.toml").open("a") as file:
+        file.write("\n[stop]\ntarget = 1e9\n")
+    for _ in range(2):
+        assert "To spend the rest of the budget, loosen [stop]" in surrogate("run", "bowl.toml").stderr
 
 
 def test_designs_that_an_outage_failed_are_tried_again_on_request(surrogate, bowl):
