@@ -207,7 +207,8 @@ class Driver:
         self.pace.evaluated(outcome.seconds)
         self._guard.see(result)
         if alarm := self._guard.alarm:
-            self.wind_down(Ending("stopped", "the first evaluations all failed", StudyError(alarm), halted=True))
+            reason = f"the first evaluations{self._guard.since} all failed"
+            self.wind_down(Ending("stopped", reason, StudyError(alarm), halted=True))
         with self._changed:
             self.coordinator.results.append((row, outcome))
             self.counts[result.status] += 1

@@ -23,6 +23,7 @@ class Guard:
         repeats = sum(bool(run.get("halted")) and run.get("simulator") == fingerprint for run in stored.runs)
         self._alike, self._mixed = (min(limit * 2**repeats, budget) for limit in (ALIKE, MIXED))
         self._first = _watched(stored)
+        self.since = " since the simulator changed" if self._first else ""
         self._kinds: dict[str, list[Row]] | None = {}
         for row in stored.rows:
             if row.origin != IMPORTED and row.status != "pending":
@@ -45,9 +46,8 @@ class Guard:
             return None
         common = max(kinds, key=len)
         how = " in the same way" if len(kinds) == 1 else f", {len(common)} of them in the same way"
-        since = " since the simulator changed" if self._first else ""
         return (
-            f"The first {count} evaluations{since} all failed{how}. The last was evaluation "
+            f"The first {count} evaluations{self.since} all failed{how}. The last was evaluation "
             f"{common[-1].id}:\n\n{common[-1].message}\n\n"
             "Mend the simulator and give the same command again: these designs will be tried again, at no cost."
         )
