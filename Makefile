@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint install
+.PHONY: demo test lint install tools
 
 demo: $(VENV)/.product
 	test -d demo || $(BIN)/surrogate new demo --example quarter_car_front
@@ -11,7 +11,7 @@ demo: $(VENV)/.product
 
 # The tests start hundreds of processes, and each would compile what it imports if no bytecode were kept.
 test: $(VENV)/.tools
-	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n 2 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n 3 --dist worksteal
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
@@ -19,6 +19,8 @@ lint: $(VENV)/.tools
 	$(BIN)/mypy
 
 install: $(VENV)/.product
+
+tools: $(VENV)/.tools
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: try make PYTHON=python3.12")'

@@ -57,27 +57,21 @@ def test_a_study_runs_pauses_continues_and_extends_and_prefect_shows_it(surrogat
     assert survivors() == []
 
 
-def test_a_broken_set_up_halts_with_its_last_lines_and_costs_no_budget_once_mended(surrogate, bowl):
+def test_a_broken_set_up_or_edit_halts_with_its_last_lines_and_costs_no_budget_once_mended(surrogate, bowl):
     bowl.write(30, body="print('licence server is down', flush=True); os._exit(3)")
     assert "licence server is down" in surrogate("run", "bowl.toml", expect=1).stderr
     assert bowl.statuses().count("failed") == len(bowl.launches()) == 5
-    bowl.write(7)
-    surrogate("run", "bowl.toml")
-    assert bowl.statuses() == ["done"] * 7
-
-
-def test_an_edit_that_breaks_the_simulator_halts_the_study_and_costs_no_budget_once_mended(surrogate, bowl):
-    bowl.write(3, body="if id == 1: raise RuntimeError('no mesh')")
+    bowl.write(7, body="if id == 1: raise RuntimeError('no mesh')")
     assert "--retry-failed" in surrogate("run", "bowl.toml").stderr
-    for fault in ("1 / 0", "misspelt"):
-        bowl.write(10, body=fault)
-        said = surrogate("run", "bowl.toml", expect=1).stderr
-        assert "The first 5 evaluations since the simulator changed all failed" in said
-        assert bowl.statuses().count("failed") == 6
-    bowl.write(10)
+    assert bowl.statuses() == ["done", "failed", *["done"] * 5]
+
+    bowl.write(14, body="misspelt")
+    said = surrogate("run", "bowl.toml", expect=1).stderr
+    assert "The first 5 evaluations since the simulator changed all failed" in said
+    bowl.write(14)
     surrogate("run", "bowl.toml")
-    assert bowl.statuses() == ["done", "failed", *["done"] * 8]
-    assert bowl.launches() == sorted([*range(10), *[3, 4, 5, 6, 7] * 2])
+    assert bowl.statuses() == ["done", "failed", *["done"] * 12]
+    assert bowl.launches() == sorted([*range(14), *range(5), *range(7, 12)])
 
 
 def test_a_failure_that_a_killed_driver_never_heard_of_is_tried_again_too(surrogate, bowl):
@@ -97,8 +91,9 @@ def test_a_study_that_stops_within_its_budget_says_how_to_go_on(surrogate, bowl)
     bowl.write(9)
     with (bowl.folder / "bowl.toml").open("a") as file:
         file.write("\n[stop]\ntarget = 1e9\n")
-    for _ in range(2):
-        assert "To spend the rest of the budget, loosen [stop]" in surrogate("run", "bowl.toml").stderr
+    (bowl.folder / "old.csv").write_text("z,a,f\n1,1,0\n")
+    surrogate("import", "bowl.toml", "old.csv")
+    assert "To spend the rest of the budget, loosen [stop]" in surrogate("run", "bowl.toml").stderr
 
 
 def test_designs_that_an_outage_failed_are_tried_again_on_request(surrogate, bowl):

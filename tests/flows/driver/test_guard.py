@@ -1,7 +1,7 @@
 import pytest
 
 from surrogate_core.history import Row
-from surrogate_flows.driver.guard import Guard
+from surrogate_flows.driver.guard import Guard, watch_from
 from surrogate_flows.store import Stored
 
 
@@ -35,3 +35,17 @@ def test_failures_without_a_success_halt_the_study(messages, options, count):
 
 def test_the_alarm_shows_the_commonest_failure():
     assert "10 of them in the same way. The last was evaluation 13:\n\noutput tip" in halts_after(MIXED[2:])[1]
+
+
+@pytest.mark.parametrize(
+    ("statuses", "changed", "first"),
+    [
+        (["done", "failed", "done"], True, 3),
+        (["done", "failed", "done"], False, 1),
+        (["done", "failed", "failed"], True, 1),
+    ],
+    ids=["edited", "unchanged", "edited again before it ever worked"],
+)
+def test_a_changed_simulator_is_watched_until_it_has_worked(statuses, changed, first):
+    rows = [Row(id, {}, status=status) for id, status in enumerate(statuses)]
+    assert watch_from(Stored(rows=rows, runs=[{"watched": 1}]), changed) == first
