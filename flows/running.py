@@ -131,7 +131,7 @@ def _advise(study: Study, reason: str) -> None:
     """Say how to get more from a finished study."""
     if study.remaining and reason != EXHAUSTED:
         say("To spend the rest of the budget, loosen [stop]; converged = false there turns a strategy's own rule off.")
-    if (study.history.failed & ~study.history.imported).any():
+    if guard.failed_here(study.rows):
         say("If a failure was not its design's fault, --retry-failed runs the failed designs again.")
 
 

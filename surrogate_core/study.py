@@ -122,7 +122,8 @@ class Study:
             self._state, self._measured = {}, {}
         elif iterations:
             last = iterations[-1]
-            self._state, self._measured = last.state if last.strategy == self.strategy_name else {}, last.progress
+            self._state = last.state if last.strategy == self.strategy_name else {}
+            self._measured = last.progress
         self._changed()
 
     @property

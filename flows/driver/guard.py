@@ -72,7 +72,7 @@ def retries(stored: Stored) -> Counter[int]:
 def reopen(writer: Writer) -> None:
     """After a halt, make the failed rows pending again: they told of the set-up, not of the designs."""
     stored, first = writer.stored, _watched(writer.stored)
-    if stored.runs and stored.runs[-1].get("halted") and (rows := _failed(stored.rows[first:])):
+    if stored.runs and stored.runs[-1].get("halted") and (rows := failed_here(stored.rows[first:])):
         change = writer.change([f"{len(rows)} failed rows are tried again after a halt"], afresh=first > 0)
         _make_pending(writer, rows, change)
 
@@ -84,7 +84,7 @@ def retry(writer: Writer, problem: Problem, saved: Callable[[Row], Outcome | Non
     """
     pending = (row for row in writer.stored.rows if row.status == "pending")
     unheard = [row for row in pending if (outcome := saved(row)) and outcome.status == "failed"]
-    if rows := [row for row in (*_failed(writer.stored.rows), *unheard) if problem.admits(row.x)]:
+    if rows := [row for row in (*failed_here(writer.stored.rows), *unheard) if problem.admits(row.x)]:
         change = writer.change([f"{len(rows)} failed rows are tried again"], afresh=True)
         _make_pending(writer, rows, change | {"retried": [row.id for row in rows]})
     return len(rows)
@@ -94,7 +94,8 @@ def _watched(stored: Stored) -> int:
     return int(stored.runs[-1].get("watched", 0)) if stored.runs else 0
 
 
-def _failed(rows: Sequence[Row]) -> list[Row]:
+def failed_here(rows: Sequence[Row]) -> list[Row]:
+    """The failed rows that this study ran itself, and so can run again."""
     return [row for row in rows if row.status == "failed" and row.origin != IMPORTED]
 
 

@@ -60,8 +60,8 @@ def merge_import(problem: Problem, rows: Sequence[Row], table: Table) -> Merge:
             used.add(pending.id)
             merge.finished.append(_answered(problem, pending, entry, merge))
         else:
-            merge.added.append(_with_result(Row(len(rows) + len(merge.added), entry.x, origin=IMPORTED), entry))
-            merge.outside += [] if problem.admits(entry.x) else [entry.line]
+            new = Row(len(rows) + len(merge.added), entry.x, origin=IMPORTED)
+            merge.added.append(_with_result(problem, new, entry, merge))
     return merge
 
 
@@ -81,7 +81,8 @@ def merge_tell(problem: Problem, rows: Sequence[Row], table: Table, correct: boo
         moved = _distance(problem, row.x, entry.x) > SAME
         if _same_result(row, entry) and not (correcting and moved):
             merge.known.append(entry.line)
-            merge.differing += [entry.line] if moved else []
+            if moved:
+                merge.differing.append(entry.line)
         elif row.status == "pending" or correcting:
             current[row.id] = _answered(problem, row, entry, merge)
             merge.finished.append(current[row.id])
@@ -111,8 +112,7 @@ def _answered(problem: Problem, row: Row, entry: Entry, merge: Merge) -> Row:
     if _distance(problem, row.x, entry.x) > SAME:
         row = replace(row, x=row.x | entry.x)
         merge.adjusted.append(entry.line)
-    merge.outside += [] if problem.admits(row.x) else [entry.line]
-    return _with_result(row, entry)
+    return _with_result(problem, row, entry, merge)
 
 
 def _addressed(problem: Problem, rows: Sequence[Row], entry: Entry) -> Row:
@@ -169,5 +169,7 @@ def _same_result(row: Row, entry: Entry) -> bool:
     )
 
 
-def _with_result(row: Row, entry: Entry) -> Row:
+def _with_result(problem: Problem, row: Row, entry: Entry, merge: Merge) -> Row:
+    if not problem.admits(row.x):
+        merge.outside.append(entry.line)
     return replace(row, outputs=entry.outputs, status=entry.status, message=entry.message, seconds=entry.seconds)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats, Ints
+from ..gate import Gate
 from ..history import History
 
 _SAME = 1e-7
@@ -38,8 +39,9 @@ class Generation:
         return asdict(self)
 
 
-def distinct(history: History, u: Floats) -> Floats:
-    """The points that have no row and repeat no earlier one. Those that a rule moved to one place differ by a hair."""
+def unsimulated(gate: Gate, history: History, u: Floats) -> Floats:
+    """The points that pass the gate, less the near repeats that it lets by: a rule can move two to one place."""
+    u = gate.filter(u)
     repeats = np.tril(cdist(u, u, "chebyshev") < _SAME, -1).any(axis=1)
     return np.asarray(u[~repeats & (rows_of(history, u) < 0)])
 

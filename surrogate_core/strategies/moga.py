@@ -15,7 +15,7 @@ from ..designs.spread import candidates
 from ..errors import InputError, whole
 from ..estimates import observed
 from ..evolution.binary import breed
-from ..evolution.generation import Generation, distinct, rows_of
+from ..evolution.generation import Generation, rows_of, unsimulated
 from ..evolution.ranking import best_first, leading, tournament
 from ..fronts import need_objectives
 from ..problem import Problem
@@ -54,7 +54,7 @@ class Moga:
         history, nothing = context.history, context.history.u[:0]
         now = Generation.from_state(context.state, nothing.shape[1]) if context.state else self._first(context)
         last = now.number + _IDLE
-        while not len(queue := distinct(history, context.gate.filter(now.queue))):
+        while not len(queue := unsimulated(context.gate, history, now.queue)):
             if history.pending[now.since :].any():
                 return Proposal(nothing)
             if now.stage == "stop" and context.stop.converged:
@@ -88,7 +88,7 @@ class Moga:
         ahead = leading(costs, violation)
         now.number += 1
         now.shares, now.rows = [*now.shares, float(ahead.mean())][-STEADY:], [*now.rows, len(history)][-STEADY - 1 :]
-        estimated = distinct(history, context.gate.filter(now.members[ahead]))
+        estimated = unsimulated(context.gate, history, now.members[ahead])
         if context.stop.converged and self._converged(now):
             now.queue, now.origin, now.stage = estimated, "verification", "stop"
         elif len(estimated) and (idle or context.remaining <= len(estimated) + (1 - _ELITE) * self.population):
