@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Setuptools prints a boxed notice for any editable install that renames a folder, as we do with flows/.
+INSTALL := PYTHONWARNINGS="ignore:Editable installation" $(BIN)/python -m pip install --quiet
 
-.PHONY: demo test lint install tools
+.PHONY: demo test quick lint install tools
 
 demo: $(VENV)/.product
 	test -d demo || $(BIN)/surrogate new demo --example quarter_car_front
@@ -12,6 +14,9 @@ demo: $(VENV)/.product
 # The tests start hundreds of processes, and each would compile what it imports if no bytecode were kept.
 test: $(VENV)/.tools
 	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n 3 --dist worksteal
+
+quick: $(VENV)/.tools
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow" --durations 5
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
@@ -28,9 +33,9 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet "pip>=25.1"
 
 $(VENV)/.product: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) --editable .
 	touch $@
 
 $(VENV)/.tools: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[jobqueue,kubernetes,s3,gest]" --group test
+	$(INSTALL) --no-compile --editable ".[jobqueue,kubernetes,s3,gest]" --group test
 	touch $@ $(VENV)/.product

@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[2]
 def call(*command, cwd, **env):
     ran = subprocess.run(list(map(str, command)), cwd=cwd, env=os.environ | env, capture_output=True, text=True)
     assert ran.returncode == 0, ran.stdout + ran.stderr
-    return ran.stdout
+    return ran.stdout + ran.stderr
 
 
 def files_in(folder):
@@ -36,7 +36,9 @@ def test_new_then_run_works_once_installed(tmp_path, prefect_api, need, source):
     expected = {"surrogate_core": files_in(clone / "surrogate_core"), "surrogate_flows": files_in(clone / "flows")}
     expected["surrogate_flows/examples"] = files_in(clone / "examples")
     if source == "wheel":
-        call(*pip, "wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", tmp_path, clone, cwd=tmp_path)
+        said = call(*pip, "wheel", "--verbose", "--no-deps", "--no-build-isolation", clone, cwd=tmp_path)
+        assert "running build_py" in said, "pip hides what setuptools prints"
+        assert "Warning: " not in said
         [package] = tmp_path.glob("*.whl")
     else:
         git = (need("git"), "-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false")

@@ -3,9 +3,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 CHAOS = Path(__file__).parents[3] / "benchmarks" / "chaos.py"
 
 
+@pytest.mark.slow
 def test_a_short_chaos_run_loses_nothing_and_repeats_nothing(tmp_path):
     command = [sys.executable, CHAOS, "--kills", "8", "--folder", tmp_path]
     ran = subprocess.run(command, capture_output=True, text=True, check=False)
