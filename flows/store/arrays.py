@@ -14,11 +14,11 @@ from numcodecs import VLenUTF8, Zstd
 
 from surrogate_core.problem import Problem
 
-from . import layout
+from . import codec, layout
 from .files import Files
 from .journal import Commit
 from .layout import ITERATIONS, Column
-from .record import FORMAT_VERSION, Record
+from .record import Record
 
 ROOT = "zarr.json"
 _FILLS: dict[str, Any] = {"bool": False, "int64": 0, "float64": np.nan, "string": ""}
@@ -35,6 +35,7 @@ class Arrays:
 
     def _lay_out(self) -> None:
         self._columns = layout.columns(self._record)
+        self._has_extra = any(column.path == layout.EXTRA for column in self._columns)
         self._chunks: dict[tuple[str, int], Any] = {}
         self._stale: set[tuple[str, int]] = set()
         self._metadata: dict[str, bytes] = {}
@@ -43,6 +44,8 @@ class Arrays:
     def update(self, rows: Iterable[int], iterations: Iterable[int]) -> None:
         """Take in the record's rows and iterations at these indices."""
         indices = {"evaluation": list(rows), "iteration": list(iterations)}
+        if not self._has_extra and layout.has_extra(self._record, indices["evaluation"]):
+            return self._lay_out()
         for column in self._columns:
             items = column.items(self._record)
             for i in indices[column.dimension]:
@@ -91,7 +94,7 @@ class Arrays:
         columns = sorted(self._columns, key=lambda column: column.path != "eval_status")
         nodes = {column.path: _array(column, len(column.items(record))) for column in columns}
         nodes |= {ITERATIONS: _group({}), "eval_log": _group(record.header())}
-        root = _group({"format": "surrogate-flows", "format_version": FORMAT_VERSION, "name": record.settings["name"]})
+        root = _group(codec.stamp({"format": "surrogate-flows", "name": record.settings["name"]}))
         root["consolidated_metadata"] = {"kind": "inline", "must_understand": False, "metadata": nodes}
         described = {f"{path}/{ROOT}": node for path, node in nodes.items()} | {ROOT: root}
         return {key: json.dumps(node).encode() for key, node in described.items()}

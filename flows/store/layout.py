@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,11 +10,15 @@ from surrogate_core.history import Iteration, Row
 from surrogate_core.problem import Problem
 from surrogate_core.variables import Fixed, Variable
 
+from .codec import Entry
 from .record import Record
 
 ITERATIONS = "eval_iterations"
+EXTRA = "eval_extra"
+"""The array, if any row needs it, that holds as JSON the fields that have no array of their own."""
 _TYPES = {bool: "bool", int: "int64", float: "float64", str: "string"}
 _PLAIN = {"eval_status": "status", "eval_message": "message", "eval_origin": "origin", "eval_worker": "worker"}
+_IN_ARRAYS = {"id", "x", "outputs", "iteration", "started", "seconds", *_PLAIN.values()}
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Column:
 def columns(record: Record) -> list[Column]:
     problem = Problem.from_dict(record.settings["problem"])
     unix_time = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian"}
+    extra = [Column(EXTRA, "string", lambda row: json.dumps(_extra(record.entry(row))))]
     return [
         *(Column(v.name, _type_of(v, record.rows), _entry("x", v.name)) for v in problem.space.variables),
         *(Column(name, "float64", _entry("outputs", name)) for name in problem.output_names),
@@ -46,12 +51,18 @@ def columns(record: Record) -> list[Column]:
         Column("eval_started", "float64", _field("started"), attributes=unix_time),
         Column("eval_seconds", "float64", _field("seconds")),
         *(Column(path, "string", _field(name)) for path, name in _PLAIN.items()),
+        *(extra if has_extra(record, range(len(record.rows))) else []),
         Column(f"{ITERATIONS}/iteration", "int64", _field("number")),
         Column(f"{ITERATIONS}/criterion", "float64", _criterion),
         Column(f"{ITERATIONS}/hyperparameters", "string", lambda i: json.dumps(i.info.get("hyperparameters")), 512),
         Column(f"{ITERATIONS}/state", "string", lambda i: json.dumps(i.state), 512),
-        Column(f"{ITERATIONS}/details", "string", _details, 512),
+        Column(f"{ITERATIONS}/details", "string", lambda i: _details(record.entry(i)), 512),
     ]
+
+
+def has_extra(record: Record, rows: Iterable[int]) -> bool:
+    """Whether one of these rows has a field without an array of its own."""
+    return any(not record.entry(record.rows[i]).keys() <= _IN_ARRAYS for i in rows)
 
 
 def rows_from(problem: Problem, arrays: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
@@ -67,6 +78,7 @@ def rows_from(problem: Problem, arrays: Mapping[str, list[Any]]) -> list[dict[st
             "iteration": arrays["eval_iteration"][i],
             **{name: None if math.isnan(value) else value for name, value in times.items()},
             **{name: arrays[path][i] for path, name in _PLAIN.items()},
+            **(json.loads(arrays[EXTRA][i] or "{}") if EXTRA in arrays else {}),
         }
 
     return [row(i) for i in range(len(arrays["eval_id"]))]
@@ -105,6 +117,10 @@ def _criterion(iteration: Iteration) -> float:
     return float(first) if isinstance(first, int | float) else math.nan
 
 
-def _details(iteration: Iteration) -> str:
-    info = {key: value for key, value in iteration.info.items() if key != "hyperparameters"}
-    return json.dumps({key: value for key, value in vars(iteration).items() if key != "state"} | {"info": info})
+def _extra(row: Entry) -> Entry:
+    return {name: value for name, value in row.items() if name not in _IN_ARRAYS}
+
+
+def _details(iteration: Entry) -> str:
+    info = {key: value for key, value in iteration["info"].items() if key != "hyperparameters"}
+    return json.dumps({key: value for key, value in iteration.items() if key != "state"} | {"info": info})

@@ -1,13 +1,14 @@
 """All that a store holds, and how a commit changes it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from surrogate_core.history import Iteration, Row
 
+from . import codec
+from .codec import Entry
 from .journal import Commit
-
-FORMAT_VERSION = 1
 
 
 @dataclass
@@ -24,31 +25,55 @@ class Record:
     """Each start of the driver: `number`, `started`, `seconds` and, unless it was killed, `outcome` and `reason`."""
     changes: list[dict[str, Any]] = field(default_factory=list)
     """Each edit of the study: its `time`, the `rows` and `iterations` before it, `what` changed, and ids `retried`."""
+    unknown: dict[tuple[type, int], Entry] = field(default_factory=dict, kw_only=True)
+    """The fields that a later release gave to a row or an iteration, by the item's type and index."""
 
     def apply(self, commit: Commit) -> None:
         """Apply a commit. Applying one twice does no harm."""
+        commit = codec.upgrade(commit)
         if commit.get("whole"):
-            self.rows, self.iterations, self.runs, self.changes = [], [], [], []
+            self.rows, self.iterations, self.runs, self.changes, self.unknown = [], [], [], [], {}
         self.id = commit.get("id", self.id)
         self.settings = commit.get("settings", self.settings)
-        for row in commit.get("rows", ()):
-            _put(self.rows, row["id"], Row(**row))
-        for iteration in commit.get("iterations", ()):
-            _put(self.iterations, iteration["number"] - 1, Iteration(**iteration))
+        for item, unknown in _items(commit):
+            kind, index = key = _key(item)
+            _put(self.rows if kind is Row else self.iterations, index, item)
+            if unknown:
+                self.unknown[key] = unknown
+            else:
+                self.unknown.pop(key, None)
         for run in commit.get("runs", ()):
             _put(self.runs, run["number"] - 1, run)
         self.changes += [change for change in commit.get("changes", ()) if change not in self.changes]
         self.number = commit["number"]
 
+    def recall(self, commits: Iterable[Commit]) -> None:
+        """Take from these earlier commits, given in order, the unknown fields that the record lacks."""
+        latest = {_key(item): unknown for commit in commits for item, unknown in _items(codec.upgrade(commit))}
+        self.unknown |= {key: unknown | self.unknown.get(key, {}) for key, unknown in latest.items() if unknown}
+
+    def entry(self, item: Row | Iteration) -> Entry:
+        """A new or changed row or iteration as a commit has it."""
+        return codec.encode(item, self.unknown.get(_key(item), {}))
+
     def header(self) -> Commit:
         """All but the rows and iterations."""
         kept = {key: getattr(self, key) for key in ("number", "id", "settings", "runs", "changes")}
-        return {"format_version": FORMAT_VERSION, **kept}
+        return codec.stamp(kept)
 
     def whole(self) -> Commit:
         """One commit that stands for all before it."""
-        rows, iterations = [vars(row) for row in self.rows], [vars(iteration) for iteration in self.iterations]
+        rows, iterations = list(map(self.entry, self.rows)), list(map(self.entry, self.iterations))
         return self.header() | {"whole": True, "rows": rows, "iterations": iterations}
+
+
+def _items(commit: Commit) -> list[tuple[Row | Iteration, Entry]]:
+    rows = [codec.decode(Row, entry) for entry in commit.get("rows", ())]
+    return [*rows, *(codec.decode(Iteration, entry) for entry in commit.get("iterations", ()))]
+
+
+def _key(item: Row | Iteration) -> tuple[type, int]:
+    return (Row, item.id) if isinstance(item, Row) else (Iteration, item.number - 1)
 
 
 def _put(items: list[Any], index: int, item: Any) -> None:

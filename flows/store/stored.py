@@ -12,11 +12,11 @@ from surrogate_core.problem import Problem
 from surrogate_core.study import Study
 
 from ..errors import StudyError
-from . import arrays, journal
+from . import arrays, codec, journal
 from .claim import Holder, holder
 from .files import Files, open_files
 from .journal import Journal
-from .record import FORMAT_VERSION, Record
+from .record import Record
 
 _MALFORMED = (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError)
 
@@ -85,10 +85,12 @@ def load(files: Files) -> tuple[Stored, Journal]:
     try:
         last = max(log.last, arrays.header(root)["number"] if root.get("consolidated_metadata") else 1)
         start = max((number for number, commit in log.commits.items() if commit.get("whole")), default=1)
-        _check_version(files, log.commits.get(start, {}).get("format_version", FORMAT_VERSION))
+        for commit in log.commits.values():
+            codec.check_version(codec.version_of(commit), files.location)
         if (gap := next((n for n in range(start, last + 1) if n not in log.commits), None)) is not None:
             stored.damage = f"commit {gap} of the journal"
             stored.apply(arrays.read_whole(files, root))
+            stored.recall(log.commits[n] for n in sorted(log.commits) if start <= n <= stored.number)
             start = stored.number + 1
         for number in sorted(n for n in log.commits if n >= start):
             stored.apply(log.commits[number])
@@ -121,11 +123,5 @@ def _root(files: Files) -> dict[str, Any]:
         version = root["attributes"]["format_version"]
     except _MALFORMED:
         return {}
-    _check_version(files, version)
+    codec.check_version(version, files.location)
     return dict(root)
-
-
-def _check_version(files: Files, version: object) -> None:
-    if version != FORMAT_VERSION:
-        problem = f"the store has format version {version!r:.40}, and this release reads version {FORMAT_VERSION}"
-        raise InputError(files.location, problem, "Upgrade surrogate-flows to a newer release.")

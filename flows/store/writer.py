@@ -12,7 +12,7 @@ from typing import Any
 from surrogate_core.history import Iteration, Row
 
 from ..studyfile import StudyFile
-from . import journal
+from . import codec, journal
 from .arrays import Arrays
 from .claim import Claim, ClaimLost
 from .edits import check_edit, differences
@@ -44,7 +44,8 @@ class Writer:
         After a `StudyError` the same commit may be tried again. Once it is in the journal it holds, so a fault in
         bringing the arrays up to date is left to the next commit, or to `close`.
         """
-        commit = {"rows": [vars(row) for row in rows], "iterations": [vars(i) for i in iterations], **header}
+        entry = self.stored.entry
+        commit = codec.stamp({"rows": list(map(entry, rows)), "iterations": list(map(entry, iterations)), **header})
         with self._lock, reaching(self._files.location):
             if self._closed:
                 raise ClaimLost(f"The writer of {self._files.location} is closed.")
