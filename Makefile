@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # Setuptools prints a boxed notice for any editable install that renames a folder, as we do with flows/.
 INSTALL := PYTHONWARNINGS="ignore:Editable installation" $(BIN)/python -m pip install --quiet
 
-.PHONY: demo test quick lint install tools
+.PHONY: demo test quick lint docs install tools
 
 demo: $(VENV)/.product
 	test -d demo || $(BIN)/surrogate new demo --example quarter_car_front
@@ -23,6 +23,10 @@ lint: $(VENV)/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Warnings are errors, so a broken link or anchor fails. Each build is fresh, since Sphinx checks only what it rereads.
+docs: $(VENV)/.tools
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs build/docs
+
 install: $(VENV)/.product
 
 tools: $(VENV)/.tools
@@ -37,5 +41,5 @@ $(VENV)/.product: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.tools: pyproject.toml | $(BIN)/python
-	$(INSTALL) --no-compile --editable ".[jobqueue,kubernetes,s3,gest]" --group test
+	$(INSTALL) --no-compile --editable ".[jobqueue,kubernetes,s3,gest]" --group test --group docs
 	touch $@ $(VENV)/.product

@@ -31,10 +31,27 @@ _GOALS = {
 
 
 class Generator(gest_api.Generator):  # type: ignore[misc]
-    """Suggests designs for a VOCS. `study` has the results, the best design and the models.
+    """Any strategy as a gest-api generator, for libEnsemble, Optimas or Xopt. Import it from `surrogate_flows.gest`.
 
-    `budget` is the number of evaluations to plan for. The framework decides when to stop, so it may ask for more.
-    `strategy` and `rules` are as in a study file.
+    The VOCS is translated as follows:
+
+    - A range becomes a real variable, or an integer one if its `dtype` is an integer type.
+    - A set becomes ordered values if it holds numbers, and unordered choices otherwise.
+    - `MINIMIZE`, `MAXIMIZE` and `EXPLORE` become the goals `minimize`, `maximize` and `model`.
+    - Constraints become `at_most`, `at_least` or both.
+    - Constants are passed on with each point.
+    - Observables are ignored, unless there is no other output. Then they are modelled.
+    - Contextual and array variables are refused.
+
+    Args:
+        vocs: The variables, objectives and constraints, as a `gest_api.vocs.VOCS`.
+        budget: The number of evaluations to plan for. The framework decides when to stop, so it may ask for more.
+        seed: Seeds every random choice.
+        strategy: A strategy's name, or a dict of `name` and its options.
+        rules: Constraints on the variables, as in a study file.
+
+    Attributes:
+        study: The `Study` that holds the results, the best design and the models.
     """
 
     returns_id = True
@@ -63,7 +80,11 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
                 raise InputError(f"vocs.{name}", "arrays are not supported", "Give each element a name.")
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
-        """Exactly `num_points` designs, or one. While the strategy waits for results, they fill the space."""
+        """Return exactly `num_points` designs, or one by default, each with an `_id`.
+
+        While the strategy waits for results, the designs fill the space. If too few allowed designs are left, this
+        raises `InputError`, which is a `ValueError`.
+        """
         study, count = self.study, 1 if num_points is None else whole(num_points, "num_points", least=0)
         study.budget += max(count - len(self._unsent) - study.remaining, 0)
         while (lacking := count - len(self._unsent)) > 0:

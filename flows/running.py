@@ -46,18 +46,35 @@ def run(
     max_time: float | str | None = None,
     retry_failed: bool = False,
 ) -> Study:
-    """Run a study, from a file or from a dict with the same keys, and return it. A store that exists is continued.
+    """Run a study as `surrogate run` does, and return it. If its store exists, the study is continued.
 
-    `client` is a Dask client to use in place of `[cluster]`. `max_evaluations` and `max_time` limit this call alone.
-    `retry_failed` evaluates the failed designs again, at no cost to the budget.
-    Raises `InputError` for bad input and `StudyError` if the study cannot go on; results are kept either way.
+    Args:
+        study: The path of a study file, or a dict with the same keys, whose `simulator` may be a function.
+        store: A path or an fsspec URL. The default is `NAME.zarr` beside the study file.
+        client: A Dask client to use in place of `[cluster]`. It is left open.
+        budget: Replaces the study's budget. A higher one extends a study that has spent its budget.
+        workers: Replaces `workers` in `[cluster]`.
+        max_evaluations: Pause after this many evaluations in this call.
+        max_time: Start no evaluation after this time, given in seconds or like `"8h"`, and pause once the running ones
+            have finished. It counts only this call.
+        retry_failed: Evaluate the failed designs again, at no cost to the budget.
+
+    Raises:
+        InputError: The input is bad.
+        StudyError: The study cannot go on. The results so far are kept.
     """
     limits = limits_of(max_evaluations, max_time)
     return drive(load(study, budget), store, client, workers, limits, retry_failed=retry_failed)
 
 
 def open_study(store: Location) -> Study:
-    """The study in a store as it stands now, also while it runs. What is asked of it or told to it is not stored."""
+    """Read a store, even while its study runs, and return the study as it stands now.
+
+    The result is a copy in memory: what you ask of it or tell it is not stored.
+
+    Args:
+        store: The store's path or fsspec URL.
+    """
     return read_store(store).study()
 
 
