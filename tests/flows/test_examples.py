@@ -41,6 +41,7 @@ def test_every_test_problem_is_written_as_it_is_defined(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["bracket", "quarter_car", "quarter_car_front", "dakota", "linkage", "distillation"])
+@pytest.mark.slow
 def test_an_example_runs_as_it_is_written(tmp_path, name):
     new(str(tmp_path / name), name)
     file, runs = studyfile.load(tmp_path / name), tmp_path / "runs"

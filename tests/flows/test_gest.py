@@ -41,6 +41,7 @@ def test_a_vocs_becomes_the_same_problem():
 
 
 @pytest.mark.parametrize("strategy", ["auto", *STRATEGIES])
+@pytest.mark.slow
 def test_every_strategy_gives_exactly_what_is_asked_for_also_past_its_budget(strategy):
     goal = "MINIMIZE" if strategy in ("auto", "ego") or "mo" in strategy else "EXPLORE"
     objectives = dict.fromkeys("f" if strategy in ("auto", "ego") else "fg", goal)
@@ -114,6 +115,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_libensemble_finds_a_constrained_optimum_with_the_generator(tmp_path):
     (tmp_path / "ensemble.py").write_text(LIBENSEMBLE)
     output = subprocess.check_output([sys.executable, "ensemble.py"], cwd=tmp_path, text=True)

@@ -79,6 +79,7 @@ def test_workers_of_an_unguarded_script_outlast_ctrl_c_but_not_the_script(tmp_pa
         assert p.stderr.read() == ""
 
 
+@pytest.mark.slow
 def test_a_worker_that_cannot_start_shows_why(tmp_path, monkeypatch):
     (tmp_path / "dask.py").write_text("raise SystemExit('a broken installation')")
     monkeypatch.syspath_prepend(tmp_path)

@@ -111,6 +111,7 @@ def test_other_kinds_of_study_say_where_they_stand(store, show, outputs, simulat
 @pytest.mark.parametrize("rows", [1, 9])
 @pytest.mark.parametrize("scale", [0.0, 1e-30, -1e30])
 @pytest.mark.parametrize("goals", [["maximize"], ["minimize", "maximize", "minimize"], [None] * 10], ids=len)
+@pytest.mark.slow
 def test_constant_tiny_and_huge_outputs_give_a_report(store, goals, scale, rows):
     outputs = {f"y{j}": {"goal": goal} if goal else {} for j, goal in enumerate(goals)}
     spec = {"variables": {"z": {"lower": 1, "upper": 99, "type": "integer"}}, "outputs": outputs, "rules": ["z <= 90"]}

@@ -167,6 +167,7 @@ def test_a_mistyped_result_is_replaced_or_withdrawn_and_the_old_one_stays_on_rec
 
 
 @pytest.mark.parametrize("goal", ["minimize", "model"])
+@pytest.mark.slow
 def test_a_corrected_result_leaves_no_trace_in_the_hypervolume_or_the_models_errors(tmp_path, goal):
     outputs = f'[outputs]\nf = {{ goal = "{goal}" }}\ng = {{ goal = "{goal}" }}'
     progress = {}

@@ -216,6 +216,7 @@ def test_any_mix_of_dialects_gives_the_same_values(read, masses, order, dialect,
     cut=st.integers(0, 5),
     junk=st.binary(max_size=4) | st.text('",;\n\t []{}:#-.0e', max_size=4).map(str.encode),
 )
+@pytest.mark.slow
 def test_a_damaged_table_gives_checked_rows_or_a_message(read, way, at, cut, junk):
     data = SAVED[way].encode()
     try:

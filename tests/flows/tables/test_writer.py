@@ -28,6 +28,7 @@ FLOATS = st.floats(allow_nan=False, allow_infinity=False)
     y=FLOATS,
     message=TRICKY,
 )
+@pytest.mark.slow
 def test_an_exported_table_reads_back_to_the_same_values(tmp_path, format, name, labels, x, y, message):
     variables = {name: {"choices": labels}, "x": {"lower": 0, "upper": 1}}
     problem = Problem.from_dict({"variables": variables, "outputs": {"y": {}}})
