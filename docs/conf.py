@@ -1,5 +1,10 @@
 """Sphinx settings for `make docs`, which builds the Markdown pages and the API reference without a network."""
 
+import surrogate_flows
+
+# The package imports its public names on first use, and autodoc lists only those that are there already.
+vars(surrogate_flows).update({name: getattr(surrogate_flows, name) for name in surrogate_flows.__all__})
+
 project = html_title = "surrogate-flows"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
