@@ -1,6 +1,7 @@
 """Get a usable proposal out of any strategy: through the gate, with space filling where it falls short."""
 
 import logging
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -34,15 +35,24 @@ def propose(strategy: Strategy, context: Context, count: int) -> Proposal:
 
 
 def _attempt(strategy: Strategy, context: Context, count: int) -> Proposal:
+    """A strategy that fails with its state is tried without it. If that works, the state was to blame and is gone."""
     try:
         return strategy.propose(context, count)
-    except InputError:
-        raise
     except Exception as error:
-        reason = f"{type(error).__name__}: {error}"
-        logger.warning("The strategy failed (%s), so this iteration fills the space.", reason)
-        logger.debug("The failure in full:", exc_info=True)
-        return _fill(context, count, Proposal(context.history.u[:0], state=context.state, info={"fallback": reason}))
+        fault = error
+    reason = f"{type(fault).__name__}: {fault}"
+    if context.state:
+        with suppress(Exception):
+            proposal = strategy.propose(replace(context, state={}), count)
+            logger.warning(
+                "The strategy's stored state is unusable (%s), so it starts afresh from the results.", reason
+            )
+            return replace(proposal, info={**proposal.info, "restarted": reason})
+    if isinstance(fault, InputError):
+        raise fault
+    logger.warning("The strategy failed (%s), so this iteration fills the space.", reason)
+    logger.debug("The failure in full:", exc_info=fault)
+    return _fill(context, count, Proposal(context.history.u[:0], state=context.state, info={"fallback": reason}))
 
 
 def _fill(context: Context, count: int, proposal: Proposal) -> Proposal:

@@ -1,6 +1,6 @@
 import json
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 import pandas
@@ -177,6 +177,18 @@ def test_every_strategy_keeps_the_rules_survives_failures_and_resumes_as_the_sam
     assert len({tuple(row.x.values()) for row in unbroken.rows}) == len(unbroken.rows) > 9
     assert all(row.x["z"] + row.x["a"] / 20 <= 1.8 for row in unbroken.rows)
     assert not any("fallback" in iteration.info for iteration in unbroken.iterations)
+
+
+def test_a_state_that_cannot_be_read_is_dropped_once_and_the_search_goes_on():
+    study = Study(problem(), budget=14)
+    for _ in range(9):
+        study.tell((row := study.ask()[0]).id, simulate(row.x))
+    resumed = Study(problem(), budget=14)
+    resumed.restore(study.rows, [replace(each, state=each.state | {"tries": 7}) for each in study.iterations])
+    while rows := resumed.ask():
+        resumed.tell(rows[0].id, simulate(rows[0].x))
+    assert ["restarted" in each.info for each in resumed.iterations[9:]] == [True, False, False, False, False]
+    assert {row.origin for row in resumed.rows[9:]} <= {"local", "global", "explore"}
 
 
 def two_outputs(goal="minimize", **limit):
