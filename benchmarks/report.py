@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from surrogate_core import Study
-from surrogate_core.history import Row
+from surrogate_core.data.history import Row
 from surrogate_core.problems import EXAMPLES
 from surrogate_core.problems.base import Example
 from surrogate_flows.report.prospects import WORTH, prospects

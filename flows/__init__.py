@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import StudyError
+from .system.errors import StudyError
 
 if TYPE_CHECKING:
     from .running import open_study, run

@@ -5,9 +5,9 @@ import uuid
 
 import numpy as np
 
-from surrogate_core.designs.feasible import sample
-from surrogate_core.history import Row
-from surrogate_core.problem import Problem
+from surrogate_core.data.history import Row
+from surrogate_core.sampling.repair import sample
+from surrogate_core.spec.problem import Problem
 
 from . import simulators
 from .clusters import connect
@@ -17,9 +17,9 @@ from .driver.workload import Workload
 from .running import prepare
 from .simulators import Outcome
 from .store.stored import reaching
+from .store.summary import assignments
 from .studyfile import StudyFile
-from .summary import assignments
-from .terminal import say
+from .system.terminal import say
 
 
 class _OneResult:

@@ -21,18 +21,18 @@ from prefect.settings import get_current_settings
 from prefect.states import Cancelled, Completed, Failed
 from pydantic import PositiveInt
 
-from surrogate_core.errors import InputError, one_of, suggest
+from surrogate_core.base.errors import InputError, one_of, suggest
 
 from . import simulators
 from .clusters import parse_cluster
-from .errors import StudyError
 from .orchestration.server import prefect_server
 from .running import drive, limits_of
 from .store import public, read_store
 from .store.claim import StoreHeld
 from .store.files import is_url
+from .store.summary import finished, standing
 from .studyfile import load
-from .summary import finished, standing
+from .system.errors import StudyError
 
 ENTRYPOINT = f"{__name__}.continue_study"
 TITLES = {

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from surrogate_core.designs.spread import spread
-from surrogate_core.errors import InputError, whole
-from surrogate_core.gate import Gate
-from surrogate_core.history import Row
-from surrogate_core.problem import Problem
-from surrogate_core.proposing import FILLED
-from surrogate_core.strategy import Context
+from surrogate_core.base.errors import InputError, whole
+from surrogate_core.data.history import Row
+from surrogate_core.sampling.gate import Gate
+from surrogate_core.sampling.space_filling import spread
+from surrogate_core.spec.problem import Problem
+from surrogate_core.strategies.fallback import FILLED
+from surrogate_core.strategies.protocol import Context
 from surrogate_core.study import Study
 
 try:

@@ -8,26 +8,26 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from surrogate_core.errors import InputError, whole
-from surrogate_core.proposing import EXHAUSTED
-from surrogate_core.stopping import seconds
+from surrogate_core.base.errors import InputError, whole
+from surrogate_core.base.options import seconds
+from surrogate_core.strategies.fallback import EXHAUSTED
 from surrogate_core.study import Study
 
 from . import simulators
 from .clusters import Cluster, connect, parse_cluster
-from .display import displayed
-from .driver import guard
+from .console.live import displayed
+from .driver import circuit_breaker
 from .driver.driver import Driver
 from .driver.ending import Ending, Limits
 from .driver.workload import Workload
-from .errors import StudyError
 from .simulators import Simulator
 from .store import Stored, Writer, open_writer, read_store
 from .store.files import is_url
 from .store.stored import reaching
+from .store.summary import finished, standing
 from .studyfile import Source, StudyFile, load
-from .summary import finished, standing
-from .terminal import say
+from .system.errors import StudyError
+from .system.terminal import say
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -113,14 +113,14 @@ def drive(
         writer = stack.enter_context(open_writer(studyfile.store(store), studyfile))
         if retry_failed:
             saved = _workload(writer.stored, studyfile, simulator, cluster).saved
-            say(f"Failed designs to try again: {guard.retry(writer, studyfile.problem, saved)}.")
+            say(f"Failed designs to try again: {circuit_breaker.retry(writer, studyfile.problem, saved)}.")
         if (study := _if_finished(writer)) is not None:
             return study
         stack.enter_context(_recorded(writer, simulator, cluster))
         workload = _workload(writer.stored, studyfile, simulator, cluster)
 
-        from .orchestration.conduct import conduct
         from .orchestration.server import prefect_server
+        from .orchestration.supervisor import supervise
 
         server = stack.enter_context(prefect_server())
         say(f"Starting {'the Prefect server and ' if server.starting else ''}the cluster...")
@@ -130,7 +130,7 @@ def drive(
         say(f"Store:          {writer.stored.location}")
         driver = Driver(writer, workload, pool, limits, checked)
         with displayed(driver) as show:
-            ending = conduct(driver, server, str(studyfile.path or studyfile.name), as_flow, show)
+            ending = supervise(driver, server, str(studyfile.path or studyfile.name), as_flow, show)
     return _conclude(driver, ending)
 
 
@@ -148,7 +148,7 @@ def _advise(study: Study, reason: str) -> None:
     """Say how to get more from a finished study."""
     if study.remaining and reason != EXHAUSTED:
         say("To spend the rest of the budget, loosen [stop]; converged = false there turns a strategy's own rule off.")
-    if guard.failed_here(study.rows):
+    if circuit_breaker.failed_here(study.rows):
         say("If a failure was not its design's fault, --retry-failed runs the failed designs again.")
 
 
@@ -166,8 +166,8 @@ def _recorded(writer: Writer, simulator: Simulator, cluster: Cluster) -> Iterato
         what.append(f"cluster: {last['cluster']} -> {described}")
     if what:
         writer.commit(changes=[writer.change(what)])
-    guard.reopen(writer)
-    watched = guard.watch_from(stored, changed)
+    circuit_breaker.reopen(writer)
+    watched = circuit_breaker.watch_from(stored, changed)
     writer.begin_run({"simulator": simulator.fingerprint, "cluster": described, "watched": watched})
     try:
         yield
@@ -183,8 +183,8 @@ def _workload(stored: Stored, studyfile: StudyFile, simulator: Simulator, cluste
     runs = Path(f"{stored.location.removesuffix('.zarr')}.runs") if local else studyfile.folder / f"{stored.name}.runs"
     with reaching(str(runs)):
         simulators.mark_runs(runs, stored.id)
-    token = f"{stored.id}-{guard.halts(stored)}"
-    own_tokens = {id: f"{token}-{count}" for id, count in guard.retries(stored).items()}
+    token = f"{stored.id}-{circuit_breaker.halts(stored)}"
+    own_tokens = {id: f"{token}-{count}" for id, count in circuit_breaker.retries(stored).items()}
     return Workload(simulator, stored.id, token, runs, cluster.cores, own_tokens)
 
 

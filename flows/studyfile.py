@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from surrogate_core import limits
-from surrogate_core.errors import InputError, one_of, table, whole
-from surrogate_core.plain import plain
-from surrogate_core.problem import Problem
+from surrogate_core.base import limits
+from surrogate_core.base.errors import InputError, one_of, table, whole
+from surrogate_core.base.plain import plain
+from surrogate_core.spec.problem import Problem
 from surrogate_core.study import Study
 
-from .text import read_text
+from .system.encodings import read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 

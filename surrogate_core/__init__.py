@@ -4,15 +4,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .errors import InputError
+    from .base.errors import InputError
     from .kriging import Kriging
-    from .models import Models
-    from .problem import Problem
+    from .spec.problem import Problem
     from .study import Study
+    from .surrogates.models import Models
 
 __all__ = ["InputError", "Kriging", "Models", "Problem", "Study"]
 
-_HOMES = {"InputError": "errors", "Kriging": "kriging", "Models": "models", "Problem": "problem", "Study": "study"}
+_HOMES = {
+    "InputError": "base.errors",
+    "Kriging": "kriging",
+    "Models": "surrogates.models",
+    "Problem": "spec.problem",
+    "Study": "study",
+}
 
 
 def __getattr__(name: str) -> Any:

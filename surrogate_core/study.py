@@ -7,25 +7,27 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import fronts, limits, quality
-from .arrays import Floats
-from .designs.feasible import check_rules
-from .errors import InputError, whole
-from .gate import Gate
-from .history import IMPORTED, History, Iteration, Ledger, Row
-from .outputs import check_form, read_outputs
-from .plain import plain
-from .problem import Problem
-from .proposing import EXHAUSTED, propose
-from .stopping import parse_stop
+from .analysis import accuracy
+from .base import limits
+from .base.arrays import Floats
+from .base.errors import InputError, whole
+from .base.plain import plain
+from .base.threads import threads_for
+from .data import pareto
+from .data.history import IMPORTED, History, Iteration, Ledger, Row
+from .sampling.gate import Gate
+from .sampling.repair import check_rules
+from .spec.outputs import check_form, read_outputs
+from .spec.problem import Problem
 from .strategies import parse_strategy
-from .strategy import Context
-from .threads import threads_for
+from .strategies.fallback import EXHAUSTED, propose
+from .strategies.protocol import Context
+from .strategies.stopping import parse_stop
 
 if TYPE_CHECKING:
-    from .models import Models
-    from .predicted_front import Predicted
-    from .sensitivity import Indices
+    from .analysis.predicted_front import Predicted
+    from .analysis.sensitivity import Indices
+    from .surrogates.models import Models
 
 SPENT = "the budget is spent"
 
@@ -170,8 +172,8 @@ class Study:
             history, earlier = self.history, self._measured
             counts = {"done": history.done.sum(), "failed": history.failed.sum()}
             with threads_for(int(counts["done"])):
-                measured = fronts.progress(self.problem, history, earlier)
-                measured |= quality.progress(self.problem, history, earlier, self._strategy, self._state)
+                measured = pareto.progress(self.problem, history, earlier)
+                measured |= accuracy.progress(self.problem, history, earlier, self._strategy, self._state)
             self._progress = plain(counts | measured)
         return self._progress
 
@@ -185,11 +187,11 @@ class Study:
 
     def pareto(self) -> list[Row]:
         """The feasible, simulated rows that no other dominates, in order of the first objective."""
-        return [self.rows[i] for i in fronts.front(self.problem, self.history).tolist()]
+        return [self.rows[i] for i in pareto.front(self.problem, self.history).tolist()]
 
     def models(self) -> "Models":
         """A model of each output, fitted to the done rows."""
-        from .models import Models
+        from .surrogates.models import Models
 
         if self._models is None:
             self._models = Models.fit(self.problem, self.history, self._strategy, self._state)
@@ -201,29 +203,29 @@ class Study:
 
     def predicted_pareto(self) -> "list[Predicted]":
         """The front according to the models. None of these designs has been simulated."""
-        from .predicted_front import predicted_front
+        from .analysis.predicted_front import predicted_front
 
         return predicted_front(self.models(), self.history, self.seed)
 
     def sensitivity(self) -> "dict[str, dict[str, Indices]]":
         """Sobol indices with confidence intervals, by output and variable, from the models."""
-        from .sensitivity import sobol_indices
+        from .analysis.sensitivity import sobol_indices
 
         return {name: sobol_indices(self.problem, model, self.seed) for name, model in self.models().by_output.items()}
 
     def to_dataframe(self) -> Any:
         """Every row as a pandas DataFrame, with the columns of an exported table."""
-        from .columns import columns
+        from .data.columns import columns
 
         return import_module("pandas").DataFrame(columns(self.problem, self.rows))
 
     def __repr__(self) -> str:
-        from .display import text
+        from .notebook import text
 
         return text(self)
 
     def _repr_html_(self) -> str:
-        from .display import html
+        from .notebook import html
 
         return html(self)
 

@@ -11,10 +11,10 @@ from typing import Annotated, Any
 
 import typer
 
-from surrogate_core.errors import InputError
+from surrogate_core.base.errors import InputError
 
-from ..errors import StudyError
-from ..terminal import say
+from ..system.errors import StudyError
+from ..system.terminal import say
 from . import deploy, new, report, running, status, tables
 
 app = typer.Typer(

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..terminal import printable, say
+from ..system.terminal import printable, say
 from .places import StudyPath
 
 

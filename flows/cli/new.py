@@ -10,9 +10,9 @@ from typing import Annotated, Any
 
 import typer
 
-from surrogate_core.errors import InputError, suggest
+from surrogate_core.base.errors import InputError, suggest
 
-from ..terminal import say
+from ..system.terminal import say
 
 FILES = {
     "bracket": ("simulator.py",),

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..terminal import printable
+from ..system.terminal import printable
 from .places import StorePath, store_of
 
 

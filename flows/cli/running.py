@@ -6,16 +6,16 @@ from typing import Annotated
 
 import typer
 
-from ..errors import StudyError
-from ..terminal import printable, say
+from ..system.errors import StudyError
+from ..system.terminal import printable, say
 from .places import StudyPath
 
 
 def check(study: StudyPath) -> None:
     """Validate a study, and run one evaluation on a worker."""
     from ..checking import check as check_study
+    from ..store.summary import duration
     from ..studyfile import load
-    from ..summary import duration
 
     row = check_study(load(study))
     if row.status != "done":
@@ -34,8 +34,8 @@ def run(
     retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Evaluate the failed designs again.")] = False,
 ) -> None:
     """Start a study, or continue it."""
+    from ..console.status import result_lines
     from ..running import run as run_study
-    from ..status import result_lines
 
     result = run_study(
         study,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..terminal import printable
+from ..system.terminal import printable
 from .places import StorePath, store_of
 
 
@@ -16,9 +16,9 @@ def status(
     """Show a study's state, counts, best design or front, and failures."""
     import json
 
-    from ..status import status_lines
+    from ..console.status import status_lines
     from ..store import read_store
-    from ..summary import summarise
+    from ..store.summary import summarise
 
     stored = read_store(store_of(store))
     study = stored.study()

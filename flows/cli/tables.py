@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from surrogate_core.errors import InputError
+from surrogate_core.base.errors import InputError
 
-from ..terminal import say
+from ..system.terminal import say
 from .places import StorePath, StudyPath, store_of
 
 if TYPE_CHECKING:
-    from surrogate_core.problem import Problem
+    from surrogate_core.spec.problem import Problem
 
     from ..tables.reader import Purpose, Table
 
@@ -35,10 +35,10 @@ def export(
     models: Annotated[bool, typer.Option("--models", help="The fitted models, as JSON.")] = False,
 ) -> None:
     """Write a study's table, its front or its models."""
-    from surrogate_core.columns import columns
+    from surrogate_core.data.columns import columns
 
     from ..store import read_store
-    from ..summary import leaders
+    from ..store.summary import leaders
     from ..tables.overwriting import check_target
     from ..tables.predictions import models_json, predictions
     from ..tables.writer import deliver, format_for, write_table

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from surrogate_core.errors import InputError, one_of, table, whole
-from surrogate_core.options import build
+from surrogate_core.base.errors import InputError, one_of, table, whole
+from surrogate_core.base.options import build
 
 from .cluster import Cluster
 from .kubernetes import Kubernetes

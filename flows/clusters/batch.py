@@ -19,8 +19,8 @@ from typing import Any, ClassVar, Self
 
 import psutil
 
-from surrogate_core.errors import InputError, one_of, whole
-from surrogate_core.stopping import seconds
+from surrogate_core.base.errors import InputError, one_of, whole
+from surrogate_core.base.options import seconds
 
 from .cluster import Cluster, check_memory, require_extra
 from .pool import Pool

@@ -16,10 +16,9 @@ from typing import Any
 
 from distributed import Client, LocalCluster, Security
 
-from ..errors import StudyError
-from ..terminal import say
-from .batch import Batch
-from .job_queue import JobQueue
+from ..system.errors import StudyError
+from ..system.terminal import say
+from .job_queue import BatchSystem, JobQueue
 from .pool import KEPT, Pool
 from .quiet import dashboard_options, quiet_dask
 from .remote import RemotePool, spare
@@ -47,7 +46,7 @@ class Job:
 class BatchPool(RemotePool):
     """All decisions are made in `slots` and `want`. A job is cancelled only after `slots` has given it none."""
 
-    def __init__(self, client: Client, system: Batch, queue: JobQueue) -> None:
+    def __init__(self, client: Client, system: BatchSystem, queue: JobQueue) -> None:
         super().__init__(client, cores=system.cores, planned=system.workers * system.slots)
         self.system, self.queue = system, queue
         self.jobs: dict[str, Job] = {}
@@ -180,7 +179,7 @@ class BatchPool(RemotePool):
 
 
 @contextmanager
-def batch_pool(system: Batch, logs: Path) -> Iterator[Pool]:
+def batch_pool(system: BatchSystem, logs: Path) -> Iterator[Pool]:
     """A scheduler that compute nodes can reach, and that admits only holders of a key made for this run."""
     with quiet_dask(), ExitStack() as stack:
         security: Any = Security.temporary()  # type: ignore[no-untyped-call]
@@ -193,7 +192,7 @@ def batch_pool(system: Batch, logs: Path) -> Iterator[Pool]:
             (keys / "cert.pem").write_text(security.tls_worker_cert)
             (keys / "key.pem").write_text(security.tls_worker_key)
         except OSError as error:
-            raise StudyError(f"Batch jobs need a study folder that can be written to: {error}") from error
+            raise StudyError(f"BatchSystem jobs need a study folder that can be written to: {error}") from error
         cluster = _start_scheduler(system, security)
         stack.callback(cluster.close)
         client = Client(cluster, set_as_default=False)  # type: ignore[no-untyped-call]
@@ -203,7 +202,7 @@ def batch_pool(system: Batch, logs: Path) -> Iterator[Pool]:
         yield BatchPool(client, system, queue)
 
 
-def _start_scheduler(system: Batch, security: Security) -> Any:
+def _start_scheduler(system: BatchSystem, security: Security) -> Any:
     try:
         return LocalCluster(  # type: ignore[no-untyped-call]
             n_workers=0,

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import ClassVar, Self
 
-from surrogate_core.errors import InputError, whole
+from surrogate_core.base.errors import InputError, whole
 
 from .pool import Pool
 

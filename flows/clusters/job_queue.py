@@ -5,18 +5,44 @@ import secrets
 import subprocess
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
+from typing import ClassVar, Protocol
 
-from ..terminal import say
-from .batch import Batch
+from ..system.terminal import say
 
 COMMAND_SECONDS = 60.0
 JOB_ID = re.compile(r"(?:^|\bjob <?)(\d+)", re.IGNORECASE | re.MULTILINE)
 
 
+class BatchSystem(Protocol):
+    """What the queue and the pool need of a batch system's `[cluster]` table."""
+
+    submit_command: ClassVar[str]
+    cancel_command: ClassVar[str]
+
+    @property
+    def workers(self) -> int: ...
+    @property
+    def min_workers(self) -> int | None: ...
+    @property
+    def slots(self) -> int: ...
+    @property
+    def cores(self) -> int: ...
+    @property
+    def walltime(self) -> float | str: ...
+    @property
+    def interface(self) -> str | None: ...
+    @property
+    def folder(self) -> Path: ...
+
+    def script(self, scheduler: str, group: str, name: str, keys: Path) -> str: ...
+    def list_command(self, name: str) -> list[str]: ...
+    def has_ended(self, columns: list[str]) -> bool: ...
+
+
 class JobQueue:
     """The jobs of one run. Each is known by its worker's name, and has its script and its log in `logs`."""
 
-    def __init__(self, system: Batch, scheduler: str, logs: Path, keys: Path) -> None:
+    def __init__(self, system: BatchSystem, scheduler: str, logs: Path, keys: Path) -> None:
         self.system, self.scheduler, self.logs, self.keys = system, scheduler, logs, keys
         self.group = f"surrogate-{secrets.token_hex(2)}"
         self._ids: dict[str, str] = {}

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
-from surrogate_core.errors import InputError
-from surrogate_core.stopping import seconds
+from surrogate_core.base.errors import InputError
+from surrogate_core.base.options import seconds
 
 from .cluster import Cluster, check_memory, require_extra
 from .pool import Pool
+from .scheduler import Scheduler
 
 ABANDONED_SECONDS = 600
 """The operator deletes a cluster that has had nothing to do for this long, as when its driver was killed."""
@@ -46,9 +47,11 @@ class Kubernetes(Cluster):
 
     @contextmanager
     def open(self, logs: Path) -> Iterator[Pool]:
-        from .kubernetes_pool import kubernetes_pool
+        from .kubernetes_pool import Order, kubernetes_pool
 
-        with kubernetes_pool(self) as pool:
+        scheduler = Scheduler(cores=self.cores, slots=self.slots, timeout=self.timeout)
+        order = Order(self.resource, self.namespace, scheduler, self.workers * self.slots, ABANDONED_SECONDS)
+        with kubernetes_pool(order) as pool:
             yield pool
 
     def resource(self, name: str) -> dict[str, Any]:

@@ -3,8 +3,9 @@
 import asyncio
 import secrets
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dask_kubernetes.operator import KubeCluster
@@ -12,9 +13,8 @@ from dask_kubernetes.operator.kubecluster.kubecluster import CreateMode
 from distributed.utils import LoopRunner, sync
 from tornado.ioloop import IOLoop
 
-from ..errors import StudyError
-from ..terminal import say
-from .kubernetes import ABANDONED_SECONDS, Kubernetes
+from ..system.errors import StudyError
+from ..system.terminal import say
 from .pool import KEPT, Pool
 from .quiet import quiet_dask
 from .scheduler import Scheduler, SchedulerPool, close_client
@@ -22,14 +22,24 @@ from .scheduler import Scheduler, SchedulerPool, close_client
 DELETE_SECONDS = 30.0
 
 
+@dataclass(frozen=True)
+class Order:
+    """What to ask of the operator. `resource` gives the DaskCluster of a name, and `scheduler` says how to join it."""
+
+    resource: Callable[[str], dict[str, Any]]
+    namespace: str | None
+    scheduler: Scheduler
+    slots: int
+    idle_timeout: float
+
+
 class KubernetesPool(SchedulerPool):
     """Sends a trifling task now and then, since a long fit or a wait for pods would look idle to the operator."""
 
-    def __init__(self, cluster: Kubernetes, address: str, dashboard: str) -> None:
-        workers, slots = cluster.workers, cluster.slots
-        super().__init__(Scheduler(address=address, cores=cluster.cores, slots=slots, timeout=cluster.timeout))
-        self.planned, self.outlives, self._dashboard = workers * slots, False, dashboard
-        self._next_sign = 0.0
+    def __init__(self, order: Order, address: str, dashboard: str) -> None:
+        super().__init__(replace(order.scheduler, address=address))
+        self.planned, self.outlives, self._dashboard = order.slots, False, dashboard
+        self._next_sign, self._sign_every = 0.0, order.idle_timeout / 10
 
     @property
     def dashboard(self) -> str:
@@ -37,33 +47,33 @@ class KubernetesPool(SchedulerPool):
 
     def want(self, evaluations: int, busy: Collection[str]) -> None:
         if time.monotonic() > self._next_sign and self.client.status == "running":
-            self._next_sign = time.monotonic() + ABANDONED_SECONDS / 10
+            self._next_sign = time.monotonic() + self._sign_every
             self._sign_of_life = self.client.submit(int, pure=False)
 
 
 @contextmanager
-def kubernetes_pool(cluster: Kubernetes) -> Iterator[Pool]:
+def kubernetes_pool(order: Order) -> Iterator[Pool]:
     """The operator's cluster, once its scheduler answers. Workers join as their pods are scheduled."""
     with quiet_dask(), ExitStack() as stack:
         runner = LoopRunner(asynchronous=False)
         runner.start()  # type: ignore[no-untyped-call]
         stack.callback(runner.stop)
-        kube = sync(runner.loop, _describe, cluster)
+        kube = sync(runner.loop, _describe, order)
         stack.callback(sync, runner.loop, _delete, kube)
-        sync(runner.loop, _create, kube, float(cluster.timeout))
-        pool = KubernetesPool(cluster, kube.scheduler_address, kube.dashboard_link)
+        sync(runner.loop, _create, kube, float(order.scheduler.timeout))
+        pool = KubernetesPool(order, kube.scheduler_address, kube.dashboard_link)
         stack.callback(lambda: close_client(pool.client))
         yield pool
 
 
-async def _describe(cluster: Kubernetes) -> Any:
+async def _describe(order: Order) -> Any:
     """Made inside the loop, a KubeCluster starts only when awaited, and that can be given a time limit."""
     return KubeCluster(
-        custom_cluster_spec=cluster.resource(f"surrogate-{secrets.token_hex(4)}"),
-        namespace=cluster.namespace,
+        custom_cluster_spec=order.resource(f"surrogate-{secrets.token_hex(4)}"),
+        namespace=order.namespace,
         create_mode=CreateMode.CREATE_ONLY,
         shutdown_on_close=True,
-        resource_timeout=cluster.timeout,
+        resource_timeout=order.scheduler.timeout,
         loop=IOLoop.current(),
         asynchronous=True,
         quiet=True,

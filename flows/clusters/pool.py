@@ -4,7 +4,7 @@ import time
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
-from ..errors import StudyError
+from ..system.errors import StudyError
 
 if TYPE_CHECKING:
     from distributed import Client

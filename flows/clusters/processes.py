@@ -16,7 +16,7 @@ from typing import Any
 
 from distributed import Client, LocalCluster, Security
 
-from ..errors import StudyError
+from ..system.errors import StudyError
 from .pool import Pool
 from .quiet import dashboard_options, quiet_dask
 

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import psutil
 
-from ..errors import StudyError
-from ..terminal import say
+from ..system.errors import StudyError
+from ..system.terminal import say
 from .pool import ANSWER_SECONDS, Pool
 
 if TYPE_CHECKING:

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from surrogate_core.errors import InputError, table
-from surrogate_core.stopping import seconds
+from surrogate_core.base.errors import InputError, table
+from surrogate_core.base.options import seconds
 
-from ..errors import StudyError
+from ..system.errors import StudyError
 from .cluster import Cluster
 from .pool import KEPT, Pool
 from .quiet import quiet_dask

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from surrogate_core.history import Iteration, Row
+from surrogate_core.data.history import Iteration, Row
 from surrogate_core.study import Study
 
 from ..simulators import Outcome
 from ..store import Writer
-from ..summary import leaders
+from ..store.summary import leaders
 from .workload import Workload
 
 

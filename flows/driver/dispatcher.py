@@ -14,12 +14,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
 
-from surrogate_core.errors import InputError
-from surrogate_core.history import Row
+from surrogate_core.base.errors import InputError
+from surrogate_core.data.history import Row
 
 from ..clusters import Pool
-from ..errors import StudyError
 from ..simulators import Outcome
+from ..system.errors import StudyError
 from .link import Answer, Link
 from .placement import place
 from .workload import Workload

@@ -5,20 +5,20 @@ import threading
 import time
 from collections import Counter
 
-from surrogate_core.history import Row
+from surrogate_core.data.history import Row
 
 from ..clusters import Pool
-from ..errors import StudyError
 from ..simulators import Outcome
 from ..store import Writer
 from ..store.claim import ClaimLost
-from ..summary import TIME_IS_UP, seconds_run
+from ..store.summary import TIME_IS_UP, seconds_run
+from ..system.errors import StudyError
+from .circuit_breaker import CircuitBreaker
 from .coordinator import Coordinator, result_row
 from .dispatcher import Dispatcher
 from .ending import INTERRUPTED, Ending, Limits
-from .guard import Guard
 from .observer import Observer
-from .pace import Pace
+from .timing import Timing
 from .workload import Workload
 
 STORE_PATIENCE = 20.0
@@ -39,8 +39,8 @@ class Driver:
         self.coordinator = Coordinator(writer, workload, self.dispatcher.submit)
         self.study = self.coordinator.study
         self.counts: Counter[str] = Counter(row.status for row in stored.rows if row.status != "pending")
-        self.pace = Pace(row.seconds for row in stored.rows if row.seconds)
-        self._guard = Guard(stored, workload.simulator.fingerprint, self.study.budget)
+        self.timing = Timing(row.seconds for row in stored.rows if row.seconds)
+        self._breaker = CircuitBreaker(stored, workload.simulator.fingerprint, self.study.budget)
         self._batch = stored.settings["mode"] == "batch"
         self._limits, self._time = limits, (self.study.stop.time or math.inf) - seconds_run(stored)
         self._changed = threading.Condition()
@@ -82,7 +82,7 @@ class Driver:
             return 0
         if self._batch:
             return 0 if self.open else min(self.pool.planned or slots, self._allowance())
-        return max(min(slots + self.pace.ahead(slots) - self.open, self._allowance()), 0)
+        return max(min(slots + self.timing.ahead(slots) - self.open, self._allowance()), 0)
 
     def overdue(self) -> float:
         """For how many seconds a step has been wanted without one being taken."""
@@ -99,7 +99,7 @@ class Driver:
     @property
     def hurried(self) -> bool:
         """Whether another step is expected so soon that its flow run had better be opened while evaluations run."""
-        return self.pace.brief and self._allowance() > 0 and self.open > 0 and not (self.ending or self.over.is_set())
+        return self.timing.brief and self._allowance() > 0 and self.open > 0 and not (self.ending or self.over.is_set())
 
     def step(self) -> list[Row]:
         """Commit the finished results, refit, propose for the free slots, commit and dispatch."""
@@ -119,7 +119,7 @@ class Driver:
                 self._refused_at = arrived if len(rows) < count else None
                 self._due_since = None
             self._commit()
-            self.pace.cycled(time.monotonic() - began)
+            self.timing.cycled(time.monotonic() - began)
         self.wake()
         return rows
 
@@ -147,7 +147,7 @@ class Driver:
         if not self._stepping.acquire(blocking=False):
             return False
         try:
-            if self.ending and self.ending.halted and not self._guard.alarm:
+            if self.ending and self.ending.halted and not self._breaker.alarm:
                 self.ending, self.dispatcher.holding = None, False
             if not (self.dispatcher.idle if self.ending else not self.open) or not self.coordinator.settled:
                 return False
@@ -188,7 +188,7 @@ class Driver:
         self.dispatcher.close(cancel=ending.outcome == "interrupted", detach=complete and not ending.error)
         try:
             sizes = {"rows": len(stored.rows), "changes": len(stored.changes)}
-            coordinator.commit(outcome=ending.outcome, reason=ending.reason, halted=bool(self._guard.alarm), **sizes)
+            coordinator.commit(outcome=ending.outcome, reason=ending.reason, halted=bool(self._breaker.alarm), **sizes)
         except StudyError as error:
             lost = [outcome for row, outcome in coordinator.results if not self.workload.rescue(row, outcome)]
             notes = [f"Evaluation {o.id} could be saved nowhere. Its result: {o.outputs or o.message}" for o in lost]
@@ -204,10 +204,10 @@ class Driver:
 
     def finished(self, row: Row, outcome: Outcome) -> None:
         result = result_row(row, outcome)
-        self.pace.evaluated(outcome.seconds)
-        self._guard.see(result)
-        if alarm := self._guard.alarm:
-            reason = f"the first evaluations{self._guard.since} all failed"
+        self.timing.evaluated(outcome.seconds)
+        self._breaker.see(result)
+        if alarm := self._breaker.alarm:
+            reason = f"the first evaluations{self._breaker.since} all failed"
             self.wind_down(Ending("stopped", reason, StudyError(alarm), halted=True))
         with self._changed:
             self.coordinator.results.append((row, outcome))
@@ -227,7 +227,7 @@ class Driver:
 
     def longest(self) -> float:
         """How long an evaluation may take, for workers that have a wall time."""
-        return self.workload.simulator.timeout or 1.25 * self.pace.longest
+        return self.workload.simulator.timeout or 1.25 * self.timing.longest
 
     def wake(self) -> None:
         with self._changed:

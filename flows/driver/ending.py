@@ -17,7 +17,7 @@ class Ending:
     reason: str
     error: BaseException | None = None
     halted: bool = False
-    """The guard asked for it, and a success that is still to arrive calls it off."""
+    """The circuit breaker asked for it, and a success that is still to arrive calls it off."""
 
     @staticmethod
     def of(error: BaseException) -> "Ending":

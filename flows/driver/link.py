@@ -6,11 +6,11 @@ import uuid
 from collections.abc import Callable
 from typing import Any
 
-from surrogate_core.history import Row
+from surrogate_core.data.history import Row
 
 from .. import simulators
 from ..clusters import Pool
-from ..errors import StudyError
+from ..system.errors import StudyError
 from .workload import Workload
 
 Answer = concurrent.futures.Future[Any]

@@ -1,6 +1,6 @@
 """What the driver tells those who show it."""
 
-from surrogate_core.history import Iteration, Row
+from surrogate_core.data.history import Iteration, Row
 
 
 class Observer:

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from surrogate_core.history import Row
+from surrogate_core.data.history import Row
 
 from .. import simulators
-from ..home import home
 from ..simulators import Job, Outcome, Simulator
+from ..system.home import home
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 from prefect.client.orchestration import SyncPrefectClient
 
 from ..driver.driver import Driver
-from ..summary import shown, standing
+from ..store.summary import shown, standing
 
 _ROWS = 100
 _MARKUP = re.compile(r"([^\w\s.,=+-]|_(?!\w)|(?<!\w)_)")

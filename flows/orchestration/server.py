@@ -15,9 +15,9 @@ import httpx
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, get_current_settings, temporary_settings
 
-from ..errors import StudyError
-from ..home import home
 from ..store import public
+from ..system.errors import StudyError
+from ..system.home import home
 from . import locks
 
 PORT = 4242

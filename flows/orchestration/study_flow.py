@@ -13,9 +13,9 @@ from prefect.states import Cancelled, Completed, Failed
 
 from ..driver.driver import Driver
 from ..driver.ending import Ending
-from ..errors import StudyError
-from ..summary import standing
-from .mirror import Mirror
+from ..store.summary import standing
+from ..system.errors import StudyError
+from .reporter import Reporter
 
 
 @dataclass
@@ -23,7 +23,7 @@ class Live:
     """A study that this process is running."""
 
     driver: Driver
-    mirror: Mirror
+    reporter: Reporter
     steps: int = 0
     """How many steps the flows have taken."""
     ending: Ending | None = None
@@ -39,7 +39,7 @@ def coordinate(store: str) -> list[int]:
     """Commit the finished results, refit, propose for the free slots and commit the proposals."""
     live = LIVE[store]
     live.steps += 1
-    live.mirror.iteration_run = flow_run.id
+    live.reporter.iteration_run = flow_run.id
     return [row.id for row in live.driver.step()]
 
 
@@ -62,7 +62,7 @@ def iterate(store: str) -> None:
     """Run iterations under the current flow run until the study's run is over."""
     live = LIVE[store]
     driver = live.driver
-    live.mirror.study_run = flow_run.id
+    live.reporter.study_run = flow_run.id
     with contextlib.suppress(StudyError):
         driver.coordinator.commit(flow_run=flow_run.id)
     while driver.hurried or driver.wait():

@@ -8,9 +8,9 @@ import uuid
 from datetime import UTC, datetime
 from typing import Any
 
-from surrogate_core.history import Row
+from surrogate_core.data.history import Row
 
-from ..summary import assignments
+from ..store.summary import assignments
 
 
 def task_run_id(study_run: str, row: Row) -> str:

@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass, field
 
-from surrogate_core.history import Row
-from surrogate_core.outputs import Output
-from surrogate_core.quality import measure
-from surrogate_core.variables import Choice, Fixed, Free, Integer, Ordered, Real, Variable
+from surrogate_core.analysis.accuracy import measure
+from surrogate_core.data.history import Row
+from surrogate_core.spec.outputs import Output
+from surrogate_core.spec.variables import Choice, Fixed, Free, Integer, Ordered, Real, Variable
 
-from ..summary import assignments, shown
+from ..store.summary import assignments, shown
 from .view import View
 
 _NEAR = 0.005

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from surrogate_core.arrays import Mask
-from surrogate_core.variables import Choice, Free
+from surrogate_core.base.arrays import Mask
+from surrogate_core.spec.variables import Choice, Free
 
-from ..summary import described, failures, shown
+from ..store.summary import described, failures, shown
 from .figures import PALE, RED, Figure, Section, dots, label, places, rounded, variable_axis
 from .view import View
 

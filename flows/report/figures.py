@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from surrogate_core.arrays import Floats
-from surrogate_core.outputs import Output
-from surrogate_core.variables import Choice, Free, Integer, Ordered, Real
+from surrogate_core.base.arrays import Floats
+from surrogate_core.spec.outputs import Output
+from surrogate_core.spec.variables import Choice, Free, Integer, Ordered, Real
 
-from ..summary import shown
-from ..terminal import printable
+from ..store.summary import shown
+from ..system.terminal import printable
 
 BLUE, PALE, ORANGE, RED, GREY, GREEN = "#1f5fa8", "#8db4dd", "#e07b00", "#c0392b", "#a9b1bb", "#1b8a6b"
 BAND = "rgba(31,95,168,0.16)"

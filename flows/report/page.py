@@ -11,12 +11,12 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from surrogate_core.columns import columns
-from surrogate_core.threads import threads_for
+from surrogate_core.base.threads import threads_for
+from surrogate_core.data.columns import columns
 
 from ..store import Stored
-from ..summary import counts, duration, seconds_run, state_of
-from ..terminal import printable
+from ..store.summary import counts, duration, seconds_run, state_of
+from ..system.terminal import printable
 from .answer import answer, demand, span
 from .failures import failure_section
 from .figures import Section

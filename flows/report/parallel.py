@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from surrogate_core.arrays import Floats, Ints, Mask
-from surrogate_core.variables import Choice, Free
+from surrogate_core.base.arrays import Floats, Ints, Mask
+from surrogate_core.spec.variables import Choice, Free
 
 from .figures import BLUE, GREY, ORANGE, Figure, Section, Trace, curve, label, lopsided, places, rounded
 from .view import View

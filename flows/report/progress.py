@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from surrogate_core import fronts
-from surrogate_core.arrays import Floats
-from surrogate_core.quality import measure
+from surrogate_core.analysis.accuracy import measure
+from surrogate_core.base.arrays import Floats
+from surrogate_core.data import pareto
 
 from .figures import (
     BLUE,
@@ -100,10 +100,10 @@ def _towards_feasible(view: View) -> Figure:
 
 def _hypervolume(view: View) -> Figure:
     problem, history = view.problem, view.history
-    reference, ids = fronts.reference_point(problem, history), np.flatnonzero(history.feasible)
+    reference, ids = pareto.reference_point(problem, history), np.flatnonzero(history.feasible)
     costs = problem.costs(history.y[ids])
     counts = np.unique(np.linspace(1, len(ids), 200 if len(reference) < 4 else 20).round().astype(int))
-    volumes = [fronts.hypervolume(costs[:count], reference) for count in counts]
+    volumes = [pareto.hypervolume(costs[:count], reference) for count in counts]
     trace = curve("Hypervolume", ids[counts - 1], volumes, BLUE, shape="hv", width=2.5) | {"hoverinfo": "x+y"}
     return _over_evaluations(view, [trace], axis("Hypervolume", rangemode="tozero"))
 

@@ -5,14 +5,14 @@ from typing import Literal
 
 import numpy as np
 
-from surrogate_core import fronts
-from surrogate_core.arrays import Floats
-from surrogate_core.criteria.failure import fit_viability
-from surrogate_core.criteria.feasibility import LogWithin
-from surrogate_core.criteria.improvement import LogImprovement
-from surrogate_core.gate import Gate
-from surrogate_core.quality import measure
-from surrogate_core.search import Search
+from surrogate_core.acquisition.feasibility import LogWithin
+from surrogate_core.acquisition.improvement import LogImprovement
+from surrogate_core.analysis.accuracy import measure
+from surrogate_core.base.arrays import Floats
+from surrogate_core.data import pareto
+from surrogate_core.optimisers.maximise import Search
+from surrogate_core.sampling.gate import Gate
+from surrogate_core.surrogates.failure import fit_viability
 
 from .answer import percent
 from .figures import rounded
@@ -136,14 +136,14 @@ def _for_front(view: View) -> Prospects:
     problem, history = view.problem, view.history
     if not (now := view.study.progress().get("hypervolume")):
         return Prospects("early", ["The front has no hypervolume to judge it by."])
-    reference = fronts.reference_point(problem, history)
+    reference = pareto.reference_point(problem, history)
     costs = problem.costs(history.y[history.feasible])
-    now = fronts.hypervolume(costs, reference) or now
+    now = pareto.hypervolume(costs, reference) or now
     count, earlier = _window(view)
-    gain = max(1 - fronts.hypervolume(earlier, reference) / now, 0.0)
+    gain = max(1 - pareto.hypervolume(earlier, reference) / now, 0.0)
     objectives = [problem.outputs[j] for j in problem.objectives]
     hoped = [[o.sign * design.outputs[o.name] for o in objectives] for design in view.predicted]
-    hope = max(fronts.hypervolume(np.vstack([costs, *hoped]), reference) / now - 1, 0.0)
+    hope = max(pareto.hypervolume(np.vstack([costs, *hoped]), reference) / now - 1, 0.0)
     past = f"The last {count} runs added {percent(gain)} of the front's hypervolume."
     return _weighed(view, [(gain > WORTH, past), (hope > WORTH, f"The predicted front would add {percent(hope)}.")])
 

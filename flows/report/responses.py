@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from surrogate_core.arrays import Floats
-from surrogate_core.history import Row
-from surrogate_core.quality import measure
-from surrogate_core.variables import Choice, Free, Ordered
+from surrogate_core.analysis.accuracy import measure
+from surrogate_core.base.arrays import Floats
+from surrogate_core.data.history import Row
+from surrogate_core.spec.variables import Choice, Free, Ordered
 
 from .answer import percent
 from .figures import (

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..summary import duration
+from ..store.summary import duration
 from .figures import BLUE, GREY, RED, Figure, Section, axis, label, rounded
 from .view import View
 

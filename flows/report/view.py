@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from surrogate_core.arrays import Floats, Ints, Mask
-from surrogate_core.history import History, Row
-from surrogate_core.models import Models
-from surrogate_core.predicted_front import Predicted, predicted_front
-from surrogate_core.problem import Problem
-from surrogate_core.sensitivity import Indices, sobol_indices
+from surrogate_core.analysis.predicted_front import Predicted, predicted_front
+from surrogate_core.analysis.sensitivity import Indices, sobol_indices
+from surrogate_core.base.arrays import Floats, Ints, Mask
+from surrogate_core.data.history import History, Row
+from surrogate_core.spec.problem import Problem
 from surrogate_core.study import Study
+from surrogate_core.surrogates.models import Models
 
 from ..store import Stored
-from ..summary import leaders
+from ..store.summary import leaders
 
 MOST_ROWS = 5000
 MOST_OUTPUTS = 8

@@ -1,12 +1,12 @@
 """Simulators: from the `[simulator]` table to an outcome on a Dask worker. Workers import no Prefect, Zarr or SciPy."""
 
-from .evaluation import evaluate
-from .holdings import holding
 from .loading import load_simulator
-from .plugin import attach, detach
 from .receipts import Job, Outcome, forget, mark_runs, run_folder, save, saved
 from .simulator import Simulator
-from .station import cancel, preflight, probe
+from .worker.evaluation import evaluate
+from .worker.plugin import attach, detach
+from .worker.registry import cancel, preflight, probe
+from .worker.unclaimed import holding
 
 __all__ = [
     "Job",

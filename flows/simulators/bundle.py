@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from surrogate_core.errors import InputError, suggest
+from surrogate_core.base.errors import InputError, suggest
 
 MOST_BYTES = 500_000_000
 MOST_FILES = 10_000

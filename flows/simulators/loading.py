@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from surrogate_core.errors import InputError, one_of, table, whole
+from surrogate_core.base.errors import InputError, one_of, table, whole
 
-from ..text import decode
+from ..system.encodings import decode
 from . import bundle
-from .command import Command
-from .dakota import Aprepro, Dakota
-from .python import PythonFunction
+from .kinds.command import Command
+from .kinds.dakota import Aprepro, Dakota
+from .kinds.python import PythonFunction
 from .receipts import KEEP, plain
 from .simulator import Setting, Simulator, template_names, texts
 from .templates import Template
@@ -34,7 +34,7 @@ COMMON_KEYS = ("templates", "files", "timeout", "retries", "keep")
 
 def load_simulator(entry: Mapping[str, Any] | Callable[..., Any], problem: "Problem", folder: Path) -> Simulator:
     """Check a `[simulator]` table, and bundle all that it names. Paths start at `folder`. None of its code is run."""
-    from surrogate_core.stopping import seconds  # Late: workers import this module, and need no SciPy.
+    from surrogate_core.base.options import seconds
 
     keys = dict.fromkeys(key for kind in KINDS.values() for key in (*kind.KEYS, *COMMON_KEYS))
     entry = table({"python": entry} if callable(entry) else entry, "simulator", keys)

@@ -1,18 +1,20 @@
 """A simulator, ready to be sent to workers, and what each kind of simulator provides."""
 
 import hashlib
+import os
 import signal
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
-from surrogate_core.errors import InputError
+from surrogate_core.base.errors import InputError
 
 from .bundle import File, Files
-from .forkserver.wire import Message
 from .templates import Template
+from .worker.forkserver.wire import Message
 
 if TYPE_CHECKING:
     from surrogate_core import Problem
@@ -128,3 +130,9 @@ def texts(value: object, place: str, example: str) -> list[str]:
     if any("\0" in str(item) for item in value):
         raise InputError(place, "it holds a null character", "Remove it.")
     return [str(item) for item in value]
+
+
+def search_path() -> str:
+    """PATH, and then the folder of this Python, whose environment need not have been activated."""
+    folders = [os.path.abspath(folder) for folder in os.get_exec_path()]
+    return os.pathsep.join([*folders, os.path.dirname(sys.executable)])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
-from surrogate_core.errors import InputError, suggest
+from surrogate_core.base.errors import InputError, suggest
 
 if TYPE_CHECKING:
     import jinja2

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numcodecs import VLenUTF8, Zstd
 
-from surrogate_core.problem import Problem
+from surrogate_core.spec.problem import Problem
 
 from . import codec, layout
 from .files import Files

@@ -13,8 +13,8 @@ import time
 from dataclasses import asdict, dataclass
 from datetime import datetime
 
-from ..errors import StudyError
-from ..identity import Process
+from ..system.errors import StudyError
+from ..system.process import Process
 from .files import Files
 
 LEASE = 60.0

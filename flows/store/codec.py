@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import MISSING, fields
 from typing import Any, TypeVar
 
-from surrogate_core.errors import InputError
-from surrogate_core.history import Iteration, Row
+from surrogate_core.base.errors import InputError
+from surrogate_core.data.history import Iteration, Row
 
 from .journal import Commit
 

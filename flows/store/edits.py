@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from surrogate_core.errors import InputError
-from surrogate_core.history import Row
-from surrogate_core.problem import Problem
-from surrogate_core.variables import Choice, Fixed, Variable
+from surrogate_core.base.errors import InputError
+from surrogate_core.data.history import Row
+from surrogate_core.spec.problem import Problem
+from surrogate_core.spec.variables import Choice, Fixed, Variable
 
 from .stored import Stored
 

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from surrogate_core.history import Iteration, Row
-from surrogate_core.problem import Problem
-from surrogate_core.variables import Fixed, Variable
+from surrogate_core.data.history import Iteration, Row
+from surrogate_core.spec.problem import Problem
+from surrogate_core.spec.variables import Fixed, Variable
 
 from .codec import Entry
 from .record import Record

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from surrogate_core.history import Iteration, Row
+from surrogate_core.data.history import Iteration, Row
 
 from . import codec
 from .codec import Entry

@@ -10,9 +10,9 @@ from typing import Any
 import fsspec
 import fsspec.config
 
-from surrogate_core.errors import InputError
+from surrogate_core.base.errors import InputError
 
-from ..errors import StudyError
+from ..system.errors import StudyError
 
 _S3_LIMITS = {"connect_timeout": 5, "read_timeout": 10, "retries": {"mode": "standard", "total_max_attempts": 3}}
 _CONFLICT_TRIES = 5

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from surrogate_core.errors import InputError
-from surrogate_core.problem import Problem
+from surrogate_core.base.errors import InputError
+from surrogate_core.spec.problem import Problem
 from surrogate_core.study import Study
 
-from ..errors import StudyError
+from ..system.errors import StudyError
 from . import arrays, codec, journal
 from .claim import Holder, holder
 from .files import Files, open_files

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from surrogate_core.history import Iteration, Row
+from surrogate_core.data.history import Iteration, Row
 
 from ..studyfile import StudyFile
 from . import codec, journal

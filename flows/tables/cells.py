@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from surrogate_core.arrays import Value
-from surrogate_core.errors import InputError
-from surrogate_core.variables import Choice, Fixed, Integer, Ordered, Real, Variable
+from surrogate_core.base.arrays import Value
+from surrogate_core.base.errors import InputError
+from surrogate_core.spec.variables import Choice, Fixed, Integer, Ordered, Real, Variable
 
 from .decimals import Decimals
 from .formulas import unguard

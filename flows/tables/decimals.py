@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..text import parse_number
+from ..system.encodings import parse_number
 
 MARKS = {"point": ".", "comma": ","}
 _OTHER = {".": ",", ",": "."}

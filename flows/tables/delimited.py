@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 
-from surrogate_core.errors import InputError
+from surrogate_core.base.errors import InputError
 
 from .grid import HEADER_LINES, Grid, Line, likeliest
 

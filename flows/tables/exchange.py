@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from surrogate_core import limits
-from surrogate_core.columns import columns
-from surrogate_core.errors import InputError, whole
-from surrogate_core.history import Row
+from surrogate_core.base import limits
+from surrogate_core.base.errors import InputError, whole
+from surrogate_core.data.columns import columns
+from surrogate_core.data.history import Row
 
 from ..store import open_writer, read_store
+from ..store.summary import standing
 from ..studyfile import StudyFile
-from ..summary import standing
-from ..terminal import say
+from ..system.terminal import say
 from .merging import Merge, merge_import, merge_tell
 from .overwriting import check_target
 from .reader import Table

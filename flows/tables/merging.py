@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from surrogate_core.arrays import Value
-from surrogate_core.history import IMPORTED, Row
-from surrogate_core.problem import Problem
-from surrogate_core.variables import Real
+from surrogate_core.base.arrays import Value
+from surrogate_core.data.history import IMPORTED, Row
+from surrogate_core.spec.problem import Problem
+from surrogate_core.spec.variables import Real
 
 from .reader import Entry, Table
 

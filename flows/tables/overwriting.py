@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from surrogate_core.errors import InputError
+from surrogate_core.base.errors import InputError
 from surrogate_core.study import Study
 
 from .merging import merge_tell

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from surrogate_core.errors import InputError
-from surrogate_core.models import Models
+from surrogate_core.base.errors import InputError
+from surrogate_core.surrogates.models import Models
 
-from ..text import read_text
+from ..system.encodings import read_text
 from .records import parse_json
 
 

@@ -9,12 +9,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Literal
 
-from surrogate_core import limits
-from surrogate_core.arrays import Value
-from surrogate_core.errors import InputError, one_of
-from surrogate_core.problem import Problem
+from surrogate_core.base import limits
+from surrogate_core.base.arrays import Value
+from surrogate_core.base.errors import InputError, one_of
+from surrogate_core.spec.problem import Problem
 
-from ..text import decode, read_bytes
+from ..system.encodings import decode, read_bytes
 from .cells import FAILED, labels_of, output_value, variable_value
 from .decimals import MARKS, Decimals, by_column
 from .delimited import SPACES, read_delimited

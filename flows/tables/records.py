@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from surrogate_core.errors import InputError
+from surrogate_core.base.errors import InputError
 
 from .grid import Grid, match, titles
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import openpyxl
 
-from surrogate_core.errors import InputError, one_of
+from surrogate_core.base.errors import InputError, one_of
 
-from ..text import FILE_BYTES
+from ..system.encodings import FILE_BYTES
 from .grid import HEADER_LINES, Grid, Line, Unreadable, likeliest, match, titles
 
 UNPACKED_BYTES = 5 * FILE_BYTES

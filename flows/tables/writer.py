@@ -11,9 +11,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from surrogate_core.errors import InputError, one_of
+from surrogate_core.base.errors import InputError, one_of
 
-from ..terminal import printable
+from ..system.terminal import printable
 from .formulas import guard
 
 Columns = Mapping[str, Sequence[Any]]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.optimize import minimize
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .likelihood import Trial
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg.blas import dsyrk, dtrsm
 from scipy.linalg.lapack import dgeqrf, dorgqr, dpotrf, dpotri, dtrtri
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .kernels import Kernel
 
 BLOCK = 32_768  # elements at a time, so that a kernel's passes over them stay in the cache

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from ..arrays import Floats
-from ..errors import InputError, one_of, whole
+from ..base.arrays import Floats
+from ..base.errors import InputError, one_of, whole
 from .checks import as_points, as_values
 from .cross_validation import cross_validate
 from .frame import TRENDS, Frame

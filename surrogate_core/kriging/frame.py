@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import qr
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 
 TRENDS = ("constant", "linear", "quadratic")
 

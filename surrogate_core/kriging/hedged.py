@@ -7,7 +7,7 @@ from typing import Any, Literal, Self, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .fit import Kriging
 from .model import KrigingModel
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg.blas import dsymm, dsymv
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 
 # Correlations are kept above exp(-FAR), because their products would be subnormal numbers, which are very slow.
 FAR = 100.0

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg.blas import dsyr
 from scipy.special import expit
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .factor import Factor, cholesky, solve
 from .frame import Frame
 from .kernels import KERNELS

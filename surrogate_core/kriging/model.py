@@ -8,8 +8,8 @@ from typing import Any, Literal, Self, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..base.arrays import Floats
+from ..base.errors import InputError
 from .checks import as_points, as_values
 from .factor import Factor, cholesky, extend, solve
 from .frame import Frame

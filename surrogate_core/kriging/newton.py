@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .likelihood import Trial
 
 LONGEST_STEP = 1.5

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .checks import as_points
 from .fit import Kriging
 from .frame import Frame

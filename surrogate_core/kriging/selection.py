@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .factor import Factor
 from .likelihood import Likelihood, Trial
 from .newton import descend

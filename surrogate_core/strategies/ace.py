@@ -10,15 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
-from ..criteria.entropy import Entropy
-from ..designs.spread import distances
-from ..modelling.blended import Blended
-from ..modelling.region import MOST_POINTS, Region
-from ..modelling.targets import check_initial, fit_targets, hyperparameters, relative_errors
-from ..space import Space
-from ..strategy import Context, Proposal
+from ..acquisition.entropy import Entropy
+from ..base.arrays import Floats
+from ..sampling.space_filling import distances
+from ..spec.space import Space
+from ..surrogates.blended import Blended
+from ..surrogates.targets import check_initial, fit_targets, hyperparameters, relative_errors
+from .candidates import MOST_POINTS, Region
 from .max_entropy import MaxEntropy, entropy_pool
+from .protocol import Context, Proposal
 
 WORST_INFLUENCE = 1e-5
 _MOST_ROWS = 2000

@@ -10,22 +10,22 @@ from dataclasses import dataclass, replace
 import moocore
 import numpy as np
 
-from ..arrays import Floats
-from ..cliffs import without_penalties
-from ..criteria.failure import Guarded
-from ..criteria.feasibility import LogWithin
-from ..criteria.front_gain import FrontGain
-from ..criteria.hypervolume import HypervolumeImprovement
-from ..criteria.rays import RayImprovement
-from ..criteria.score import Criterion, Score, Term
-from ..designs.spread import start
-from ..estimates import Estimates, observed
-from ..evolution.ranking import best_first, leading
-from ..front_frame import FrontFrame
-from ..front_search import around_front, improve
-from ..fronts import given_reference
-from ..search import Search
-from ..strategy import Context, Proposal
+from ..acquisition.feasibility import LogWithin
+from ..acquisition.front_gain import FrontGain
+from ..acquisition.hypervolume import HypervolumeImprovement
+from ..acquisition.protocol import Criterion, Score, Term
+from ..acquisition.rays import RayImprovement
+from ..acquisition.reference import FrontFrame
+from ..base.arrays import Floats
+from ..data.pareto import given_reference
+from ..data.penalties import without_penalties
+from ..data.ranking import best_first, leading
+from ..optimisers.front_search import around_front, improve
+from ..optimisers.maximise import Search
+from ..sampling.space_filling import start
+from ..surrogates.estimates import Estimates, observed
+from ..surrogates.failure import Guarded
+from .protocol import Context, Proposal
 
 _CANDIDATES = 600
 _MOST_PARENTS = 300

@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..blend.member import Member
-from ..blend.model import Blend
-from ..criteria.variance_reduction import Reduction
-from ..designs.spread import distances
-from ..modelling.blended import MOST_ROWS, Blended, fit_blends
-from ..modelling.region import MOST_POINTS, Region, first_design
-from ..modelling.targets import hyperparameters, relative_errors, targets
-from ..strategy import Context, Proposal
+from ..acquisition.variance_reduction import Reduction
+from ..base.arrays import Floats
+from ..sampling.space_filling import distances
+from ..surrogates.blend.member import Member
+from ..surrogates.blend.model import Blend
+from ..surrogates.blended import MOST_ROWS, Blended, fit_blends
+from ..surrogates.targets import hyperparameters, relative_errors, targets
+from .candidates import MOST_POINTS, Region, first_design
+from .protocol import Context, Proposal
 
 _START = 0.3
 """The share of the budget for the first design, which has at most five points a variable, plus two."""

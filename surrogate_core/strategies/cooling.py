@@ -11,18 +11,18 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..history import History
+from ..base.arrays import Floats
+from ..base.errors import InputError
+from ..data.history import History
 from ..kriging import Kriging, KrigingModel
-from ..modelling.blended import MOST_ROWS
-from ..modelling.region import MOST_POINTS, Region, first_design
-from ..modelling.spline import MOST_VARIABLES, Spline
-from ..modelling.targets import fit_targets, hyperparameters, targets
-from ..problem import Problem
-from ..search import ordered
-from ..strategy import Context, Proposal
+from ..optimisers.maximise import ordered
+from ..spec.problem import Problem
+from ..surrogates.blended import MOST_ROWS
+from ..surrogates.spline import MOST_VARIABLES, Spline
+from ..surrogates.targets import fit_targets, hyperparameters, targets
+from .candidates import MOST_POINTS, Region, first_design
 from .max_entropy import entropy_pool
+from .protocol import Context, Proposal
 
 _APART = 0.25
 """The least distance of a new point from the rows, as a share of the greatest possible one."""

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from ..criteria.entropy import MOST_ROWS, Entropy
-from ..errors import InputError
-from ..history import History
-from ..modelling.coupled import Coupled, CoupledOutput
-from ..modelling.region import MOST_POINTS, Region
-from ..modelling.targets import hyperparameters
-from ..problem import Problem
-from ..strategy import Context, Proposal
+from ..acquisition.entropy import MOST_ROWS, Entropy
+from ..base.errors import InputError
+from ..data.history import History
+from ..spec.problem import Problem
+from ..surrogates.dependent import Coupled, CoupledOutput
+from ..surrogates.targets import hyperparameters
+from .candidates import MOST_POINTS, Region
 from .max_entropy import MaxEntropy, entropy_pool
+from .protocol import Context, Proposal
 
 
 @dataclass(frozen=True)

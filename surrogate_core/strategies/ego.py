@@ -9,21 +9,21 @@ from typing import Literal
 
 import numpy as np
 
-from ..criteria.bound import LowerBound
-from ..criteria.failure import Guarded, Viability, fit_viability, guard
-from ..criteria.improvement import LogImprovement, cooled
-from ..criteria.score import Formula, Score, Term
-from ..criteria.treatments import Logarithm, Penalised
-from ..criteria.watson_barnes import RegionalExtreme, Surprise, log_variance
-from ..designs.feasible import sample
-from ..designs.spread import distances, start
-from ..errors import InputError
-from ..optimising.outlook import Fitted, Modeller, Outlook
-from ..optimising.ranking import ranked, representative
-from ..optimising.switch import Switch
-from ..problem import Problem
-from ..search import Found, Search, Values
-from ..strategy import Context, Proposal
+from ..acquisition.bound import LowerBound
+from ..acquisition.improvement import LogImprovement, cooled
+from ..acquisition.protocol import Formula, Score, Term
+from ..acquisition.treatments import Logarithm, Penalised
+from ..acquisition.watson_barnes import RegionalExtreme, Surprise, log_variance
+from ..base.errors import InputError
+from ..data.subset import ranked, representative
+from ..optimisers.maximise import Found, Search, Values
+from ..sampling.repair import sample
+from ..sampling.space_filling import distances, start
+from ..spec.problem import Problem
+from ..surrogates.failure import Guarded, Viability, fit_viability, guard
+from ..surrogates.posterior import Fitted, Modeller, Outlook
+from .protocol import Context, Proposal
+from .switch import Switch
 
 Name = Literal["ei", "cool", "wb1", "wb2", "wb3", "maxvar", "sdo", "switch"]
 

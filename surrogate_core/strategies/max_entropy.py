@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
-from ..criteria.entropy import Entropy
-from ..modelling.blended import Blended
-from ..modelling.region import MOST_POINTS, Region
-from ..strategy import Context, Proposal
+from ..acquisition.entropy import Entropy
+from ..base.arrays import Floats
+from ..surrogates.blended import Blended
+from .candidates import MOST_POINTS, Region
+from .protocol import Context, Proposal
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..designs.spread import farthest
-from ..modelling.blended import Blended
-from ..modelling.region import Region, first_design
-from ..modelling.targets import check_initial
-from ..strategy import Context, Proposal
+from ..sampling.space_filling import farthest
+from ..surrogates.blended import Blended
+from ..surrogates.targets import check_initial
+from .candidates import Region, first_design
 from .max_entropy import entropy_pool
+from .protocol import Context, Proposal
 
 _RIVALS = 5000
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from ..designs.spread import start
-from ..modelling.blended import Blended
-from ..strategy import Context, Proposal
+from ..sampling.space_filling import start
+from ..surrogates.blended import Blended
+from .protocol import Context, Proposal
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Floats
-from ..designs.spread import spread
-from ..modelling.blended import Blended
-from ..strategy import Context, Proposal
+from ..base.arrays import Floats
+from ..sampling.space_filling import spread
+from ..surrogates.blended import Blended
+from .protocol import Context, Proposal
 
 _BLOCK = 256
 _RARE = 3

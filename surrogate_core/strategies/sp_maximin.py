@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError, one_of
-from ..modelling.blended import Blended
-from ..modelling.region import MOST_POINTS, Region, first_design
-from ..modelling.targets import check_initial, fit_targets, hyperparameters
-from ..problem import Problem
-from ..sensitivity import total_indices
-from ..strategy import Context, Proposal
+from ..analysis.sensitivity import total_indices
+from ..base.arrays import Floats
+from ..base.errors import InputError, one_of
+from ..spec.problem import Problem
+from ..surrogates.blended import Blended
+from ..surrogates.targets import check_initial, fit_targets, hyperparameters
+from .candidates import MOST_POINTS, Region, first_design
+from .protocol import Context, Proposal
 
 _TRIALS = 250
 _RIVALS = 2000

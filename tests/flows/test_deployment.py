@@ -15,10 +15,10 @@ import httpx
 import psutil
 import pytest
 
-from surrogate_core.errors import InputError
-from surrogate_flows.errors import StudyError
+from surrogate_core.base.errors import InputError
 from surrogate_flows.store import open_writer, read_store
 from surrogate_flows.studyfile import load
+from surrogate_flows.system.errors import StudyError
 
 EARLIEST = "EXPECTED_START_TIME_ASC"
 SECRET = "hush-0123456789"

@@ -8,7 +8,8 @@ from surrogate_core import InputError, Problem, Study
 from surrogate_core.problems import EXAMPLES
 from surrogate_flows import open_study, studyfile
 from surrogate_flows.cli.new import FILES, examples_folder, new
-from surrogate_flows.simulators import Job, evaluate, load_simulator, mark_runs, station
+from surrogate_flows.simulators import Job, evaluate, load_simulator, mark_runs
+from surrogate_flows.simulators.worker import registry
 
 
 def test_new_writes_a_study_and_names_the_next_command(surrogate, tmp_path):
@@ -46,12 +47,12 @@ def test_an_example_runs_as_it_is_written(tmp_path, name):
     new(str(tmp_path / name), name)
     file, runs = studyfile.load(tmp_path / name), tmp_path / "runs"
     mark_runs(runs, name)
-    station.install(name, load_simulator(file.simulator, file.problem, file.folder), name)
+    registry.install(name, load_simulator(file.simulator, file.problem, file.folder), name)
     try:
         points = Study(file.problem, 4, file.seed, "sobol").ask(4)
         outcomes = [evaluate(Job(name, name, "token", point.id, point.x, str(runs))) for point in points]
     finally:
-        station.uninstall(name)
+        registry.uninstall(name)
     expected = {"done", "failed"} if name == "linkage" else {"done"}
     assert {outcome.status for outcome in outcomes} == expected, outcomes
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from surrogate_core import Kriging, Problem, Study
-from surrogate_core.errors import InputError
+from surrogate_core.base.errors import InputError
 
 UNIT = {"lower": 0, "upper": 1}
 MINIMISE = {"f": {"goal": "minimize"}}

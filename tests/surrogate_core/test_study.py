@@ -8,9 +8,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from surrogate_core import InputError, Problem, Study
-from surrogate_core.history import Iteration, Row
+from surrogate_core.data.history import Iteration, Row
 from surrogate_core.strategies import STRATEGIES
-from surrogate_core.strategy import Proposal
+from surrogate_core.strategies.protocol import Proposal
 
 BOX = {"z": {"lower": 0, "upper": 1}, "a": {"lower": 10, "upper": 20}}
 ONE = {"f": {"goal": "minimize"}, "g": {"at_most": 0.8}}

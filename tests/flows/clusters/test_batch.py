@@ -9,7 +9,7 @@ from pathlib import Path
 import dask.config
 import pytest
 
-from surrogate_core.errors import InputError
+from surrogate_core.base.errors import InputError
 from surrogate_flows.clusters import connect, parse_cluster
 from surrogate_flows.clusters.job_queue import JobQueue
 

@@ -13,7 +13,7 @@ import yaml
 from kubernetes_validate import validate
 
 from surrogate_flows.clusters import connect, parse_cluster
-from surrogate_flows.errors import StudyError
+from surrogate_flows.system.errors import StudyError
 
 TABLE = {"kind": "kubernetes", "image": "study:1", "workers": 3, "slots": 2, "cores": 2, "memory": "1GiB"}
 ROLE = Path(__file__).parents[3] / "k8s/prefect-worker-rbac.yaml"

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from surrogate_flows.clusters import connect, parse_cluster
-from surrogate_flows.errors import StudyError
+from surrogate_flows.system.errors import StudyError
 
 UNGUARDED = """
 import os, signal, subprocess, sys

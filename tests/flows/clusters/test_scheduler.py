@@ -6,7 +6,7 @@ import pytest
 from distributed import Client, Security
 
 from surrogate_flows.clusters import connect, parse_cluster
-from surrogate_flows.errors import StudyError
+from surrogate_flows.system.errors import StudyError
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import psutil
 import pytest
 
 from surrogate_flows.clusters import batch_pool, connect, parse_cluster
-from surrogate_flows.errors import StudyError
+from surrogate_flows.system.errors import StudyError
 
 LOOPBACK = next(name for name in psutil.net_if_addrs() if name.startswith("lo"))
 

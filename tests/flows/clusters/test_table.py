@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from surrogate_core.errors import InputError
+from surrogate_core.base.errors import InputError
 from surrogate_flows.clusters import KINDS, connect, parse_cluster
 
 LEAST = {"scheduler": {"address": "127.0.0.1:8786"}, "kubernetes": {"image": "study:1"}}

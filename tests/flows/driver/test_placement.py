@@ -3,8 +3,8 @@ from collections import Counter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from surrogate_flows.driver.pace import Pace
 from surrogate_flows.driver.placement import place
+from surrogate_flows.driver.timing import Timing
 
 
 @settings(derandomize=True, deadline=None)
@@ -24,5 +24,5 @@ def test_a_worker_is_emptied_for_a_waiting_suspect():
 
 
 def test_rows_are_queued_ahead_only_where_a_refit_would_leave_slots_idle():
-    assert Pace([15.0]).ahead(1) == Pace([3600.0]).ahead(32) == Pace([]).ahead(32) == 0
-    assert 2 < Pace([15.0]).ahead(32) < Pace([0.1]).ahead(32) == 16
+    assert Timing([15.0]).ahead(1) == Timing([3600.0]).ahead(32) == Timing([]).ahead(32) == 0
+    assert 2 < Timing([15.0]).ahead(32) < Timing([0.1]).ahead(32) == 16

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
-from surrogate_core.history import Row
+from surrogate_core.data.history import Row
 from surrogate_flows.report import render
 from surrogate_flows.store import open_writer, read_store
 from surrogate_flows.studyfile import load

@@ -10,7 +10,8 @@ import psutil
 import pytest
 
 from surrogate_core import Problem
-from surrogate_flows.simulators import Job, evaluate, holdings, load_simulator, mark_runs, station
+from surrogate_flows.simulators import Job, evaluate, load_simulator, mark_runs
+from surrogate_flows.simulators.worker import registry, unclaimed
 
 VARIABLES = {"a": {"lower": 0, "upper": 10}}
 OUTPUTS = {"y": {"goal": "minimize"}}
@@ -36,7 +37,7 @@ class Bench:
 
     def install(self, entry, variables=VARIABLES, outputs=OUTPUTS):
         self.handles.append(uuid.uuid4().hex)
-        station.install(self.handles[-1], self.load(entry, variables, outputs), self.study_id)
+        registry.install(self.handles[-1], self.load(entry, variables, outputs), self.study_id)
         return self
 
     def python(self, code, **entry):
@@ -82,7 +83,7 @@ class Bench:
 def bench(tmp_path):
     bench = Bench(tmp_path)
     yield bench
-    station.cancel(bench.study_id)
+    registry.cancel(bench.study_id)
     for handle in bench.handles:
-        station.uninstall(handle)
-    holdings.release(bench.study_id)
+        registry.uninstall(handle)
+    unclaimed.release(bench.study_id)

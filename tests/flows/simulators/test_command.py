@@ -10,8 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from surrogate_core import InputError
-from surrogate_flows.simulators import patterns, preflight, probe
-from surrogate_flows.simulators.patterns import Pattern, read_number
+from surrogate_flows.simulators import preflight, probe
+from surrogate_flows.simulators.kinds import patterns
+from surrogate_flows.simulators.kinds.patterns import Pattern, read_number
 from surrogate_flows.simulators.simulator import Failed
 from surrogate_flows.simulators.templates import width
 

@@ -10,7 +10,7 @@ import tomllib
 import pytest
 
 from surrogate_flows.cli.new import examples_folder
-from surrogate_flows.simulators.dakota import read_results
+from surrogate_flows.simulators.kinds.dakota import read_results
 from surrogate_flows.simulators.simulator import Failed
 
 VARIABLES = {

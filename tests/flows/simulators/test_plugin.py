@@ -5,7 +5,8 @@ import shutil
 import pytest
 from distributed import Client, LocalCluster
 
-from surrogate_flows.simulators import attach, cancel, detach, evaluate, holding, preflight, station
+from surrogate_flows.simulators import attach, cancel, detach, evaluate, holding, preflight
+from surrogate_flows.simulators.worker import registry
 
 HELD = """
     import os, time, helper
@@ -58,7 +59,7 @@ def test_a_late_worker_with_no_shared_disk_runs_on_while_a_second_driver_takes_o
 
             assert list(bench.root.rglob("surrogate-runs-*"))
             detach(second, bench.handles[0])
-            assert list(second.run(station.handles).values()) == [[]]
+            assert list(second.run(registry.handles).values()) == [[]]
             assert not list(bench.root.rglob("surrogate-runs-*"))
 
 

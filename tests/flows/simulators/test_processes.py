@@ -10,7 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-from surrogate_flows.simulators import cancel, saved, station
+from surrogate_flows.simulators import cancel, saved
+from surrogate_flows.simulators.worker import registry
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux hands orphans to an ancestor")
 
@@ -108,7 +109,7 @@ def test_a_cancelled_study_starts_nothing_until_it_is_resumed_and_other_studies_
     assert bench.run(0).status == "done"
     cancel(bench.study_id)
     assert bench.run(1).status == "lost"
-    station.resume(bench.study_id)
+    registry.resume(bench.study_id)
     assert bench.run(1).status == "done"
 
 
@@ -118,7 +119,7 @@ def test_cancel_does_not_wait_for_an_import_that_hangs(bench, pool):
     bench.pids(1)
     cancel(bench.study_id)
     assert future.result().status == "lost"
-    station.uninstall(bench.handles[-1])
+    registry.uninstall(bench.handles[-1])
     assert bench.survivors() == []
 
 
@@ -129,10 +130,11 @@ def test_simulators_die_with_their_worker_but_not_of_its_terminals_ctrl_c(bench,
     script = """
         import pathlib, signal, sys
         from surrogate_core import Problem
-        from surrogate_flows.simulators import Job, evaluate, load_simulator, station
+        from surrogate_flows.simulators import Job, evaluate, load_simulator
+        from surrogate_flows.simulators.worker import registry
         signal.signal(signal.SIGINT, lambda *_: print("interrupted", flush=True))
         problem = Problem.from_dict({"variables": {"a": {"lower": 0, "upper": 1}}, "outputs": {"y": {}}})
-        station.install("h", load_simulator({"python": "sim.py:f"}, problem, pathlib.Path()), "s")
+        registry.install("h", load_simulator({"python": "sim.py:f"}, problem, pathlib.Path()), "s")
         evaluate(Job("h", "s", "t", 0, {"a": 1.0}, "runs", 1))
     """
     command, environment = [sys.executable, "-c", textwrap.dedent(script)], {**os.environ, "TMPDIR": str(bench.root)}

@@ -147,7 +147,8 @@ def test_a_script_with_no_main_guard_has_the_same_fingerprint_in_every_process_a
     script = """
         import multiprocessing, pathlib, numpy, neighbour
         from surrogate_core import Problem
-        from surrogate_flows.simulators import Job, evaluate, load_simulator, station
+        from surrogate_flows.simulators import Job, evaluate, load_simulator
+        from surrogate_flows.simulators.worker import registry
         WORDS, TABLE = {"a", "b", "c", "d"}, numpy.arange(3)
         def part(v):
             return neighbour.K * v
@@ -155,7 +156,7 @@ def test_a_script_with_no_main_guard_has_the_same_fingerprint_in_every_process_a
             with multiprocessing.get_context("fork").Pool(2) as pool:
                 return sum(pool.map(part, TABLE)) + len(WORDS) + ("z" in {"p", "q", "r"})
         problem = Problem.from_dict({"variables": {"a": {"lower": 0, "upper": 1}}, "outputs": {"y": {}}})
-        station.install("h", simulator := load_simulator(f, problem, pathlib.Path()), "s")
+        registry.install("h", simulator := load_simulator(f, problem, pathlib.Path()), "s")
         outcome = evaluate(Job("h", "s", "t", 0, {"a": 1.0}, "runs", 1))
         print(simulator.fingerprint, outcome.outputs, outcome.message)
     """

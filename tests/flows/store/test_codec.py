@@ -8,7 +8,7 @@ import pytest
 import xarray
 
 from surrogate_core import InputError
-from surrogate_core.history import Row
+from surrogate_core.data.history import Row
 from surrogate_flows.store import codec, journal, read_store
 
 ROW_FIELDS, ITERATION_FIELDS = {"cost": 2.5, "curve": [1, {"t": None}]}, {"fidelity": "coarse"}

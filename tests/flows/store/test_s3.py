@@ -16,11 +16,11 @@ import xarray
 from moto.server import create_backend_app
 from werkzeug.serving import WSGIRequestHandler, make_server
 
-from surrogate_core.errors import InputError
-from surrogate_flows.errors import StudyError
+from surrogate_core.base.errors import InputError
 from surrogate_flows.store import claim, journal, read_store
 from surrogate_flows.store.claim import Claim, ClaimLost, StoreHeld
 from surrogate_flows.store.files import open_files
+from surrogate_flows.system.errors import StudyError
 
 SECRET = "hush/0123456789"
 

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from surrogate_core import InputError, Problem, limits
+from surrogate_core import InputError, Problem
+from surrogate_core.base import limits
 from surrogate_flows.tables import workbook
 from surrogate_flows.tables.reader import read_table
 

@@ -8,8 +8,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from surrogate_core import InputError, Problem
-from surrogate_core.columns import columns
-from surrogate_core.history import Row
+from surrogate_core.data.columns import columns
+from surrogate_core.data.history import Row
 from surrogate_flows.tables.formulas import guard, unguard
 from surrogate_flows.tables.reader import read_table
 from surrogate_flows.tables.writer import FORMATS, deliver, write_table

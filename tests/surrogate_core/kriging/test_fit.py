@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from surrogate_core.errors import InputError
+from surrogate_core.base.errors import InputError
 from surrogate_core.kriging import Kriging
 from surrogate_core.kriging.cross_validation import loss_and_gradient
 from surrogate_core.kriging.frame import Frame

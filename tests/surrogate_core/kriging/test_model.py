@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sklearn.gaussian_process import kernels as reference
 
-from surrogate_core.errors import InputError
+from surrogate_core.base.errors import InputError
 from surrogate_core.kriging import Kriging, KrigingModel
 
 KERNELS = ["gaussian", "matern32", "matern52", "exponential", "power-exponential"]

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from surrogate_core import Problem, Study
-from surrogate_core.errors import InputError
+from surrogate_core.base.errors import InputError
 from surrogate_core.problems import EXAMPLES
 from surrogate_core.problems.sasena_metrics import SOLUTIONS, measure
 

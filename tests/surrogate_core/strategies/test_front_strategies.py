@@ -8,12 +8,12 @@ from pymoo.indicators.hv import HV
 from scipy.spatial.distance import pdist
 
 from surrogate_core import Problem, Study
-from surrogate_core.errors import InputError
-from surrogate_core.history import Iteration, Row
+from surrogate_core.base.errors import InputError
+from surrogate_core.data.history import Iteration, Row
 from surrogate_core.problems import EXAMPLES
-from surrogate_core.strategies.improved_moga import overlapping
-from surrogate_core.strategies.k_moga import mmd, select
-from surrogate_core.strategies.mo_asmo import validation_points
+from surrogate_core.strategies.mo_asmo.strategy import validation_points
+from surrogate_core.strategies.moga.improved_moga import overlapping
+from surrogate_core.strategies.moga.k_moga import mmd, select
 
 UNIT, LEAST = {"lower": 0, "upper": 1}, {"goal": "minimize"}
 TWO = {"f1": LEAST, "f2": LEAST}

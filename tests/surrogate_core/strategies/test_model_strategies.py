@@ -8,10 +8,10 @@ from scipy.spatial.distance import cdist, pdist
 from scipy.stats import qmc
 
 from surrogate_core import Problem, Study
-from surrogate_core.errors import InputError
-from surrogate_core.modelling import blended
+from surrogate_core.base.errors import InputError
 from surrogate_core.problems import EXAMPLES
 from surrogate_core.strategies.cooling import weights
+from surrogate_core.surrogates import blended
 
 SPLINE = {"name": "cooling", "model": "bspline"}
 NAMES = ["auto", "max-entropy", "ace", "dependent", "sp-maximin", "maximin", "olhd", "sobol", "cooling"]
@@ -114,7 +114,7 @@ def test_an_equality_rule_is_kept(strategy):
 
 @pytest.mark.parametrize("strategy", ["auto", "dependent", SPLINE])
 def test_a_strategys_own_models_are_read_back_from_json(strategy):
-    from surrogate_core.modelling.stored import load
+    from surrogate_core.surrogates.kinds import load
 
     model = finish(Study(square(), 12, 0, strategy), pair, batch=6).models().by_output["p"]
     data, u = json.loads(json.dumps(model.to_dict())), np.random.default_rng(0).random((5, 2))

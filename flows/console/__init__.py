@@ -1,0 +1,1 @@
+"""A study in the terminal: live while it runs, and as its status afterwards."""

@@ -1,0 +1,58 @@
+"""A study's summary as text."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+from surrogate_core.study import Study
+
+from ..store.summary import described, duration, leaders, shown, standing
+
+_FRONT_ROWS = 20
+_HISTORY_ROWS = 8
+
+
+def status_lines(summary: Mapping[str, Any], study: Study) -> Iterator[str]:
+    counts = summary["counts"]
+    imported = f" ({counts['imported']} imported)" if counts["imported"] else ""
+    yield f"{summary['name']}: {summary['state']} ({summary['reason']})"
+    yield "{done} done, {failed} failed{0}, {pending} pending; budget {1}".format(imported, study.budget, **counts)
+    plural = "" if summary["iterations"] == 1 else "s"
+    yield f"{summary['iterations']} iteration{plural} of {summary['strategy']} in {duration(summary['seconds'])}"
+    if result := standing(study, summary["progress"]):
+        yield result
+    if lines := result_lines(study):
+        yield from ("", *lines)
+    if history := [(entry, line) for entry in summary["history"] if (line := standing(study, entry))]:
+        yield from ("", "Latest iterations:")
+        yield from (f"  {e['iteration']:>4}  after {e['done']} done: {line}" for e, line in history[-_HISTORY_ROWS:])
+    if summary["failures"]:
+        yield from ("", "Failures:")
+        yield from (f"  {kind['count']:>4}  {described(kind)}" for kind in summary["failures"][:10])
+    if summary["changes"]:
+        yield from ("", "Changes:")
+        for change in summary["changes"][-10:]:
+            when = datetime.fromtimestamp(change["time"]).strftime("%Y-%m-%d %H:%M")
+            yield f"  {when}, after {change['rows']} rows: {'; '.join(change['what'])}"
+
+
+def result_lines(study: Study) -> list[str]:
+    """The best design, or the front."""
+    rows = leaders(study)
+    if not rows:
+        return []
+    if len(study.problem.objectives) < 2:
+        values = [[name, shown(value)] for name, value in (rows[0].x | rows[0].outputs).items()]
+        noisy = any(study.problem.outputs[j].noisy for j in study.problem.objectives)
+        luck = ", whose noisy value may flatter it" if noisy else ""
+        return [f"Best design (evaluation {rows[0].id}{luck}):", *_aligned(values)]
+    step = -(-len(rows) // _FRONT_ROWS)
+    header = ["eval_id", *study.problem.output_names, *study.problem.space.names]
+    table = [[str(row.id), *map(shown, row.outputs.values()), *map(shown, row.x.values())] for row in rows[::step]]
+    some = f", one in {step} shown; `surrogate export --pareto` gives all" if step > 1 else ""
+    return [f"Pareto front ({len(rows)} designs{some}):", *_aligned([header, *table])]
+
+
+def _aligned(table: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]

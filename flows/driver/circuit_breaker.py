@@ -1,0 +1,103 @@
+"""Stop a study whose set-up is broken before it spends the budget, and give failed rows back afterwards."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from surrogate_core.data.history import IMPORTED, Row
+from surrogate_core.spec.problem import Problem
+
+from ..simulators import Outcome
+from ..store import Stored, Writer
+from ..store.summary import reason_of
+
+ALIKE, MIXED = 5, 15
+"""Failures with no success, of one kind and of several, that halt a study. Each halt of an unchanged simulator
+doubles them."""
+
+
+class CircuitBreaker:
+    """Watches the first evaluations, of a study or of a changed simulator. One success, and it stands down."""
+
+    def __init__(self, stored: Stored, fingerprint: str, budget: int) -> None:
+        repeats = sum(bool(run.get("halted")) and run.get("simulator") == fingerprint for run in stored.runs)
+        self._alike, self._mixed = (min(limit * 2**repeats, budget) for limit in (ALIKE, MIXED))
+        self._first = _watched(stored)
+        self.since = " since the simulator changed" if self._first else ""
+        self._kinds: dict[str, list[Row]] | None = {}
+        for row in stored.rows:
+            if row.origin != IMPORTED and row.status != "pending":
+                self.see(row)
+
+    def see(self, row: Row) -> None:
+        if row.id < self._first:
+            return
+        if row.status != "failed":
+            self._kinds = None
+        elif (kinds := self._kinds) is not None:
+            self._kinds = kinds | {reason_of(row): [*kinds.get(reason_of(row), ()), row]}
+
+    @property
+    def alarm(self) -> str | None:
+        """What to tell the user, once the study should halt."""
+        kinds = list((self._kinds or {}).values())
+        count = sum(map(len, kinds))
+        if count < (self._alike if len(kinds) == 1 else self._mixed):
+            return None
+        common = max(kinds, key=len)
+        how = " in the same way" if len(kinds) == 1 else f", {len(common)} of them in the same way"
+        return (
+            f"The first {count} evaluations{self.since} all failed{how}. The last was evaluation "
+            f"{common[-1].id}:\n\n{common[-1].message}\n\n"
+            "Mend the simulator and give the same command again: these designs will be tried again, at no cost."
+        )
+
+
+def watch_from(stored: Stored, changed: bool) -> int:
+    """The first row that a new run's breaker watches. A changed simulator has to prove itself on new rows."""
+    first = _watched(stored)
+    worked = any(row.status == "done" and row.origin != IMPORTED for row in stored.rows[first:])
+    return len(stored.rows) if changed and worked else first
+
+
+def halts(stored: Stored) -> int:
+    return sum(bool(run.get("halted")) for run in stored.runs)
+
+
+def retries(stored: Stored) -> Counter[int]:
+    """By id, how often the user has had a row tried again."""
+    return Counter(id for change in stored.changes for id in change.get("retried", ()))
+
+
+def reopen(writer: Writer) -> None:
+    """After a halt, make the failed rows pending again: they told of the set-up, not of the designs."""
+    stored, first = writer.stored, _watched(writer.stored)
+    if stored.runs and stored.runs[-1].get("halted") and (rows := failed_here(stored.rows[first:])):
+        change = writer.change([f"{len(rows)} failed rows are tried again after a halt"], afresh=first > 0)
+        _make_pending(writer, rows, change)
+
+
+def retry(writer: Writer, problem: Problem, saved: Callable[[Row], Outcome | None]) -> int:
+    """Make the failed rows that today's bounds and rules admit pending again, and say how many there are.
+
+    That includes pending rows whose failure is `saved` and was never committed.
+    """
+    pending = (row for row in writer.stored.rows if row.status == "pending")
+    unheard = [row for row in pending if (outcome := saved(row)) and outcome.status == "failed"]
+    if rows := [row for row in (*failed_here(writer.stored.rows), *unheard) if problem.admits(row.x)]:
+        change = writer.change([f"{len(rows)} failed rows are tried again"], afresh=True)
+        _make_pending(writer, rows, change | {"retried": [row.id for row in rows]})
+    return len(rows)
+
+
+def _watched(stored: Stored) -> int:
+    return int(stored.runs[-1].get("watched", 0)) if stored.runs else 0
+
+
+def failed_here(rows: Sequence[Row]) -> list[Row]:
+    """The failed rows that this study ran itself, and so can run again."""
+    return [row for row in rows if row.status == "failed" and row.origin != IMPORTED]
+
+
+def _make_pending(writer: Writer, rows: Sequence[Row], change: dict[str, Any]) -> None:
+    writer.commit([Row(row.id, row.x, iteration=row.iteration, origin=row.origin) for row in rows], changes=[change])

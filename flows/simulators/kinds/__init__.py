@@ -1,0 +1,1 @@
+"""The kinds of simulator: Python functions, programs and Dakota drivers."""

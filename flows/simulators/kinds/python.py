@@ -1,0 +1,81 @@
+"""`python = "file.py:function"`, `"package.module:function"` or a callable: a dict in, a dict out."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+from surrogate_core.base.errors import InputError
+
+from .. import bundle
+from ..bundle import File, Files
+from ..simulator import Attempt, Failed, Setting, describe_exit
+from ..worker.forkserver.wire import Message
+from . import callables, modules
+
+PLACE = "simulator.python"
+_PICKLE = ".surrogate-function"
+
+
+@dataclass(frozen=True)
+class PythonFunction:
+    """A function that the fork server imports once, and that runs in a new child process for each design."""
+
+    KEYS = ("python",)
+
+    source: Message
+    """Where the fork server finds the function."""
+    code: Files = field(repr=False)
+    outputs: tuple[str, ...]
+    description: str
+
+    @classmethod
+    def load(cls, setting: Setting) -> Self:
+        target, folder, outputs = setting.entry["python"], setting.folder, setting.problem.output_names
+        if callable(target):
+            summary = callables.summarise(target)
+            roots = list(dict.fromkeys([*summary.folders, folder]))
+            code = {**modules.gather(summary.modules, roots, PLACE), _PICKLE: File(callables.pack(target, PLACE))}
+            source = {"pickle": _PICKLE, "path": ["."], "last_resort": list(map(str, roots))}
+            return cls(source, code, outputs, summary.digest)
+        where, _, name = target.rpartition(":") if isinstance(target, str) else ("", "", "")
+        if not where or not all(part.isidentifier() for part in name.split(".")):
+            remedy = 'Write "file.py:function" or "package.module:function".'
+            raise InputError(PLACE, f"{target!r:.80} does not name a function", remedy)
+        if where.endswith(".py"):
+            found, code = _file(Path(os.path.abspath(folder / os.path.expanduser(where))), folder)
+        elif all(part.isidentifier() for part in where.split(".")):
+            found = {"module": where, "path": ["."], "last_resort": [str(folder)]}
+            code = modules.gather([where], [folder], PLACE)
+        else:
+            raise InputError(PLACE, f"{where!r} is neither a .py file nor a module", 'Write "file.py:function".')
+        return cls({**found, "name": name}, code, outputs, f"{found.get('file', where)}:{name}")
+
+    def identity(self) -> object:
+        return self.description, sorted((name, file.digest) for name, file in self.code.items() if name != _PICKLE)
+
+    def install(self, home: Path) -> Message:
+        bundle.unpack(self.code, home)
+        return self.source
+
+    def check(self) -> None:
+        """The fork server finds out what is missing, by importing."""
+
+    def prepare(self, attempt: Attempt) -> Message:
+        return {"x": dict(attempt.x), "outputs": list(self.outputs), "seed": [attempt.id, attempt.number]}
+
+    def read(self, attempt: Attempt, reply: Message) -> object:
+        if "answer" not in reply:
+            raise Failed(describe_exit(reply["code"]) if reply["code"] else "the function exited without returning")
+        if "error" in reply["answer"]:
+            raise Failed(reply["answer"]["error"])
+        return reply["answer"]["result"]
+
+
+def _file(path: Path, folder: Path) -> tuple[Message, dict[str, File]]:
+    """A file imports its neighbours as it would when run as a script, and also the modules beside the study."""
+    base = folder if path.is_relative_to(folder) else path.parent
+    name, inside = path.relative_to(base).as_posix(), path.parent.relative_to(base).as_posix()
+    roots = list(dict.fromkeys([path.parent, folder]))
+    code = modules.gather_file(path, roots, base, PLACE)
+    return {"file": name, "path": [inside, "."], "last_resort": list(map(str, roots))}, code

@@ -1,0 +1,1 @@
+"""What runs on a Dask worker to evaluate a design."""

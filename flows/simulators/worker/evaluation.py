@@ -1,0 +1,182 @@
+"""One evaluation on a worker: at most one launch per attempt, and a receipt as soon as there is an outcome."""
+
+import errno
+import fcntl
+import math
+import os
+import socket
+import sys
+import tempfile
+import threading
+import time
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from surrogate_core.spec.outputs import read_outputs
+
+from .. import bundle, logs, receipts
+from ..receipts import Job, Outcome
+from ..simulator import Attempt, Failed, Lost, Simulator
+from . import unclaimed
+from .launcher import Stop
+from .registry import Station, occupy
+
+LOG_BYTES = 1 << 20
+_DISK_FULL = (os.strerror(errno.ENOSPC), os.strerror(errno.EDQUOT))
+
+_turns: weakref.WeakValueDictionary[Path, threading.Semaphore] = weakref.WeakValueDictionary()
+_turns_lock = threading.Lock()
+
+
+def evaluate(job: Job) -> Outcome:
+    """The Dask task. It returns the saved outcome if there is one, and raises nothing."""
+    started, runs, worker = time.time(), Path(job.runs), _dask_worker()
+    if outcome := receipts.saved(runs, job.token, job.id, job.x):
+        return outcome
+    try:
+        with unclaimed.running(job), occupy(job.handle) as (station, stop):
+            if receipts.is_marked(runs, job.study_id):
+                return _once(job, runs, station, stop)
+            runs = unclaimed.private_runs(job.study_id, worker.local_directory if worker else None)
+            outcome = _once(job, runs, station, stop)
+            if outcome.status == "failed":
+                return replace(outcome, log=_last_log(receipts.run_folder(runs, job.id)))
+            receipts.forget(runs, job.id, station.simulator.keep)
+            return outcome
+    except (Lost, OSError) as error:
+        return Outcome(job.id, "lost", {}, str(error), started, time.time() - started, _worker_name())
+
+
+def _once(job: Job, runs: Path, station: Station, stop: Stop) -> Outcome:
+    folder = receipts.run_folder(runs, job.id)
+    folder.mkdir(parents=True, exist_ok=True)
+    simulator = station.simulator
+    patience = (simulator.retries + 1) * ((simulator.timeout or math.inf) + 60.0)
+    with _turn(folder, stop, patience):
+        if outcome := receipts.saved(runs, job.token, job.id, job.x) or unclaimed.unsaved(job):
+            return outcome
+        started, clock = time.time(), time.monotonic()
+        for _ in range(simulator.retries + 1):
+            stop.check()
+            outputs, message = _try(_fresh_attempt(job, folder), station, stop)
+            if not message:
+                break
+        seconds = time.monotonic() - clock
+        outcome = Outcome(job.id, "failed" if message else "done", outputs, message, started, seconds, _worker_name())
+        if not receipts.save(runs, job, outcome):
+            unclaimed.keep(job, outcome)
+        elif runs != Path(job.runs):
+            unclaimed.keep(job, None)
+        return outcome
+
+
+@contextmanager
+def _turn(folder: Path, stop: Stop, patience: float) -> Iterator[None]:
+    """Wait while another thread or process has the same evaluation, but not for ever for one that is frozen."""
+    with _turns_lock:
+        turn = _turns.setdefault(folder, threading.Semaphore())
+    while not turn.acquire(timeout=0.1):
+        stop.check()
+    try:
+        with (folder / receipts.LOCK).open("ab", buffering=0) as lock:
+            deadline = time.monotonic() + patience
+            while _held_elsewhere(lock.fileno()) and time.monotonic() < deadline:
+                stop.requested.wait(0.1)
+                stop.check()
+            yield
+    finally:
+        turn.release()
+
+
+def _held_elsewhere(descriptor: int) -> bool:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)  # Any other error is from a file system without locks.
+    return False
+
+
+def _fresh_attempt(job: Job, folder: Path) -> Attempt:
+    number = _last_attempt(folder)
+    while True:
+        number += 1
+        with suppress(FileExistsError):
+            (path := folder.absolute() / f"attempt-{number}").mkdir()
+            return Attempt(job.id, number, receipts.plain(job.x), job.cores, path)
+
+
+def _last_attempt(folder: Path) -> int:
+    numbers = (name.removeprefix("attempt-").partition(".")[0] for name in os.listdir(folder))
+    return max((int(number) for number in numbers if number.isdecimal()), default=0)
+
+
+def _try(attempt: Attempt, station: Station, stop: Stop) -> tuple[dict[str, float], str]:
+    """The outputs, or the message of a failure."""
+    try:
+        outputs, reason = read_outputs(station.simulator.outputs, _launch(attempt, station, stop))
+    except Failed as error:
+        reason = str(error)
+    if not reason:
+        return outputs, ""
+    ends = [logs.last_lines(logs.tail(path, 1 << 14)) for path in (attempt.log, attempt.errors)]
+    message = "\n".join(filter(None, [logs.one_line(reason), *ends]))
+    if any(words in message for words in _DISK_FULL) or _disk_is_full(attempt.folder.parent):
+        raise Lost(f"the disk is full at {attempt.folder}\n{message}")
+    if (worker := _dask_worker()) and worker.status.name in ("closing", "closed", "failed"):
+        raise Lost("the worker is closing")
+    return {}, message
+
+
+def _launch(attempt: Attempt, station: Station, stop: Stop) -> object:
+    simulator = station.simulator
+    _furnish(attempt, simulator)
+    request: dict[str, Any] = {"folder": str(attempt.folder), "log": str(attempt.log), "timeout": simulator.timeout}
+    request |= (own := simulator.kind.prepare(attempt))
+    request["environment"] = {"PWD": str(attempt.folder), "SURROGATE_ID": str(attempt.id), **own.get("environment", {})}
+    reply = station.launcher(attempt.cores).run(request, stop)
+    with suppress(OSError):
+        if not attempt.errors.stat().st_size:
+            attempt.errors.unlink()
+    if reply["ending"] == "unstarted":
+        raise Lost(f"cannot start the simulator: {reply['error']}")
+    if reply["ending"] == "timeout":
+        raise Failed(f"timed out after {simulator.timeout:g} s")
+    return simulator.kind.read(attempt, reply)
+
+
+def _furnish(attempt: Attempt, simulator: Simulator) -> None:
+    files = dict(simulator.files)
+    for name, template in simulator.templates.items():
+        files[name] = bundle.File(attempt.fill(template, name).encode(errors="replace"), template.executable)
+    bundle.unpack(files, attempt.folder)
+
+
+def _disk_is_full(folder: Path) -> bool:
+    try:
+        with tempfile.TemporaryFile(dir=folder) as trial:
+            trial.write(bytes(1 << 16))
+    except OSError as error:
+        return error.errno in (errno.ENOSPC, errno.EDQUOT)
+    return False
+
+
+def _last_log(folder: Path) -> bytes:
+    stem = folder / f"attempt-{_last_attempt(folder)}"
+    errors = logs.tail(stem.with_suffix(".err"), LOG_BYTES // 2)
+    return logs.tail(stem.with_suffix(".log"), LOG_BYTES - len(errors)) + errors
+
+
+def _dask_worker() -> Any:
+    if distributed := sys.modules.get("distributed"):
+        with suppress(ValueError):
+            return distributed.get_worker()
+    return None
+
+
+def _worker_name() -> str:
+    worker = _dask_worker()
+    return str(worker.name) if worker else socket.gethostname()

@@ -1,0 +1,152 @@
+"""Where a study stands, as plain data: what `status`, the live display and Prefect all show."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from surrogate_core.data.history import IMPORTED, Row
+from surrogate_core.study import Study
+
+from . import Stored
+
+TIME_IS_UP = "the study's time is up"
+_NUMBER = re.compile(r"(?<![\w.])[-+]?(0x[0-9a-f]+|\d+\.?\d*(e[-+]?\d+)?)", re.IGNORECASE)
+
+
+def summarise(stored: Stored, study: Study | None = None) -> dict[str, Any]:
+    """What `status --json` prints."""
+    study = stored.study() if study is None else study
+    state, reason = state_of(stored, study)
+    several = len(study.problem.objectives) > 1
+    best = leaders(study)
+    return {
+        "name": stored.name,
+        "store": stored.location,
+        "state": state,
+        "reason": reason,
+        "strategy": study.strategy_name,
+        "budget": study.budget,
+        "counts": counts(study.rows),
+        "iterations": len(study.iterations),
+        "seconds": seconds_run(stored),
+        "best": _design(best[0]) if best and not several else None,
+        "front": [_design(row) for row in best] if several else None,
+        "progress": figures(study.progress()),
+        "history": [{"iteration": i.number, **figures(i.progress)} for i in study.iterations],
+        "failures": failures(study.rows),
+        "changes": [{key: change[key] for key in ("time", "rows", "what")} for change in stored.changes],
+    }
+
+
+def state_of(stored: Stored, study: Study) -> tuple[str, str]:
+    """`running`, `finished`, `paused`, `interrupted` or `stopped`, and why."""
+    if stored.holder:
+        return "running", f"held by {stored.holder}"
+    if reason := finished(stored, study):
+        return "finished", reason
+    if not stored.runs:
+        idle = "no design is pending" if study.iterations else "not run yet"
+        return "paused", "waiting for results" if study.pending else idle
+    run = stored.runs[-1]
+    if "outcome" not in run:
+        return "interrupted", "its driver was killed"
+    return ("paused", "it was extended") if run["outcome"] == "finished" else (run["outcome"], run["reason"])
+
+
+def finished(stored: Stored, study: Study) -> str | None:
+    """Why there is nothing left to run, or None."""
+    if study.stop.time is not None and seconds_run(stored) >= study.stop.time:
+        return TIME_IS_UP
+    run = stored.runs[-1] if stored.runs else {}
+    if study.history.pending.any() or run.get("halted"):
+        return None
+    unchanged = run.get("rows") == len(stored.rows) and run.get("changes") == len(stored.changes)
+    return study.stop_reason or (run["reason"] if unchanged and run.get("outcome") == "finished" else None)
+
+
+def seconds_run(stored: Stored) -> float:
+    return float(sum(run["seconds"] for run in stored.runs))
+
+
+def counts(rows: Iterable[Row]) -> dict[str, int]:
+    """Rows by status, and how many of them were imported."""
+    tally: Counter[str] = Counter()
+    for row in rows:
+        tally[row.status] += 1
+        tally[IMPORTED] += row.origin == IMPORTED
+    return {key: tally[key] for key in ("done", "failed", "pending", IMPORTED)}
+
+
+def leaders(study: Study) -> list[Row]:
+    """The front, the best row or, with limits and no objective, a feasible row."""
+    if study.problem.objectives:
+        return study.pareto()
+    return [row] if (row := study.best()) else []
+
+
+def figures(progress: Mapping[str, Any]) -> dict[str, Any]:
+    """A progress record without the warm starts that it carries."""
+    return {key: value for key, value in progress.items() if key != "starts"}
+
+
+def reason_of(row: Row) -> str:
+    """The first line of a failure with its numbers masked, so that failures of one kind compare equal."""
+    return _NUMBER.sub("#", row.message.partition("\n")[0])
+
+
+def failures(rows: Iterable[Row]) -> list[dict[str, Any]]:
+    """Failed rows by kind, the commonest first. `reason` and `last_line` are the first such row's own."""
+    kinds: dict[str, list[Row]] = {}
+    for row in rows:
+        if row.status == "failed":
+            kinds.setdefault(reason_of(row), []).append(row)
+    return [
+        {
+            "reason": kind[0].message.partition("\n")[0],
+            "last_line": kind[0].message.partition("\n")[2].rstrip().rpartition("\n")[2].strip(),
+            "count": len(kind),
+            "ids": [row.id for row in kind],
+        }
+        for kind in sorted(kinds.values(), key=len, reverse=True)
+    ]
+
+
+def described(kind: Mapping[str, Any]) -> str:
+    """A kind of failure in one line, with the simulator's last words if the reason lacks them."""
+    reason, last = kind["reason"], kind["last_line"][:200]
+    return str(reason) if last in reason else f"{reason} (evaluation {kind['ids'][0]} ended with: {last})"
+
+
+def standing(study: Study, progress: Mapping[str, Any]) -> str:
+    """The result so far in one line: the best value, the front's hypervolume, or the models' errors."""
+    problem, parts = study.problem, []
+    if "best" in progress:
+        parts.append(f"best {problem.output_names[problem.objectives[0]]} = {progress['best']:.6g}")
+    elif "front" in progress:
+        volume = f", hypervolume {progress['hypervolume']:.6g}" if "hypervolume" in progress else ""
+        parts.append(f"front of {progress['front']}{volume}")
+    elif problem.objectives:
+        parts.append("no feasible design yet")
+    for name, model in progress.get("models", {}).items():
+        parts.append(f"{name}: error {model['error']:.2%}, Q2 {model['q2']:.4f}, coverage {model['coverage']:.0%}")
+    return "; ".join(parts)
+
+
+def assignments(values: Mapping[str, Any]) -> str:
+    """Values as `name = value, ...`, with six digits."""
+    return ", ".join(f"{name} = {shown(value)}" for name, value in values.items())
+
+
+def shown(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def _design(row: Row) -> dict[str, Any]:
+    return {"id": row.id, "x": row.x, "outputs": row.outputs}

@@ -1,0 +1,1 @@
+"""What fitted models say about a problem: their accuracy, sensitivities, and what more runs would bring."""

@@ -1,0 +1,79 @@
+"""Sobol indices of a fitted model (Sobol 1993), by the estimators of Saltelli et al. (2010) and Jansen (1999).
+
+The variables are independent and uniform over their bounds (over the logarithm where that is their scale), whatever
+the rules. An interval covers the sampling error, from independent scrambles of a Sobol sequence, and the model's
+error, from smooth random fields of the size of its standard deviation.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..spec.problem import Problem
+
+_SCRAMBLES = 8
+_STUDENT = 2.365
+"""The 97.5% point of Student's distribution for that many scrambles."""
+_FIELDS = 100
+_WAVES = 48
+_WAVE_NUMBER = 6.0
+"""The typical radians of a field across the cube."""
+
+
+@dataclass(frozen=True)
+class Indices:
+    """A variable's share of an output's variance, alone (`first`) and with its interactions, and 95% intervals."""
+
+    first: float
+    first_interval: tuple[float, float]
+    total: float
+    total_interval: tuple[float, float]
+
+
+def sobol_indices(problem: Problem, model: Any, seed: int = 0) -> dict[str, Indices]:
+    """The indices of each free variable, for a model over the problem's unit cube."""
+    rng, d = np.random.default_rng(seed), problem.space.dimension
+    waves = rng.standard_normal((d, _WAVES)) * _WAVE_NUMBER / np.sqrt(d) * rng.uniform(0.0, 2.0, _WAVES)
+    phases, mixes = rng.uniform(0, 2 * np.pi, _WAVES), rng.normal(0, np.sqrt(2 / _WAVES), (_WAVES, _FIELDS))
+
+    def versions(u: Floats) -> Floats:
+        mean, std = model.predict(u, return_std=True)
+        return np.column_stack([mean, mean[:, None] + std[:, None] * (np.cos(u @ waves + phases) @ mixes)])
+
+    size = 2 ** int(np.clip(np.log2(6000 / (d + 2)), 5, 10))
+    runs = np.array([_estimate(problem, versions, size, rng) for _ in range(_SCRAMBLES)])
+    pooled = runs.mean(axis=0)
+    sampling = _STUDENT * runs[..., 0].std(axis=0, ddof=1) / np.sqrt(_SCRAMBLES)
+    reach = np.hypot(sampling, np.quantile(abs(pooled[..., 1:] - pooled[..., :1]), 0.95, axis=-1))
+    if not pooled[..., 0].any():
+        reach[:] = 0.0
+    value, low, high = (np.clip(pooled[..., 0] + side * reach, 0.0, 1.0).tolist() for side in (0, -1, 1))
+    return {
+        v.name: Indices(value[0][i], (low[0][i], high[0][i]), value[1][i], (low[1][i], high[1][i]))
+        for i, v in enumerate(problem.space.free)
+    }
+
+
+def total_indices(problem: Problem, model: Any) -> Floats:
+    """Rough total indices (d,), good enough to rank the variables."""
+    return _estimate(problem, lambda u: model.predict(u)[:, None], 256, np.random.default_rng(0))[1, :, 0]
+
+
+def _estimate(problem: Problem, versions: Callable[[Floats], Floats], size: int, rng: np.random.Generator) -> Floats:
+    """First and total indices (2, d, v) of the v versions of a function, from one scramble."""
+    from scipy.stats import qmc
+
+    space, d = problem.space, problem.space.dimension
+    a, b = (space.snap(half) for half in np.hsplit(qmc.Sobol(2 * d, rng=rng).random(size), 2))
+    both = versions(np.vstack([a, b]))
+    centre, span = both.mean(axis=0), np.ptp(both, axis=0)
+    unit = np.where(span > 1e-13 * abs(centre), span, np.inf)  # a constant has no variance to share out
+    at_a, at_b = np.split((both - centre) / unit, 2)
+    shares = np.empty((2, d, len(centre)))
+    for i in range(d):
+        change = (versions(np.where(np.arange(d) == i, b, a)) - centre) / unit - at_a
+        shares[:, i] = (at_b * change).mean(axis=0), (change**2).mean(axis=0) / 2
+    return np.asarray(shares / np.maximum((at_a**2 + at_b**2).mean(axis=0) / 2, 1e-300))

@@ -1,0 +1,1 @@
+"""A study's rows, and what follows from them without a model."""

@@ -1,1 +1,0 @@
-"""Designs that need no model."""

@@ -1,0 +1,1 @@
+"""Searches on what is cheap to evaluate: acquisition functions and models."""

@@ -1,0 +1,1 @@
+"""Points that need no model, and the gate that every proposal passes."""

@@ -1,0 +1,112 @@
+"""What the simulator returns, and what the user wants of it."""
+
+import difflib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..base.errors import InputError, number, one_of, table
+
+_NUMBERS = ("at_least", "at_most", "equals", "tolerance", "reference")
+
+
+@dataclass(frozen=True)
+class Output:
+    """One output. It is feasible between `lower` and `upper`; `equals` with `tolerance` is a narrow such band."""
+
+    name: str
+    goal: str | None = None
+    lower: float = -math.inf
+    upper: float = math.inf
+    equals: float | None = None
+    noisy: bool = False
+    reference: float | None = None
+    """The worst value of an objective that is still of interest on a front."""
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns this output into something to minimise."""
+        return -1.0 if self.goal == "maximize" else 1.0
+
+    @property
+    def limited(self) -> bool:
+        return self.lower > -math.inf or self.upper < math.inf
+
+
+def parse_output(name: str, entry: object) -> Output:
+    """The output that an entry of `[outputs]` describes. `pattern` and `file` are left to the simulator."""
+    place = f"outputs.{name}"
+    spec = table(entry, place, ("goal", *_NUMBERS, "noisy", "pattern", "file"))
+    goal = one_of(spec["goal"], f"{place}.goal", ("minimize", "maximize", "model")) if "goal" in spec else None
+    given = {key: number(spec[key], f"{place}.{key}") for key in _NUMBERS if key in spec}
+    if not isinstance(noisy := spec.get("noisy", False), bool):
+        raise InputError(f"{place}.noisy", f"got {noisy!r}", "Write true or false, without quotes.")
+    if "reference" in given and goal not in ("minimize", "maximize"):
+        raise InputError(place, "only an objective has a `reference`", "Remove it, or give the output a goal.")
+    return Output(name, goal, *_band(given, place), given.get("equals"), noisy, given.get("reference"))
+
+
+def _band(given: Mapping[str, float], place: str) -> tuple[float, float]:
+    if "equals" in given or "tolerance" in given:
+        if "at_least" in given or "at_most" in given:
+            raise InputError(place, "`equals` and `tolerance` exclude `at_least` and `at_most`", "Keep one pair.")
+        if "equals" not in given or given.get("tolerance", 0.0) <= 0:
+            remedy = "Write for example { equals = 5.0, tolerance = 0.01 }."
+            raise InputError(place, "`equals` and a positive `tolerance` go together", remedy)
+        return given["equals"] - given["tolerance"], given["equals"] + given["tolerance"]
+    lower, upper = given.get("at_least", -math.inf), given.get("at_most", math.inf)
+    if lower >= upper:
+        remedy = "Widen the limits, or use `equals` with `tolerance`."
+        raise InputError(place, f"at_least ({lower:g}) is not below at_most ({upper:g})", remedy)
+    return lower, upper
+
+
+def read_outputs(names: Sequence[str], result: object) -> tuple[dict[str, float], str]:
+    """The finite numbers in a simulator's result, and what is wrong with it ("" if nothing)."""
+    result = _unwrapped(result)
+    if not isinstance(result, Mapping):
+        if len(names) > 1 or _finite(result) is None:
+            return {}, f"expected a dict with {', '.join(names)}, got {result!r:.80}"
+        result = {names[0]: result}
+    values, faults = {}, []
+    for name in names:
+        if name not in result:
+            faults.append(f"output {name} is missing")
+        elif (value := _finite(result[name])) is None:
+            faults.append(f"output {name} is not a finite number: {result[name]!r:.80}")
+        else:
+            values[name] = value
+    return values, "; ".join(faults)
+
+
+def check_form(names: Sequence[str], result: object, variables: Sequence[str]) -> None:
+    """Raise `InputError` for a result that shows a slip of the caller's, and not a design that failed."""
+    result = _unwrapped(result)
+    if isinstance(result, Mapping):
+        others = {str(key).lower(): key for key in result if key not in names and key not in variables}
+        for name in (name for name in names if name not in result):
+            if near := difflib.get_close_matches(name.lower(), others, n=1, cutoff=0.8):
+                raise InputError("outputs", f"unknown key {others[near[0]]!r}", f"Did you mean {name!r}?")
+    elif isinstance(result, list | tuple) or (len(names) > 1 and (np.size(result) > 1 or _finite(result) is not None)):
+        raise InputError("outputs", f"got {result!r:.60}", f"Pass a dict with {', '.join(names):.200}.")
+
+
+def _unwrapped(result: Any) -> Any:
+    """A pandas Series or a named tuple as a dict."""
+    if isinstance(result, tuple) and hasattr(result, "_asdict"):
+        return result._asdict()
+    return result.to_dict() if hasattr(result, "to_dict") and getattr(result, "ndim", None) == 1 else result
+
+
+def _finite(value: Any) -> float | None:
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        value = value.item()
+    if isinstance(value, str | bytes):
+        return None
+    try:
+        return float(value) if math.isfinite(value) else None
+    except (TypeError, ValueError, OverflowError):
+        return None

@@ -1,0 +1,172 @@
+"""The problem: variables, outputs and rules."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ..base import limits
+from ..base.arrays import Floats, Mask, Value
+from ..base.errors import InputError, table
+from .outputs import Output, parse_output
+from .rules import Rule, parse_rule
+from .space import Space
+from .variables import Choice, Fixed, Integer, Ordered, Real, Variable, parse_variable
+
+EQUALITY_TOLERANCE = 1e-12
+"""An equality rule holds within this share of its residual's typical size over the box."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What may vary, what comes back, and what is known beforehand. Build one with `from_dict`."""
+
+    space: Space
+    outputs: tuple[Output, ...]
+    rules: tuple[Rule, ...]
+    _spec: Mapping[str, Any] = field(repr=False, compare=False)
+
+    @classmethod
+    def from_dict(cls, spec: Mapping[str, Any]) -> Self:
+        """Read `variables`, `outputs` and `rules`, with the keys of the study file."""
+        table(spec, "problem", ("variables", "outputs", "rules"))
+        variables = _section(spec, "variables", limits.VARIABLES, "x = { lower = 0, upper = 1 }")
+        outputs = _section(spec, "outputs", limits.OUTPUTS, 'mass = { goal = "minimize" }')
+        for name in outputs:
+            if name in variables:
+                raise InputError(f"outputs.{name}", "a variable has the same name", "Rename one of them.")
+        space = Space(tuple(parse_variable(name, entry) for name, entry in variables.items()))
+        if not space.free:
+            raise InputError("variables", "all are fixed", "Give at least one a range.")
+        texts = spec.get("rules") or []
+        if not isinstance(texts, list | tuple) or len(texts) > limits.RULES:
+            raise InputError("rules", f"expected a list of at most {limits.RULES}", 'Write rules = ["a <= b"].')
+        labels = set(space.names) - set(space.numeric)
+        rules = [
+            rule
+            for i, text in enumerate(texts)
+            for rule in parse_rule(text, space.numeric, f"rules[{i}]", labels, outputs)
+        ]
+        parsed = tuple(parse_output(name, entry) for name, entry in outputs.items())
+        plain = {
+            "variables": {v.name: _plain(v) for v in space.variables},
+            "outputs": {name: {k: _number(v) for k, v in entry.items()} for name, entry in outputs.items()},
+            "rules": list(texts),
+        }
+        return cls(space, parsed, tuple(rules), plain)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that `from_dict` reads back."""
+        return copy.deepcopy(dict(self._spec))
+
+    @cached_property
+    def output_names(self) -> tuple[str, ...]:
+        return tuple(output.name for output in self.outputs)
+
+    @cached_property
+    def objectives(self) -> tuple[int, ...]:
+        """The indices of the outputs to minimise or maximise."""
+        return tuple(j for j, output in enumerate(self.outputs) if output.goal in ("minimize", "maximize"))
+
+    @cached_property
+    def constraints(self) -> tuple[int, ...]:
+        """The indices of the outputs with limits."""
+        return tuple(j for j, output in enumerate(self.outputs) if output.limited)
+
+    @cached_property
+    def modelled(self) -> tuple[int, ...]:
+        """The indices of the outputs with `goal = "model"`."""
+        return tuple(j for j, output in enumerate(self.outputs) if output.goal == "model")
+
+    def costs(self, y: Floats) -> Floats:
+        """The objectives of outputs (n, m), each signed so that less is better."""
+        return np.asarray(y[:, list(self.objectives)] * [self.outputs[j].sign for j in self.objectives])
+
+    def violations(self, y: Floats) -> Floats:
+        """How far each limited output of (n, m) lies outside its limits, in its own units; 0 inside."""
+        limited = y[:, list(self.constraints)]
+        lower = np.array([self.outputs[j].lower for j in self.constraints])
+        upper = np.array([self.outputs[j].upper for j in self.constraints])
+        return np.asarray(np.maximum(np.maximum(lower - limited, limited - upper), 0.0))
+
+    @cached_property
+    def equalities(self) -> Mask:
+        """Which rules are equalities, (r,)."""
+        return np.array([rule.equality for rule in self.rules], dtype=bool)
+
+    def residuals(self, u: Floats) -> Floats:
+        """The rules' residuals (k, r) at points (k, d), each over its typical size. NaN where undefined."""
+        return self._residuals(self.space.columns(u), len(u)) / self._scales
+
+    def satisfied(self, residuals: Floats) -> Mask:
+        """Which of the `residuals` meet their rule, (k, r)."""
+        return np.where(self.equalities, np.abs(residuals) <= EQUALITY_TOLERANCE, residuals <= 0)
+
+    def obeys(self, u: Floats) -> Mask:
+        """Which points (k, d) keep every rule."""
+        if not self.rules:
+            return np.ones(len(u), dtype=bool)
+        return np.asarray(self.satisfied(self.residuals(u)).all(axis=1))
+
+    def admits(self, x: Mapping[str, Value]) -> bool:
+        """Whether a design is within the bounds and keeps every rule."""
+        if not self.space.holds(x):
+            return False
+        return not self.rules or bool(self.satisfied(self._residuals(x, 1) / self._scales).all())
+
+    def _residuals(self, values: Mapping[str, Any], count: int) -> Floats:
+        residuals = np.empty((count, len(self.rules)))
+        for i, rule in enumerate(self.rules):
+            residuals[:, i] = rule.residual(values)
+        return residuals
+
+    @cached_property
+    def _scales(self) -> Floats:
+        u = np.random.default_rng(0).random((256, self.space.dimension))
+        sizes = np.abs(self._residuals(self.space.columns(u), len(u))).T
+        usable = (size[np.isfinite(size) & (size > 0)] for size in sizes)
+        return np.array([np.median(size) if len(size) else 1.0 for size in usable])
+
+
+def _section(spec: Mapping[str, Any], key: str, most: int, example: str) -> Mapping[str, Any]:
+    entries = table(spec.get(key, {}), key)
+    if not entries:
+        raise InputError(key, "there are none", f"Add [{key}] with a line like {example}.")
+    if len(entries) > most:
+        raise InputError(key, f"{len(entries)} are more than the limit of {most}", "Use fewer.")
+    for name in entries:
+        _check_name(name, key)
+    return entries
+
+
+def _check_name(name: object, section: str) -> None:
+    """Names become array names in the store, and so folder names."""
+    if not isinstance(name, str) or not 0 < len(name.encode(errors="replace")) <= limits.NAME_LENGTH:
+        raise InputError(section, f"{name!r:.60} is no name", f"Use text of 1 to {limits.NAME_LENGTH} bytes.")
+    if name.startswith(("eval_", "__", ".")) or name in ("evaluation", "zarr.json"):
+        remedy = "Rename it: `evaluation`, `zarr.json` and names that start with `eval_`, `__` or `.` are taken."
+        raise InputError(f"{section}.{name}", "the name is reserved", remedy)
+    if not name.isprintable() or name != name.strip() or "/" in name or "\\" in name:
+        remedy = "Leave out slashes, control characters and spaces at either end."
+        raise InputError(section, f"{name!r} cannot be stored as a name", remedy)
+
+
+def _number(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _plain(variable: Variable) -> dict[str, Any]:
+    match variable:
+        case Fixed():
+            return {"value": variable.constant}
+        case Ordered():
+            return {"values": list(variable.values)}
+        case Choice():
+            return {"choices": list(variable.values)}
+        case Real() | Integer():
+            kind = {"type": "integer"} if isinstance(variable, Integer) else {}
+            scale = {"scale": "log"} if variable.log else {}
+            return {"lower": variable.lower, "upper": variable.upper, **kind, **scale}

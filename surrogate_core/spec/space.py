@@ -1,0 +1,88 @@
+"""The map between designs in the user's units and points of the unit cube."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Floats, Mask, Value
+from ..base.errors import InputError, table
+from .variables import Choice, Fixed, Free, Variable
+
+
+@dataclass(frozen=True)
+class Space:
+    """The variables in declared order. Fixed ones have no coordinate."""
+
+    variables: tuple[Variable, ...]
+
+    @cached_property
+    def free(self) -> tuple[Free, ...]:
+        return tuple(v for v in self.variables if not isinstance(v, Fixed))
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(v.name for v in self.variables)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.free)
+
+    @cached_property
+    def real(self) -> Mask:
+        """Which coordinates are continuous, (d,)."""
+        return np.array([v.levels == 0 for v in self.free])
+
+    @cached_property
+    def categorical(self) -> tuple[int, ...]:
+        """The coordinates that are labels: only their equality has a meaning."""
+        return tuple(i for i, v in enumerate(self.free) if isinstance(v, Choice))
+
+    @cached_property
+    def size(self) -> float:
+        """The number of different designs, rules aside."""
+        return math.inf if self.real.any() else math.prod(float(v.levels) for v in self.free)
+
+    @cached_property
+    def numeric(self) -> tuple[str, ...]:
+        """The names that a rule may use."""
+        samples = {v.name: v.constant if isinstance(v, Fixed) else v.value(0.5) for v in self.variables}
+        return tuple(name for name, sample in samples.items() if not isinstance(sample, str))
+
+    def snap(self, u: Floats) -> Floats:
+        """Points (k, d) clipped to the cube, with each discrete coordinate on its nearest level."""
+        snapped: Floats = np.clip(np.nan_to_num(np.asarray(u, dtype=float), nan=0.5), 0.0, 1.0)
+        for i in np.flatnonzero(~self.real):
+            snapped[..., i] = self.free[i].snap(snapped[..., i])
+        return snapped
+
+    def columns(self, u: Floats) -> dict[str, Any]:
+        """Each numeric variable's values at points (k, d)."""
+        numeric = set(self.numeric)
+        fixed = {v.name: float(v.constant) for v in self.variables if isinstance(v, Fixed) and v.name in numeric}
+        return fixed | {v.name: v.numbers(u[:, i]) for i, v in enumerate(self.free) if v.name in numeric}
+
+    def decode(self, u: Floats) -> dict[str, Value]:
+        """The design at one point (d,), fixed variables included."""
+        coordinates = iter(u)
+        return {v.name: v.constant if isinstance(v, Fixed) else v.value(next(coordinates)) for v in self.variables}
+
+    def encode(self, x: Mapping[str, Value]) -> Floats:
+        """The point (d,) of a design. A value outside its bounds falls outside the cube."""
+        return np.array([v.coordinate(x[v.name]) for v in self.free])
+
+    def holds(self, x: Mapping[str, Value]) -> bool:
+        """Whether every value is one that its variable can take."""
+        return all(v.holds(x[v.name]) for v in self.variables)
+
+    def read(self, x: object, place: str = "x") -> dict[str, Value]:
+        """A user's design, checked, in declared order and with the fixed variables filled in."""
+        given = table(x, place, self.names)
+        for v in self.free:
+            if v.name not in given:
+                raise InputError(place, f"{v.name!r} is missing", "Give a value for every variable.")
+        fixed = {v.name: v.constant for v in self.variables if isinstance(v, Fixed)}
+        return {v.name: v.read(given.get(v.name, fixed.get(v.name)), f"{place}.{v.name}") for v in self.variables}

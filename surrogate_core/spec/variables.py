@@ -1,0 +1,242 @@
+"""The kinds of variable. A free variable is one coordinate of the unit cube.
+
+A variable with `levels` values cuts its coordinate into as many equal cells, and a value sits at its cell's centre.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ..base import limits
+from ..base.arrays import Floats, Value
+from ..base.errors import InputError, number, one_of, table, whole
+
+
+@dataclass(frozen=True)
+class Real:
+    name: str
+    lower: float
+    upper: float
+    log: bool = False
+
+    @property
+    def levels(self) -> int:
+        return 0
+
+    def numbers(self, u: Floats) -> Floats:
+        """The values at coordinates `u`. The ends of the cube give the bounds exactly."""
+        x = _stretch(u, self.lower, self.upper, self.log)
+        return np.where(u <= 0, self.lower, np.where(u >= 1, self.upper, np.clip(x, self.lower, self.upper)))
+
+    def value(self, u: float) -> Value:
+        return float(self.numbers(np.array([u]))[0])
+
+    def coordinate(self, value: Any) -> float:
+        return float(_shrink(np.float64(value), self.lower, self.upper, self.log))
+
+    def snap(self, u: Floats) -> Floats:
+        return u
+
+    def holds(self, value: Any) -> bool:
+        return bool(self.lower <= value <= self.upper)
+
+    def read(self, value: object, place: str) -> Value:
+        """`value` in this variable's own type. It may lie outside the bounds."""
+        return _positive_if(self.log, number(value, place), place)
+
+
+@dataclass(frozen=True)
+class Integer:
+    name: str
+    lower: int
+    upper: int
+    log: bool = False
+
+    @property
+    def levels(self) -> int:
+        return self.upper - self.lower + 1
+
+    def numbers(self, u: Floats) -> Floats:
+        x = _stretch(u, self.lower - 0.5, self.upper + 0.5, self.log)
+        return np.clip(np.floor(x + 0.5), self.lower, self.upper)
+
+    def value(self, u: float) -> Value:
+        return int(self.numbers(np.array([u]))[0])
+
+    def coordinate(self, value: Any) -> float:
+        return float(_shrink(np.float64(value), self.lower - 0.5, self.upper + 0.5, self.log))
+
+    def snap(self, u: Floats) -> Floats:
+        return _shrink(self.numbers(u), self.lower - 0.5, self.upper + 0.5, self.log)
+
+    def holds(self, value: Any) -> bool:
+        return bool(self.lower <= value <= self.upper)
+
+    def read(self, value: object, place: str) -> Value:
+        return _positive_if(self.log, _exact(value, place), place)
+
+
+@dataclass(frozen=True)
+class _Listed:
+    name: str
+    values: tuple[Any, ...]
+
+    @property
+    def levels(self) -> int:
+        return len(self.values)
+
+    def cell(self, u: Floats) -> Any:
+        """The index into `values` at each coordinate."""
+        return np.clip(np.floor(u * self.levels), 0, self.levels - 1).astype(int)
+
+    def numbers(self, u: Floats) -> Floats:
+        return np.asarray(np.array(self.values, dtype=float)[self.cell(u)])
+
+    def value(self, u: float) -> Value:
+        value: Value = self.values[int(self.cell(np.array(u)))]
+        return value
+
+    def snap(self, u: Floats) -> Floats:
+        return np.asarray((self.cell(u) + 0.5) / self.levels)
+
+    def holds(self, value: Any) -> bool:
+        return value in self.values
+
+
+@dataclass(frozen=True)
+class Ordered(_Listed):
+    """One of some numbers, in ascending order."""
+
+    def coordinate(self, value: Any) -> float:
+        below = min(max(int(np.searchsorted(self.values, value, side="right")) - 1, 0), self.levels - 2)
+        low, high = self.values[below : below + 2]
+        return float((below + (value - low) / (high - low) + 0.5) / self.levels)
+
+    def read(self, value: object, place: str) -> Value:
+        amount = number(value, place)
+        return int(amount) if isinstance(self.values[0], int) and amount.is_integer() else amount
+
+
+@dataclass(frozen=True)
+class Choice(_Listed):
+    """One of some labels that have no order."""
+
+    def coordinate(self, value: Any) -> float:
+        """A label that is no longer listed gets a cell below the cube."""
+        return ((self.values.index(value) if value in self.values else -1) + 0.5) / self.levels
+
+    def read(self, value: Any, place: str) -> Value:
+        if value not in self.values:
+            raise InputError(place, f"unknown choice {value!r:.60}", f"Use one of {list(self.values)!r:.300}.")
+        label: Value = self.values[self.values.index(value)]
+        return label
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """A constant that is passed to the simulator."""
+
+    name: str
+    constant: Value
+
+    def holds(self, value: Any) -> bool:
+        return bool(value == self.constant)
+
+    def read(self, value: object, place: str) -> Value:
+        if not self.holds(value):
+            remedy = "Leave it out, or give the variable a range."
+            raise InputError(place, f"got {value!r:.60}, but the study fixes it at {self.constant!r}", remedy)
+        return self.constant
+
+
+Free = Real | Integer | Ordered | Choice
+Variable = Free | Fixed
+
+
+def parse_variable(name: str, entry: object) -> Variable:
+    """The variable that an entry of `[variables]` describes."""
+    place = f"variables.{name}"
+    spec = table(entry, place, ("lower", "upper", "type", "scale", "values", "choices", "value"))
+    forms = [key for key in ("value", "values", "choices") if key in spec]
+    if not forms:
+        return _ranged(name, spec, place)
+    if len(spec) > 1:
+        other = next(key for key in spec if key != forms[0])
+        raise InputError(place, f"{forms[0]!r} and {other!r} do not go together", "Remove one of them.")
+    place = f"{place}.{forms[0]}"
+    if isinstance(spec.get("value"), list | tuple):
+        raise InputError(place, "`value` fixes a variable at one value", "For a list, use `values` or `choices`.")
+    if "value" in spec:
+        return Fixed(name, _label(spec["value"], place))
+    labels = _labels(spec[forms[0]], place)
+    if "choices" in spec:
+        return Choice(name, labels)
+    if isinstance(labels[0], str | bool):
+        raise InputError(place, "ordered values must be numbers", "Use `choices` for labels.")
+    return Ordered(name, tuple(sorted(labels)))
+
+
+def _ranged(name: str, spec: Mapping[str, Any], place: str) -> Real | Integer:
+    if "lower" not in spec or "upper" not in spec:
+        raise InputError(place, "it has no range", "Give `lower` and `upper`, or `values`, `choices` or `value`.")
+    lower, upper = (number(spec[key], f"{place}.{key}") for key in ("lower", "upper"))
+    if lower >= upper:
+        remedy = f"Put `lower` below `upper`, or fix the variable with {{ value = {spec['lower']} }}."
+        raise InputError(place, f"lower ({lower:g}) is not below upper ({upper:g})", remedy)
+    if not math.isfinite(upper - lower):
+        raise InputError(place, "the range is too wide to compute with", "Narrow it.")
+    log = one_of(spec.get("scale", "linear"), f"{place}.scale", ("linear", "log")) == "log"
+    _positive_if(log, lower, f"{place}.lower")
+    if one_of(spec.get("type", "real"), f"{place}.type", ("real", "integer")) == "real":
+        return Real(name, lower, upper, log)
+    return Integer(name, _exact(spec["lower"], f"{place}.lower"), _exact(spec["upper"], f"{place}.upper"), log)
+
+
+def _label(value: object, place: str) -> Value:
+    if isinstance(value, str | bool):
+        return value
+    return _exact(value, place) if isinstance(value, Integral) else number(value, place)
+
+
+def _labels(entry: object, place: str) -> tuple[Any, ...]:
+    if not isinstance(entry, list | tuple | range | np.ndarray) or not 2 <= len(entry) <= limits.LEVELS:
+        remedy = "For a single one, fix the variable with `value`."
+        raise InputError(place, f"expected a list of 2 to {limits.LEVELS} items, got {entry!r:.60}", remedy)
+    labels: list[Any] = [_label(item, place) for item in entry]
+    kinds = {type(label) for label in labels}
+    if kinds == {int, float}:
+        labels = [float(label) for label in labels]
+    elif len(kinds) > 1:
+        raise InputError(place, "the items are of different kinds", "Make them all text or all numbers.")
+    if len(set(labels)) < len(labels):
+        raise InputError(place, "an item is listed twice", "Remove the repeat.")
+    return tuple(labels)
+
+
+def _exact(value: object, place: str) -> int:
+    amount = whole(value, place)
+    if abs(amount) > 1e15:
+        raise InputError(place, f"{amount} is too large for a whole number", "Stay within 1e15, or use a real.")
+    return amount
+
+
+def _positive_if(log: bool, amount: float, place: str) -> float:
+    if log and amount <= 0:
+        raise InputError(place, f"{amount:g} has no logarithm", 'Use a positive number, or remove scale = "log".')
+    return amount
+
+
+def _stretch(u: Floats, lower: float, upper: float, log: bool) -> Floats:
+    if log:
+        return np.exp(_stretch(u, math.log(lower), math.log(upper), False))
+    return lower + u * (upper - lower)
+
+
+def _shrink(x: Any, lower: float, upper: float, log: bool) -> Floats:
+    if log:
+        return _shrink(np.log(x), math.log(lower), math.log(upper), False)
+    return np.asarray((x - lower) / (upper - lower))

@@ -1,0 +1,1 @@
+"""The multi-objective genetic algorithms of Li (2007)."""

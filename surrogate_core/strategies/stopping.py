@@ -1,0 +1,61 @@
+"""The `[stop]` table: reasons to end a study before its budget."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..analysis import accuracy
+from ..base.errors import InputError
+from ..base.options import build, seconds
+from ..data import pareto
+from ..data.history import History
+from ..spec.problem import Problem
+
+
+@dataclass(frozen=True)
+class Stop:
+    time: float | None = None
+    """Seconds that the study may run, over all its runs. The flows keep the clock."""
+    target: float | None = None
+    """A value of the single objective that is good enough."""
+    stall: int | None = None
+    """Evaluations in a row that improve the best value or the hypervolume by no more than `tolerance`."""
+    tolerance: float = 1e-3
+    """As a share of the hypervolume, or of the gain of the best value over the median one."""
+    error: float | None = None
+    """A leave-one-out error, as a share of the output's range, under which every modelled output must stay..."""
+    patience: int = 5
+    """...for this many iterations in a row."""
+    ratio: float | None = None
+    """For `ego`: the ratio of the expected improvement to the size of the best value under which it stops."""
+    converged: bool = True
+    """Whether a strategy with a stopping rule of its own applies it."""
+
+    def reason(self, problem: Problem, history: History, progress: Sequence[Mapping[str, Any]]) -> str | None:
+        """Why the study should end, given the progress at each iteration and, last, now."""
+        if self.target is not None and (best := progress[-1].get("best")) is not None:
+            output = problem.outputs[problem.objectives[0]]
+            if output.sign * best <= output.sign * self.target:
+                return f"the target of {self.target:g} is reached"
+        if self.stall is not None and pareto.stalled(problem, history, self.stall, self.tolerance):
+            return f"the last {self.stall} evaluations brought no improvement"
+        if self.error is not None and accuracy.settled(progress, self.error, self.patience):
+            return f"the error has stayed under {self.error:g} for {self.patience} iterations"
+        return None
+
+
+def parse_stop(entry: object, problem: Problem) -> Stop:
+    """The rules in a `[stop]` table, checked against the problem."""
+    if isinstance(entry, Mapping) and entry.get("time") is not None:
+        entry = {**entry, "time": seconds(entry["time"], "stop.time")}
+    stop = build(Stop, {} if entry is None else entry, "stop")
+    for key in ("stall", "tolerance", "error", "patience", "ratio"):
+        if (value := getattr(stop, key)) is not None and value <= 0:
+            raise InputError(f"stop.{key}", f"got {value}", "Give a positive number.")
+    if stop.target is not None and len(problem.objectives) != 1:
+        raise InputError("stop.target", "a target needs exactly one objective", "Remove it, or use `stall`.")
+    if stop.stall is not None and not problem.objectives:
+        raise InputError("stop.stall", "no output is minimised or maximised", "Remove it, or use `error`.")
+    if stop.error is not None and not problem.modelled:
+        raise InputError("stop.error", 'no output has goal = "model"', "Remove it, or give an output that goal.")
+    return stop

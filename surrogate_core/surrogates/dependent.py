@@ -1,0 +1,126 @@
+"""Dependent metamodels (Li 2007, section 6.3.1): each output is kriged on the variables and on the other outputs.
+
+The system is solved by iteration from the independent models. Where that does not settle, or settles on values that
+the independent models rule out, their prediction stands.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ..base.arrays import Floats, Mask
+from ..data.history import History
+from ..kriging import KrigingModel
+from ..spec.problem import Problem
+from .fit import kriging_for
+
+_SWEEPS = 30
+_SETTLED = 1e-4
+"""A change between sweeps, as a share of the output's range, that counts as none."""
+_PLAUSIBLE = 3.0
+"""Standard deviations of the independent model within which a fixed point must lie."""
+_FOLDS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Coupled:
+    """The independent and the dependent model of each of m outputs."""
+
+    alone: Sequence[KrigingModel]
+    together: Sequence[KrigingModel]
+
+    @classmethod
+    def fit(cls, problem: Problem, history: History, starts: Mapping[str, Any]) -> Self:
+        u, y = history.u[history.done], history.y[history.done][:, list(problem.modelled)]
+        alone, together = [], []
+        for i, j in enumerate(problem.modelled):
+            kriging, start = kriging_for(problem, j), starts.get(problem.output_names[j], {})
+            alone.append(kriging.fit(u, y[:, i], start.get("independent")))
+            together.append(kriging.fit(np.hstack([u, np.delete(y, i, axis=1)]), y[:, i], start.get("dependent")))
+        return cls(alone, together)
+
+    @cached_property
+    def values(self) -> Floats:
+        """The outputs (n, m) at the rows."""
+        return np.column_stack([model.y for model in self.alone])
+
+    def join(self, u: Floats, y: Floats) -> Floats:
+        """Points (k, d + m) of the joint space, where the rows' outputs run from 0 to 1."""
+        return np.hstack([u, (y - self.values.min(axis=0)) / self._spans])
+
+    def solve(self, u: Floats) -> tuple[Floats, Mask]:
+        """The outputs (k, m) at points (k, d), and at which points they are the fixed point and not the fallback."""
+        first, std = np.array([model.predict(u, return_std=True) for model in self.alone]).transpose(1, 2, 0)
+        y, converged, active = first.copy(), np.zeros(len(u), dtype=bool), np.arange(len(u))
+        for _ in range(_SWEEPS):
+            if not len(active):
+                break
+            before = y[active]
+            for i, model in enumerate(self.together):
+                y[active, i] = model.predict(np.hstack([u[active], np.delete(y[active], i, axis=1)]))
+            settled = (abs(y[active] - before) <= _SETTLED * self._spans).all(axis=1)
+            plausible = (abs(y - first) <= _PLAUSIBLE * std + _SETTLED * self._spans)[active].all(axis=1)
+            converged[active[settled & plausible]] = True
+            active = active[plausible & ~settled]
+        return np.where(converged[:, None], y, first), converged
+
+    def predict(self, u: Floats, i: int) -> tuple[Floats, Floats]:
+        """Output i, with the independent model's deviation widened by how far the fixed point is from that model."""
+        mean, (first, std) = self.solve(u)[0][:, i], self.alone[i].predict(u, return_std=True)
+        return mean, np.hypot(std, mean - first)
+
+    @cached_property
+    def left_out(self) -> Floats:
+        """The outputs (n, m) solved without their own row or, with many rows, without a twentieth of all."""
+        folds, solved = np.arange(len(self.values)) % _FOLDS, np.empty(self.values.shape)
+        for fold in np.unique(folds):
+            rest = Coupled(*([_on(m, folds != fold) for m in models] for models in (self.alone, self.together)))
+            solved[folds == fold] = rest.solve(self.alone[0].X[folds == fold])[0]
+        return solved
+
+    @cached_property
+    def _spans(self) -> Floats:
+        spans = np.ptp(self.values, axis=0)
+        return np.asarray(np.where(spans > 0, spans, np.maximum(abs(self.values[0]), 1.0)))
+
+
+def _on(model: KrigingModel, rows: Mask) -> KrigingModel:
+    return replace(model, X=model.X[rows], y=model.y[rows], _L=None)
+
+
+@dataclass(frozen=True, eq=False)
+class CoupledOutput:
+    """Output i of a system, as a model."""
+
+    system: Coupled
+    i: int
+
+    @property
+    def y(self) -> Floats:
+        return self.system.values[:, self.i]
+
+    @property
+    def hyperparameters(self) -> dict[str, Any]:
+        alone, together = self.system.alone[self.i], self.system.together[self.i]
+        return {"independent": alone.hyperparameters, "dependent": together.hyperparameters}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The whole system as plain data, fit for JSON."""
+        alone, together = ([m.to_dict() for m in models] for models in (self.system.alone, self.system.together))
+        return {"kind": "dependent", "format": 1, "output": self.i, "independent": alone, "dependent": together}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        alone, together = ([KrigingModel.from_dict(m) for m in data[key]] for key in ("independent", "dependent"))
+        return cls(Coupled(alone, together), range(len(alone))[data["output"]])
+
+    def predict(self, X: Floats, return_std: bool = False) -> Any:
+        mean, std = self.system.predict(X, self.i)
+        return (mean, std) if return_std else mean
+
+    def leave_one_out(self) -> tuple[Floats, Floats]:
+        mean, (first, std) = self.system.left_out[:, self.i], self.system.alone[self.i].leave_one_out()
+        return mean, np.hypot(std, mean - first)
