@@ -5,7 +5,6 @@
 Times are processor seconds on one thread.
 """
 
-import argparse
 import resource
 import time
 import warnings
@@ -13,12 +12,14 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import product, starmap
 from multiprocessing import get_context
 from unittest import mock
 
 import numpy as np
 import pylibkriging
-from kriging_functions import FUNCTIONS
+from command import Cells, Options, main, table
+from problems.emulators import FUNCTIONS
 from scipy.linalg import blas, lapack
 from scipy.stats import gmean, qmc
 from sklearn.gaussian_process import GaussianProcessRegressor
@@ -97,30 +98,32 @@ def at_its_best(fits: list[Callable[..., Predict]], name: str, rows: int) -> np.
     return np.min([result for result in results if result[1] < 0.95] or results, axis=0)
 
 
-def fit() -> None:
+def fit(_: Options) -> None:
     """Each peer runs with a Gaussian and with a Matern 5/2 kernel."""
     peers = (
         [partial(libkriging, kernel=kernel) for kernel in ("gauss", "matern5_2")],
         [partial(scikit_learn, smooth=smooth) for smooth in (True, False)],
     )
-    print("| Function | Points | `Kriging()` | libKriging | scikit-learn |\n|---|---|---|---|---|")
     ratios = {rows: [] for rows in SIZES}
-    for name in FUNCTIONS:
-        for rows in SIZES:
-            results = np.array([measured(ours, name, rows), *(at_its_best(fits, name, rows) for fits in peers)])
-            print(f"| {name} | {rows} |", " | ".join(f"{t:.3g} s; {e:.1e}" for t, e in results), "|", flush=True)
-            ratios[rows].append([*results[1:, 0] / results[0, 0], *results[0, 1] / results[1:, 1]])
-    print("\n| Points | Speed over libKriging | scikit-learn | Error over libKriging | scikit-learn | In LAPACK |")
-    print("|---|---|---|---|---|---|")
-    for label, table in {**ratios, "all": np.vstack(list(ratios.values()))}.items():
+
+    def line(name: str, rows: int) -> Cells:
+        results = np.array([measured(ours, name, rows), *(at_its_best(fits, name, rows) for fits in peers)])
+        ratios[rows].append([*results[1:, 0] / results[0, 0], *results[0, 1] / results[1:, 1]])
+        return name, rows, *(f"{t:.3g} s; {e:.1e}" for t, e in results)
+
+    def summary(label: int | str, figures: np.ndarray) -> Cells:
         share = f"{lapack_share(label):.0%}" if label in SIZES else ""
-        print(f"| {label} |", " | ".join(f"{ratio:.2f}" for ratio in gmean(table)), f"| {share} |")
+        return label, *(f"{ratio:.2f}" for ratio in gmean(figures)), share
+
+    table(["Function", "Points", "`Kriging()`", "libKriging", "scikit-learn"], starmap(line, product(FUNCTIONS, SIZES)))
+    header = ["Points", "Speed over libKriging", "scikit-learn", "Error over libKriging", "scikit-learn", "In LAPACK"]
+    table(header, starmap(summary, {**ratios, "all": np.vstack(list(ratios.values()))}.items()))
 
 
-def refit() -> None:
+def refit(_: Options) -> None:
     """Rows come one by one until there are a tenth more, so the mean includes the refits that tune."""
-    print("| Points | A fit over the next refit | over the mean refit | Error over a fresh fit's |\n|---|---|---|---|")
-    for rows in SIZES:
+
+    def line(rows: int) -> Cells:
         ratios = []
         for name in FUNCTIONS:
             (X, y), (points, truth), times, model = data(name, rows + rows // 10), data(name, 2000, seed=0), [], None
@@ -131,41 +134,39 @@ def refit() -> None:
                 times.append(time.process_time() - began)
             warm, cold = (np.linalg.norm(m.predict(points) - truth) for m in (model, Kriging().fit(X, y)))
             ratios.append([times[0] / times[1], times[0] / np.mean(times[1:]), warm / cold])
-        print(f"| {rows} |", " | ".join(f"{ratio:.2f}" for ratio in gmean(ratios)), "|", flush=True)
+        return rows, *(f"{ratio:.2f}" for ratio in gmean(ratios))
+
+    table(["Points", "A fit over the next refit", "over the mean refit", "Error over a fresh fit's"], map(line, SIZES))
 
 
-def coverage() -> None:
+def coverage(options: Options) -> None:
     """The share of 1,000 test points inside the 95% interval, over five designs."""
-    sizes = (30, 100, 400)
-    print("| Function |", " | ".join(f"{rows} points" for rows in sizes), "|\n|---|---|---|---|")
-    for name in FUNCTIONS:
+    sizes, seeds = (30, 100, 400), options.seeds(5, first=11)
+
+    def line(name: str) -> Cells:
         points, truth = data(name, 1000, seed=0)
-        shares = np.empty((len(sizes), 5))
-        for i, seed in np.ndindex(shares.shape):
-            mean, std = Kriging().fit(*data(name, sizes[i], seed + 11)).predict(points, return_std=True)
-            shares[i, seed] = np.mean(abs(mean - truth) < 1.96 * std)
-        print(f"| {name} |", " | ".join(f"{share:.1%}" for share in shares.mean(axis=1)), "|", flush=True)
+        shares = np.empty((len(sizes), len(seeds)))
+        for i, j in np.ndindex(shares.shape):
+            mean, std = Kriging().fit(*data(name, sizes[i], seeds[j])).predict(points, return_std=True)
+            shares[i, j] = np.mean(abs(mean - truth) < 1.96 * std)
+        return name, *(f"{share:.1%}" for share in shares.mean(axis=1))
+
+    table(["Function", *(f"{rows} points" for rows in sizes)], options.map(line, list(FUNCTIONS)))
 
 
 def _large_fit() -> None:
     with threadpool_limits(1):
         seconds, error = measured(ours, "wing weight", 5000)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    print(f"5,000 points in 10 variables: {seconds:.1f} s, error {error:.1e}, the process peaks at {peak:.2f} GB")
+    cells = "5,000 points in 10 variables", f"{seconds:.1f}", f"{error:.1e}", f"{peak:.2f}"
+    table(["Fit", "Seconds", "Error", "Peak memory, GB"], [cells])
 
 
-def memory() -> None:
+def memory(_: Options) -> None:
     child = get_context("forkserver").Process(target=_large_fit)
     child.start()
     child.join()
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (fit, refit, coverage, memory)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("part", nargs="?", choices=parts, help="by default, all")
-    chosen = parser.parse_args().part
-    with threadpool_limits(1):
-        for part in [chosen] if chosen else parts:
-            parts[part]()
-            print()
+    main(__doc__, {part.__name__: part for part in (fit, refit, coverage, memory)})

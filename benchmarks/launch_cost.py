@@ -11,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import psutil
+from command import table
 from distributed import Client, LocalCluster
 
 from surrogate_core import Problem
@@ -64,9 +65,8 @@ def main() -> None:
         costs |= {label: evaluation_cost(c, entry, folder) for label, entry in SIMULATORS.items()}
     command = [sys.executable, "-c", "import numpy"]
     costs["new interpreter that imports NumPy"] = milliseconds(lambda ids: [subprocess.run(command) for _ in ids], 10)
-    print("| What | CPU time, ms | Bare Dask tasks |\n|---|---|---|")
-    for label, cost in costs.items():
-        print(f"| {label} | {cost:.1f} | {cost / costs['bare Dask task']:.1f} |")
+    rows = ([label, f"{cost:.1f}", f"{cost / costs['bare Dask task']:.1f}"] for label, cost in costs.items())
+    table(["What", "CPU time, ms", "Bare Dask tasks"], rows)
 
 
 if __name__ == "__main__":

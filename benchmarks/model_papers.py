@@ -1,9 +1,16 @@
 """The published figures of Li (2007), Jang et al. and Turner et al. (2003), with this project's beside them."""
 
 import itertools
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from model_runs import cached, judge, outcome, run, scores, steps, table, truth
+from command import Options, table
+from harness import Strategy, Trial, finish, own_run, rounds
+from keeping import kept_under
+from measures import errors, judge
+from problems.case import Case
+from problems.truth import sample
 
 from surrogate_core import Kriging
 from surrogate_core.problems import EXAMPLES
@@ -31,80 +38,87 @@ TURNER = [
 ]
 
 
-@cached
-def sdo(example, initial, seed):
+def built_in(name: str, budget: int | None = None) -> Case:
+    return replace(Case.of(EXAMPLES[name]), budget=budget or EXAMPLES[name].budget)
+
+
+def outcomes(case: Case, strategy: Strategy, options: Options) -> list[dict]:
+    """Each seed's errors, by output."""
+    return [own_run(case, seed, options.label, strategy)["models"] for seed in options.seeds(5)]
+
+
+def sdo(case: Case, initial: int, options: Options) -> list[dict]:
     """Li's use of SDO: minimise the mean less five deviations, after a maximum entropy design."""
-    first = [row.x for row in run(example, "max-entropy", seed, initial)[0].rows]
-    spec = {**example.spec, "outputs": {"y": {"goal": "minimize"}}}
-    strategy = {"name": "ego", "criterion": "sdo", "initial": initial}
-    return judge(example, *run(example, strategy, seed, spec=spec, given=first))
+    minimised = replace(case, spec={**case.spec, "outputs": {"y": {"goal": "minimize"}}})
+
+    def compute(seed: int) -> dict:
+        first = [row.x for row in finish(replace(case, budget=initial), seed, "max-entropy").rows]
+        return judge(case, finish(minimised, seed, {"name": "ego", "criterion": "sdo", "initial": initial}, first))
+
+    return [kept_under(options.label, f"{case.key}/sdo/{seed}", partial(compute, seed)) for seed in options.seeds(5)]
 
 
-def li(seeds):
+def li(options: Options) -> None:
     def rows():
         for (name, initial), published in LI.items():
-            example = EXAMPLES[name]
+            case = built_in(name)
             for method, figure in published.items():
                 strategy = {"name": "ace", "initial": initial} if method == "ace" else method
-                results = [
-                    sdo(example, initial, seed)
-                    if method == "sdo"
-                    else outcome(example, strategy, seed, example.budget, 1)
-                    for seed in seeds
-                ]
+                results = sdo(case, initial, options) if method == "sdo" else outcomes(case, strategy, options)
                 rmse, largest = np.median([[r["y"]["rmse"], r["y"]["max"]] for r in results], axis=0)
-                yield f"`{name}`, {example.budget}", method, figure, f"{rmse:.4f} / {largest:.3f}"
+                yield f"`{name}`, {case.budget}", method, figure, f"{rmse:.4f} / {largest:.3f}"
 
     table(["Problem, points", "Method", "Published RMSE / largest error", "Here"], rows())
 
 
-def li_designs(seeds):
+def li_designs(_: Options) -> None:
     """The errors on the thesis's own points, which depend on no strategy here."""
     example = EXAMPLES["li1"]
-    u, values = truth(example)
+    designs, values = sample(built_in("li1"))
     (name,) = example.spec["variables"]
+    u = np.array([[x[name]] for x in designs])
 
     def rows():
         for (label, figure), added in LI_ADDED.items():
             x = np.array([*LI_START, *map(float, added.split())])
             y = [example({name: each})["y"] for each in x]
             models = [Kriging(kernel, "constant").fit(x[:, None], y) for kernel in ("exponential", "gaussian")]
-            yield label, figure, *("{rmse:.3f} / {max:.3f}".format(**scores(m.predict(u), values["y"])) for m in models)
+            yield label, figure, *("{rmse:.3f} / {max:.3f}".format(**errors(m.predict(u), values["y"])) for m in models)
 
     table(["`li1`, the thesis's own points", "Published", "With its exponential kernel", "With a Gaussian one"], rows())
 
 
-def dependent(seeds):
+def dependent(options: Options) -> None:
     def rows():
         for strategy, figure in {"dependent": "0.05, 0.11", "max-entropy": "0.28, 0.39", "auto": ""}.items():
-            results = [outcome(EXAMPLES["li_pair"], strategy, seed, 20, 1) for seed in seeds]
+            results = outcomes(built_in("li_pair"), strategy, options)
             first, second = np.median([[r["y1"]["rmse"], r["y2"]["rmse"]] for r in results], axis=0)
             yield strategy, figure, f"{first:.1e}, {second:.3f}"
 
     table(["`li_pair`, 20 points", "Published RMSE of y1, y2", "Here"], rows())
 
 
-@cached
-def points_to_one_percent(strategy, seed):
+def points_to_one_percent(strategy: Strategy, seed: int) -> list[int]:
     """The first size with a mean relative error under 1%, on the paper's 9 x 9 grid and on random points."""
-    example, most = EXAMPLES["jang"], 60
-    tests = truth(example, np.array(list(itertools.product(np.linspace(0, 1, 9), repeat=2)))), truth(example)
+    case, most = built_in("jang", 60), 60
+    grid = [case.design(u) for u in itertools.product(np.linspace(0, 1, 9), repeat=2)]
+    tests = (grid, {"y": np.array([case.simulate(x)["y"] for x in grid])}), sample(case)
     if strategy == "olhd":
-        studies = (run(example, strategy, seed, size, batch=size)[0] for size in range(12, most))
+        studies = (finish(replace(case, budget=size, slots=size), seed, strategy) for size in range(12, most))
     else:
-        studies = steps(example, strategy, seed, most)
+        studies = rounds(Trial(case, seed), seed, strategy)
     sizes = [most, most]
     for study in studies:
         if len(study.rows) >= 12:
-            for i, (u, values) in enumerate(tests):
-                if np.mean(abs(study.models().by_output["y"].predict(u) / values["y"] - 1)) < 0.01:
+            for i, (designs, values) in enumerate(tests):
+                if np.mean(abs(study.predict(designs)["y"][0] / values["y"] - 1)) < 0.01:
                     sizes[i] = min(sizes[i], len(study.rows))
         if max(sizes) < most:
             break
     return sizes
 
 
-def jang(seeds):
+def jang(options: Options) -> None:
     def rows():
         by_sensitivity = {"name": "sp-maximin", "priority": "sensitivity"}
         for label, strategy, figure in [
@@ -114,15 +128,17 @@ def jang(seeds):
             ("olhd", "olhd", "29 or 30"),
             ("auto", "auto", ""),
         ]:
-            sizes = np.array([points_to_one_percent(strategy, seed) for seed in seeds]).T
+            count = partial(points_to_one_percent, strategy)
+            name, seeds = f"model/jang-to-one-percent/{label.replace(' ', '')}", options.seeds(5)
+            sizes = np.array([kept_under(options.label, f"{name}/{seed}", partial(count, seed)) for seed in seeds]).T
             yield label, figure, *(f"{np.median(each):g} ({each.min()} to {each.max()})" for each in sizes)
 
     table(["`jang`: points to 1% error", "Published", "Here, on the paper's grid", "On random points"], rows())
 
 
-def turner(seeds):
+def turner(options: Options) -> None:
     def correlation(name, size, strategy):
-        results = [outcome(EXAMPLES[name], strategy, seed, size, 1) for seed in seeds]
+        results = outcomes(built_in(name, size), strategy, options)
         return f"{np.median([r['y']['correlation'] for r in results]):.1%}"
 
     def rows():

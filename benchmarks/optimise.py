@@ -1,119 +1,158 @@
-"""`auto` for one objective against Optuna's GPSampler, egobox and BoTorch, and Sasena's comparison of criteria.
+"""`auto` for one objective against its peers, and Sasena's comparison of criteria.
 
-    python benchmarks/optimise.py [runs | further | parallel | proposing | failures | penalties | intervals | sasena]
+    python benchmarks/optimise.py saved --only rough,wide
 
-The peers' runs are kept in benchmarks/results/optimise; delete that folder to take them again.
+`saved` is the headline. `runs` and `further` count gaps down to 1e-12 and divide by the budget, which is kinder.
 """
 
-import argparse
 import time
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import astuple
-from functools import cache, partial
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import astuple, replace
+from functools import partial
+from itertools import starmap
 from typing import Any
 
 import numpy as np
-from optimise_further import FURTHER
-from optimise_peers import PEERS, peer_run
+import peers
+from command import Cells, Options, main, table
+from harness import finish, own_run
+from measures import NEVER, Run, gaps, runs_saved, runs_to
+from problems.case import Case
+from problems.single import EXACT, FAILURES, FIRST, FURTHER, SIMULATED, THIRDS
+from problems.truth import scales
+from problems.variants import failing, in_slots
+from sasena_metrics import SOLUTIONS, measure
 from scipy.stats import gmean
-from threadpoolctl import threadpool_limits
 
 from surrogate_core import Problem, Study
-from surrogate_core.problems import Example, single
-from surrogate_core.problems.sasena_metrics import SOLUTIONS, measure
 
-SEEDS = range(5)
-OWN_SEEDS = range(100, 111)
-EXAMPLES = {example.name: example for example in (*single.EXAMPLES, *FURTHER)}
-NEVER = 1.5
-"""The share of the budget that is charged for a result that is never reached."""
+BAYESIAN = (peers.OPTUNA, peers.EGOBOX, peers.BOTORCH)
+PEERS = (*BAYESIAN, peers.COBYQA, peers.LQ_CMA_ES)
 
 
-def finish(study: Study, simulate: Callable[[Mapping[str, Any]], Any], slots: int = 1) -> Study:
-    while not study.done:
-        for row in study.ask(slots):
-            study.tell(row.id, simulate(row.x))
-    return study
+def excuse(peer: peers.Peer, case: Case) -> str | None:
+    """BoTorch, by far the slowest peer, runs on the first problems only."""
+    return "too slow" if peer is peers.BOTORCH and case not in FIRST else peer.excuse(case)
 
 
-def gaps(example: Example, values: Any, length: int) -> np.ndarray:
-    """The best feasible value so far, less the optimum; it counts as reached within 1e-12 of its size."""
-    padded = np.append(values, np.full(length, np.inf))[:length]
-    return np.maximum(np.minimum.accumulate(padded) - example.optimum, 1e-12 * max(abs(example.optimum), 1))
+def peer_runs(case: Case, rivals: Sequence[peers.Peer]) -> dict[str, list[Run]]:
+    """The runs of those that can run. egobox accepts a small violation, so it has the better of two settings."""
+    found = {peer.name: peer.runs(case) for peer in rivals if not excuse(peer, case)}
+    if "egobox" in found and case.constraints and not peers.EGOBOX_WITH_MARGIN.excuse(case):
+        both = found["egobox"], peers.EGOBOX_WITH_MARGIN.runs(case)
+        found["egobox"] = min(both, key=lambda runs: median_gaps(case, runs)[-1])
+    if not found:
+        raise LookupError(f"No peer can run on {case.name}: pip install --group peers")
+    return found
 
 
-@cache
-def own_run(name: str, seed: int, slots: int = 1, target: float | None = None) -> tuple[np.ndarray, float]:
-    """The gap after each evaluation, and the seconds for each. More slots get as many rounds as half the budget."""
-    example, began = EXAMPLES[name], time.process_time()
-    budget = example.budget if slots == 1 else example.budget // 2 * slots
-    stop = None if target is None else {"target": example.optimum + target}
-    history = finish(Study(Problem.from_dict(example.spec), budget, seed, stop=stop), example, slots).history
-    values = np.where(history.feasible, history.y[:, 0], np.inf)
-    return gaps(example, values, budget), (time.process_time() - began) / len(history)
+def median_gaps(case: Case, runs: Sequence[Run]) -> np.ndarray:
+    return np.median([gaps(case, run) for run in runs], axis=0)
 
 
-def peer_gaps(example: Example, peers: Sequence[str] = tuple(PEERS)) -> dict[str, float]:
-    """Each peer's median final gap. egobox has the better of its two settings."""
-    final = {
-        peer: np.median([gaps(example, peer_run(peer, example, s)["values"], example.budget)[-1] for s in SEEDS])
-        for peer in peers
-    }
-    final["egobox"] = min(final["egobox"], final.pop("egobox-margin"))
-    return final
+def differences(case: Case, runs: Sequence[Run]) -> np.ndarray:
+    """The median gaps in the objective's units. The optimum counts as reached within 1e-12 of its size."""
+    return np.maximum(median_gaps(case, runs) * scales(case)["f"], 1e-12 * max(abs(case.optimum), 1))
 
 
-def needed(curves: list[np.ndarray], gap: float) -> float:
-    """The evaluations after which the median gap is at most `gap`."""
-    reached = np.flatnonzero(np.median(curves, axis=0) <= gap)
-    return reached[0] + 1 if len(reached) else np.inf
+def title(case: Case) -> str:
+    return f"{case.name} ({case.dimension}, {case.constraints}, {case.budget})"
 
 
-def compare(examples: Sequence[Example], rivals: Sequence[str]) -> None:
-    shown = [peer for peer in rivals if peer != "egobox-margin"]
-    print("| Problem (variables, constraints, budget) |", " | ".join(shown), "| `auto` | Share of evaluations |")
-    print("|---" * (len(shown) + 3) + "|")
-    shares, seconds = [], []
-    for example in examples:
-        name = example.name
-        peers, curves = peer_gaps(example, rivals), [own_run(name, seed)[0] for seed in OWN_SEEDS]
-        shares.append(min(needed(curves, min(peers.values())) / example.budget, NEVER))
-        timings = [np.median([peer_run(p, example, seed)["seconds"] for seed in SEEDS]) for p in peers]
-        seconds.append([*timings, np.median([own_run(name, seed)[1] for seed in OWN_SEEDS])])
-        shape = len(example.spec["variables"]), len(example.spec["outputs"]) - 1, example.budget
-        finals = " | ".join(f"{gap:.1e}" for gap in (*peers.values(), np.median(curves, axis=0)[-1]))
-        print(f"| {name} {shape} | {finals} | {shares[-1]:.2f}{' (lost)' * bool(shares[-1] > 1)} |", flush=True)
-    print(f"| **Geometric mean** |{' |' * len(shown)} | **{gmean(shares):.2f}** |")
-    print("| Seconds a point |", " | ".join(f"{value:.3f}" for value in gmean(seconds)), "| |")
+def saved(options: Options) -> None:
+    """Each peer's final median gap, and our runs to the target over the quickest peer's."""
+
+    def line(case: Case) -> tuple[Cells, float | None]:
+        if case.missing:
+            return [title(case), f"skipped: needs {' and '.join(case.missing)}"], None
+        seeds = options.seeds(3 if case.kind in ("wide", "program") else 7)
+        ours = median_gaps(case, [own_run(case, seed, options.label) for seed in seeds])
+        curves = {name: median_gaps(case, runs) for name, runs in peer_runs(case, PEERS).items()}
+        target, quickest, theirs, mine = runs_saved(ours, curves)
+        finals = [excuse(peer, case) or f"{curves[peer.name][-1]:.2%}" for peer in PEERS]
+        counts = f"{theirs:.0f}, {quickest}", "never" if mine > case.budget else f"{mine:.0f}", f"{mine / theirs:.2f}"
+        return [title(case), case.about, *finals, f"{ours[-1]:.2%}", f"{target:.2%}", *counts], mine / theirs
+
+    def lines() -> Iterator[Cells]:
+        for case, (cells, ratio) in zip(cases, options.map(line, cases), strict=True):
+            if ratio:
+                for group in (case.kind, *["all but exact"] * (case.kind != "exact"), "all"):
+                    ratios[group].append(ratio)
+            yield cells
+
+    cases, ratios = options.chosen((*FIRST, *FURTHER, *SIMULATED)), defaultdict(list)
+    header = ["Problem (variables, constraints, budget)", "Made with", *(peer.name for peer in PEERS), "`auto`"]
+    table([*header, "Target", "Quickest peer's runs", "`auto`'s runs", "Ratio"], lines())
+    groups = sorted(ratios.items(), key=lambda item: (item[0].startswith("all"), item[0] == "all"))
+    summary = ([kind, len(each), sum(r > 1 for r in each), f"{gmean(each):.2f}"] for kind, each in groups)
+    table(["Kind", "Problems", "Lost", "Geometric mean of the ratio"], summary)
 
 
-def runs() -> None:
-    compare(single.EXAMPLES, tuple(PEERS))
+def only_peers(options: Options) -> None:
+    """Take the peers' runs, and print their seconds for each evaluation."""
+
+    def line(case: Case) -> Cells:
+        found = peer_runs(case, PEERS)
+        return [title(case), *(excuse(peer, case) or f"{seconds(found[peer.name]):.3f}" for peer in PEERS)]
+
+    cases = [case for case in options.chosen((*FIRST, *FURTHER, *SIMULATED)) if not case.missing]
+    table(["Seconds a point", *(peer.name for peer in PEERS)], options.map(line, cases))
 
 
-def further() -> None:
-    """BoTorch, by far the slowest peer, is left out."""
-    compare(FURTHER, [peer for peer in PEERS if peer != "botorch"])
+def seconds(runs: Sequence[Run]) -> float:
+    return float(np.median([run["seconds"] for run in runs]))
 
 
-def parallel() -> None:
+def shares(cases: Sequence[Case], rivals: Sequence[peers.Peer], options: Options) -> None:
+    """The share of the budget at which `auto`'s median has the best peer's final result."""
+
+    def measured(case: Case) -> list[float]:
+        found = peer_runs(case, rivals) | {"auto": [own_run(case, seed, options.label) for seed in options.seeds(11)]}
+        if absent := [peer.name for peer in rivals if peer.name not in found]:
+            raise LookupError(f"{absent[0]} is needed: pip install --group peers")
+        curves = [differences(case, runs) for runs in found.values()]
+        share = min(runs_to(curves[-1], min(curve[-1] for curve in curves[:-1])) / case.budget, NEVER)
+        return [[curve[-1] for curve in curves], share, list(map(seconds, found.values()))]
+
+    def lines() -> Iterator[Cells]:
+        parts, times = [], []
+        for case, (finals, share, spent) in zip(cases, options.map(measured, cases), strict=True):
+            parts.append(share)
+            times.append(spent)
+            yield [title(case), *(f"{gap:.1e}" for gap in finals), f"{share:.2f}{' (lost)' * (share > 1)}"]
+        yield ["**Geometric mean**", *[""] * (len(rivals) + 1), f"**{gmean(parts):.2f}**"]
+        yield ["Seconds a point", *(f"{value:.3f}" for value in gmean(times))]
+
+    if cases := options.chosen(cases):
+        names = [peer.name for peer in rivals]
+        table(["Problem (variables, constraints, budget)", *names, "`auto`", "Share of evaluations"], lines())
+
+
+def parallel(options: Options) -> None:
     """Rounds until the median run has the best peer's final result, or that of one slot where this is worse."""
-    print("| Problem | Rounds, 1 slot | 8 slots | Ratio |\n|---|---|---|---|")
-    ratios = []
-    for example in single.EXAMPLES:
-        name = example.name
-        alone = [own_run(name, seed)[0] for seed in OWN_SEEDS]
-        gap = max(min(peer_gaps(example).values()), np.median(alone, axis=0)[-1])
-        together = [own_run(name, seed, 8, gap)[0] for seed in OWN_SEEDS[:9]]
-        one, eight = needed(alone, gap), np.ceil(needed(together, gap) / 8)
-        ratios.append(min(eight, NEVER * example.budget / 2) / one)
-        print(f"| {name} | {one:.0f} | {eight:.0f} | {ratios[-1]:.2f} |", flush=True)
-    print(f"| Geometric mean | | | {gmean(ratios):.2f} |")
+
+    def counts(case: Case) -> tuple[float, float, float]:
+        alone = differences(case, [own_run(case, seed, options.label) for seed in options.seeds(11)])
+        gap = max(min(differences(case, runs)[-1] for runs in peer_runs(case, BAYESIAN).values()), alone[-1])
+        wide, target = in_slots(case, 8, case.budget // 2 * 8), gap / scales(case)["f"]
+        together = differences(wide, [own_run(wide, seed, options.label, target=target) for seed in options.seeds(9)])
+        one, eight = runs_to(alone, gap), np.ceil(runs_to(together, gap) / 8)
+        return one, eight, min(eight, NEVER * case.budget / 2) / one
+
+    def lines() -> Iterator[Cells]:
+        ratios = []
+        for case, (one, eight, ratio) in zip(cases, options.map(counts, cases), strict=True):
+            ratios.append(ratio)
+            yield [case.name, f"{one:.0f}", f"{eight:.0f}", f"{ratio:.2f}"]
+        yield ["Geometric mean", "", "", f"{gmean(ratios):.2f}"]
+
+    if cases := options.chosen(FIRST):
+        table(["Problem", "Rounds, 1 slot", "8 slots", "Ratio"], lines())
 
 
-def proposing() -> None:
+def proposing(_: Options) -> None:
     """Ten variables. The first call starts from nothing, and the later ones from its state."""
-    print("| Done rows | Pending | Points asked for | First call | Later calls |\n|---|---|---|---|---|")
     names = [f"x{i}" for i in range(10)]
     variables = {name: {"lower": -2, "upper": 2} for name in names}
     problem = Problem.from_dict({"variables": variables, "outputs": {"f": {"goal": "minimize"}}})
@@ -122,7 +161,7 @@ def proposing() -> None:
         v = np.array(list(x.values()))
         return {"f": float(((v - 0.5) ** 2 + np.sin(2 * v + np.roll(v, 1))).sum())}
 
-    for rows, pending, count in ((500, 0, 1), (500, 0, 32), (500, 31, 1), (2000, 224, 32), (10_000, 0, 1)):
+    def line(rows: int, pending: int, count: int) -> Cells:
         study, times = Study(problem, budget=1000), []
         for point in np.random.default_rng(0).uniform(-2, 2, (rows, 10)).tolist():
             study.add(x := dict(zip(names, point, strict=True)), simulate(x))
@@ -133,83 +172,68 @@ def proposing() -> None:
             times.append(time.process_time() - began)
             for row in study.pending[:count]:
                 study.tell(row.id, simulate(row.x))
-        first = "" if pending else f"{times[0]:.2f} s"
-        print(f"| {rows} | {pending} | {count} | {first} | {np.mean(times[1:]):.2f} s |", flush=True)
+        return [rows, pending, count, "" if pending else f"{times[0]:.2f} s", f"{np.mean(times[1:]):.2f} s"]
+
+    sizes = (500, 0, 1), (500, 0, 32), (500, 31, 1), (2000, 224, 32), (10_000, 0, 1)
+    table(["Done rows", "Pending", "Points asked for", "First call", "Later calls"], starmap(line, sizes))
 
 
-def failures() -> None:
-    """A third of the box fails. The share of failures in the second half of 80 evaluations, over five seeds."""
-    cases = {
-        "branin, a corner fails": ("branin", lambda u: u.sum() < np.sqrt(2 / 3)),
-        "branin, a disc in the middle fails": ("branin", lambda u: np.pi * ((u - 0.5) ** 2).sum() < 1 / 3),
-        "hartmann6, a slab beside the optimum fails": ("hartmann6", lambda u: u[5] > 2 / 3),
-        "hartmann3, a slab that holds the optimum fails": ("hartmann3", lambda u: u[0] < 1 / 3),
-        "rosenbrock4, a slab that holds the optimum fails": ("rosenbrock4", lambda u: u[3] > 2 / 3),
-    }
-    print("| Case | Mean | Worst seed |\n|---|---|---|")
-    for label, (name, fails) in cases.items():
-        problem = Problem.from_dict(EXAMPLES[name].spec)
+def failures(options: Options) -> None:
+    """A third of the box fails. The share of failures in the second half of 80 evaluations."""
 
-        def simulate(x: Mapping[str, Any], name: str = name, fails: Any = fails, problem: Problem = problem) -> Any:
-            return None if fails(problem.space.encode(x)) else EXAMPLES[name](x)
+    def line(case: Case) -> Cells:
+        failed = [np.mean(own_run(case, seed, options.label)["failed"][40:]) for seed in options.seeds(5, first=0)]
+        return [case.about, f"{np.mean(failed):.1%}", f"{max(failed):.1%}"]
 
-        shares = [finish(Study(problem, 80, seed), simulate).history.failed[40:].mean() for seed in SEEDS]
-        print(f"| {label} | {np.mean(shares):.1%} | {max(shares):.1%} |", flush=True)
+    table(["Case", "Mean", "Worst seed"], options.map(line, options.chosen(FAILURES)))
 
 
-def penalties() -> None:
+def penalties(options: Options) -> None:
     """The median final gap when a third of the box fails, and when it gives 1e10 for every output instead."""
-    print("| Problem | It fails | It returns 1e10 |\n|---|---|---|")
-    for name, axis, side in (("camel", 0, 1), ("rosenbrock4", 0, 0), ("spring", 0, 1), ("g9", 1, 0)):
-        example, problem, cells = EXAMPLES[name], Problem.from_dict(EXAMPLES[name].spec), []
-        for bad in (None, dict.fromkeys(problem.output_names, 1e10)):
-            simulate = partial(_spoilt, example, problem, axis, side, bad)
-            bests = [finish(Study(problem, example.budget, seed), simulate).best() for seed in OWN_SEEDS]
-            cells.append(f"{np.median([row.outputs['f'] if row else np.inf for row in bests]) - example.optimum:.0e}")
-        print(f"| {name} |", " | ".join(cells), "|", flush=True)
+
+    def line(case: Case) -> Cells:
+        variants = (failing(case, THIRDS[case.name], penalty) for penalty in (None, 1e10))
+        finals = (differences(v, [own_run(v, seed, options.label) for seed in options.seeds(11)])[-1] for v in variants)
+        return [case.name, *(f"{gap:.0e}" for gap in finals)]
+
+    table(["Problem", "It fails", "It returns 1e10"], options.map(line, options.chosen(map(EXACT.get, THIRDS))))
 
 
-def _spoilt(example: Example, problem: Problem, axis: int, side: int, bad: Any, x: Mapping[str, Any]) -> Any:
-    return bad if abs(problem.space.encode(x)[axis] - side) < 1 / 3 else example(x)
-
-
-def intervals() -> None:
+def intervals(options: Options) -> None:
     """How often the objective lies in the 95% interval of `predict`, all over the box, once a study has ended."""
-    shares = []
-    for example in EXAMPLES.values():
-        problem = Problem.from_dict(example.spec)
-        designs = [problem.space.decode(u) for u in np.random.default_rng(0).random((400, problem.space.dimension))]
-        truth = np.array([example(x)["f"] for x in designs])
-        for seed in OWN_SEEDS[:3]:
-            mean, std = finish(Study(problem, example.budget, seed), example).predict(designs)["f"]
-            shares.append(np.mean(abs(mean - truth) <= 1.96 * std))
-    poor = np.mean(np.array(shares) < 0.8)
-    print(f"{len(shares)} studies: {np.mean(shares):.1%} on average; under 80% in {poor:.0%}; least {min(shares):.0%}")
+
+    def coverages(case: Case) -> list[float]:
+        designs = [case.design(u) for u in np.random.default_rng(0).random((400, case.dimension))]
+        truth = np.array([case.simulate(x)["f"] for x in designs])
+        predictions = (finish(case, seed).predict(designs)["f"] for seed in options.seeds(3))
+        return [np.mean(abs(mean - truth) <= 1.96 * std) for mean, std in predictions]
+
+    if cases := options.chosen(EXACT.values()):
+        held = np.concatenate(list(options.map(coverages, cases)))
+        cells = [len(held), f"{held.mean():.1%}", f"{np.mean(held < 0.8):.0%}", f"{held.min():.0%}"]
+        table(["Studies", "Mean coverage", "Studies under 80%", "Least"], [cells])
 
 
-def sasena() -> None:
+def sasena(options: Options) -> None:
     """One run of 100 evaluations for each criterion: x_1%; f_1%; x_*; RMS."""
     criteria = {f"ei, g = {g}": {"g": g} for g in (1, 5, 10)} | {"ei, penalty": {"constraints": "penalty"}}
     criteria |= {name: {"criterion": name} for name in ("cool", "wb1", "wb2", "wb3", "maxvar", "sdo", "switch")}
-    print("| Criterion |", " | ".join(SOLUTIONS), "|\n|---|---|---|---|---|")
-    for label, options in criteria.items():
-        cells = []
-        for example in map(EXAMPLES.get, SOLUTIONS):
-            study = finish(Study(Problem.from_dict(example.spec), 100, 0, {"name": "ego", **options}), example)
-            cells.append("{:.0f}; {:.0f}; {:.0e}; {:.0e}".format(*astuple(measure(study, example))).replace("inf", "-"))
-        print(f"| {label} |", " | ".join(cells), "|", flush=True)
+    cases, seed = options.chosen(replace(EXACT[name], budget=100) for name in SOLUTIONS), options.seeds(1, first=0)[0]
+
+    def line(label: str) -> Cells:
+        found = (measure(finish(case, seed, {"name": "ego", **criteria[label]}), case) for case in cases)
+        return [label, *("{:.0f}; {:.0f}; {:.0e}; {:.0e}".format(*astuple(each)).replace("inf", "-") for each in found)]
+
+    table(["Criterion", *(case.name for case in cases)], options.map(line, list(criteria)))
 
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (runs, further, parallel, proposing, failures, penalties, intervals, sasena)
+        "peers": only_peers,
+        "saved": saved,
+        "runs": partial(shares, FIRST, BAYESIAN),
+        "further": partial(shares, FURTHER, BAYESIAN[:2]),
     }
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("part", nargs="*", help=f"some of {', '.join(parts)}; by default, all")
-    chosen = parser.parse_args().part
-    if unknown := set(chosen) - set(parts):
-        parser.error(f"unknown part {unknown.pop()!r}")
-    with threadpool_limits(1):
-        for part in chosen or parts:
-            parts[part]()
-            print()
+    main(
+        __doc__, parts | {part.__name__: part for part in (parallel, proposing, failures, penalties, intervals, sasena)}
+    )

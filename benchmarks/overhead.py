@@ -14,6 +14,7 @@ import time
 from pathlib import Path
 
 import psutil
+from command import table
 from distributed import Client, LocalCluster
 
 import surrogate_flows
@@ -68,14 +69,14 @@ def main() -> None:
         starts = sorted(row.started for row in surrogate_flows.run(spec, store=Path(folder) / "cost.zarr").rows)
         files = sum(len(names) for _, _, names in os.walk(Path(folder) / "cost.zarr"))
     ours = (starts[-BATCH] - starts[BATCH]) / (count - 2 * BATCH)
-    print(f"a bare Dask task: {bare * 1e3:.2f} ms; an evaluation: {ours * 1e3:.2f} ms; ratio {ours / bare:.1f}")
+    lines = [("A bare Dask task", f"{bare * 1e3:.2f} ms"), ("An evaluation", f"{ours * 1e3:.2f} ms")]
+    lines.append(("Their ratio", f"{ours / bare:.1f}"))
     for rows in (1000, count - BATCH):
         window = [commit for commit in commits if rows - 5 * BATCH < commit[0] <= rows]
         per_row = sum(seconds for _, seconds, _ in window) / (5 * BATCH)
-        print(
-            f"at {rows} rows: commits take {per_row * 1e3:.3f} ms a row; the driver holds {window[-1][2] / 1e6:.0f} MB"
-        )
-    print(f"the store has {files} files")
+        lines.append((f"Processor time of commits, for each row, at {rows:,} rows", f"{per_row * 1e3:.3f} ms"))
+        lines.append(("The driver's memory then", f"{window[-1][2] / 1e6:.0f} MB"))
+    table(["What", "Measured"], [*lines, ("Files in the store at the end", files)])
 
 
 if __name__ == "__main__":

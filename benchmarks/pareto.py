@@ -1,128 +1,124 @@
-"""The strategies for Pareto fronts, against their papers and against Optuna's GPSampler.
+"""The strategies for Pareto fronts, against Optuna's GPSampler and against their papers.
 
-    python benchmarks/pareto.py [li | lee | auto | peer | many]
-
-Finished runs are kept in benchmarks/results/pareto; delete that folder to take them again.
+python benchmarks/pareto.py peer rough
 """
 
-import argparse
 import multiprocessing
 import resource
 import time
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
-from keeping import kept
-from pareto_fronts import shares
-from pareto_peer import run_optuna
-from pareto_problems import RESULTS, from_pymoo, problems
-from pareto_study import run_study
+from command import Cells, Options, main, table
+from harness import Strategy, own_run
+from measures import NEVER, Run, missing, runs_to
+from peers import OPTUNA_FOR_FRONTS
+from problems.case import Case
+from problems.fronts import BUILT_IN, COMPARED, FIVE_OBJECTIVES, ROUGH, from_pymoo
 from scipy.stats import gmean
 from threadpoolctl import threadpool_limits
 
-from surrogate_core import Problem, Study
+from surrogate_core import Study
 
-SEEDS, PEER_SEEDS = range(200, 210), range(100, 105)
-NEVER = 1.5
-"""The share of the budget that is charged for a result that is never reached."""
 GENETIC = ("moga", "k-moga", "improved-moga")
 LI = {"zdt1": (398, 172, 102), "zdt2": (417, 156, 71), "zdt3": (485, 243, 149), "gear_train": (471, 234, 203)}
-LI_BUDGET = 1000
 LEE = {"osyczka_kundu": 378, "valley": 85}
 AUTO = {"osyczka_kundu": 40, "valley": 30, "zdt1": 30, "zdt2": 40, "zdt3": 45}
-COMPARED = (
-    *("zdt1", "zdt2", "zdt3", "osyczka_kundu_simulated", "valley_simulated", "branin_currin", "four_bar_truss"),
-    *("vehicle_safety", "dtlz2", "tnk", "welded_beam", "bnh", "srn"),
-)
 
 
-def runs(name, method, budget=None, batch=1, **options):
-    """The results of a method on a problem, one for each seed."""
-    example = problems()[name]
-    if method == "optuna":
-        seeds, run = PEER_SEEDS, partial(run_optuna, example)
-    else:
-        seeds, run = (
-            SEEDS,
-            partial(run_study, example, strategy={"name": method, **options}, budget=budget, batch=batch),
-        )
-    return [kept(RESULTS / f"{name}.{method}.{seed}.json", partial(run, seed)) for seed in seeds]
+def own_runs(case: Case, options: Options, strategy: Strategy = "auto") -> list[Run]:
+    """The defaults for fronts were chosen on seeds below 200."""
+    return [own_run(case, seed, options.label, strategy) for seed in options.seeds(10, first=200)]
 
 
-def curves(name, results):
-    """Shares of the true hypervolume (seeds, evaluations). A run that has stopped keeps its last one."""
-    each = [shares(name, result["rows"]) for result in results]
-    return np.array([np.pad(curve, (0, max(map(len, each)) - len(curve)), "edge") for curve in each])
+def curves(case: Case, runs: Sequence[Run]) -> np.ndarray:
+    """The missing shares of the true hypervolume, by seed and evaluation."""
+    return np.array([missing(case, run) for run in runs])
 
 
-def first(curve, level):
-    """The number of evaluations at which the median share reaches `level`, or None."""
-    reached = np.flatnonzero(np.median(curve, axis=0) >= level)
-    return int(reached[0]) + 1 if len(reached) else None
+def first(curve: np.ndarray, level: float) -> str:
+    """The evaluations until the median run misses at most `level`."""
+    return f"{runs_to(np.median(curve, axis=0), level):.0f}".replace("inf", "never")
 
 
-def row(*cells):
-    print("| " + " | ".join("never" if cell is None else str(cell) for cell in cells) + " |", flush=True)
+def in_time(curve: np.ndarray, count: int) -> str:
+    return f"{(curve[:, count - 1] <= 0.03).sum()} of {len(curve)}"
 
 
-def heading(*cells):
-    print()
-    row(*cells)
-    print("|---" * len(cells) + "|")
+def li(options: Options) -> None:
+    def lines(case: Case) -> list[Cells]:
+        population = 50 if case.name == "gear_train" else 30
+        results = [own_runs(case, options, {"name": name, "population": population}) for name in GENETIC]
+        found, rows = [curves(case, runs) for runs in results], []
+        common = max(np.median(curve[:, -1]) for curve in found)
+        for method, published, runs, curve in zip(GENETIC, LI[case.name], results, found, strict=True):
+            counts = np.array([len(run["seen"]) for run in runs])
+            stopped, share = f"{(counts < case.budget).sum()} of {len(counts)}", f"{1 - np.median(curve[:, -1]):.1%}"
+            reached = f"{first(curve, common)} ({1 - common:.1%})"
+            rows.append([case.name, method, published, round(counts.mean()), stopped, share, reached])
+        return rows
+
+    cases = options.chosen(replace(BUILT_IN[name], budget=1000, slots=50) for name in LI)
+    header = ["Problem", "Method", "Published", "Evaluations", "Stopped by its rule", "Share", "To the common share"]
+    table(header, chain.from_iterable(options.map(lines, cases)))
 
 
-def li():
-    heading("Problem", "Method", "Published", "Evaluations", "Stopped by its rule", "Share", "To the common share")
-    for name, published in LI.items():
-        results = [runs(name, m, LI_BUDGET, 50, population=50 if name == "gear_train" else 30) for m in GENETIC]
-        found = [curves(name, each) for each in results]
-        common = min(np.median(curve[:, -1]) for curve in found)
-        for method, count, each, curve in zip(GENETIC, published, results, found, strict=True):
-            counts = np.array([len(result["rows"]) for result in each])
-            stopped, share = f"{(counts < LI_BUDGET).sum()} of {len(counts)}", f"{np.median(curve[:, -1]):.1%}"
-            row(name, method, count, round(counts.mean()), stopped, share, f"{first(curve, common)} ({common:.1%})")
+def lee(options: Options) -> None:
+    def line(case: Case) -> Cells:
+        runs, published = own_runs(case, options, "mo-asmo"), LEE[case.name]
+        curve, stop = curves(case, runs), round(np.mean([len(run["seen"]) for run in runs]))
+        share, broken = f"{1 - np.median(curve[:, -1]):.1%}", sum(run["broken"] for run in runs)
+        return [case.name, published, first(curve, 0.03), in_time(curve, published), stop, share, broken]
+
+    cases = options.chosen(replace(BUILT_IN[name], budget=378, slots=5) for name in LEE)
+    header = ["Problem", "Published", "To 97%", "Seeds with 97% in time", "Stops at", "Share then", "Broken rules"]
+    table(header, options.map(line, cases))
 
 
-def lee():
-    heading("Problem", "Published", "To 97%", "Seeds with 97% in time", "Stops at", "Share then", "Broken rules")
-    for name, published in LEE.items():
-        results = runs(name, "mo-asmo", 378, 5)
-        curve, stop = curves(name, results), round(np.mean([len(result["rows"]) for result in results]))
-        in_time, broken = (curve[:, :published][:, -1] >= 0.97).sum(), sum(result["broken"] for result in results)
-        share = f"{np.median(curve[:, -1]):.1%}"
-        row(name, published, first(curve, 0.97), f"{in_time} of {len(curve)}", stop, share, broken)
+def auto(options: Options) -> None:
+    def line(case: Case) -> Cells:
+        curve = curves(case, own_runs(case, options))
+        return [case.name, AUTO[case.name], first(curve, 0.03), in_time(curve, AUTO[case.name])]
+
+    cases = options.chosen(map(BUILT_IN.get, AUTO))
+    table(["Problem", "Target", "Evaluations to 97%", "Seeds with 97% in time"], options.map(line, cases))
 
 
-def auto():
-    heading("Problem", "Target", "Evaluations to 97%", "Seeds with 97% in time")
-    for name, target in AUTO.items():
-        curve = curves(name, runs(name, "auto"))
-        row(name, target, first(curve, 0.97), f"{(curve[:, target - 1] >= 0.97).sum()} of {len(curve)}")
+def against_optuna(cases: Sequence[Case], options: Options) -> None:
+    """The evaluations until `auto` has Optuna's final result, over the budget and over Optuna's own to it."""
+
+    def line(case: Case) -> tuple[Cells, tuple[float, float, float]]:
+        both = OPTUNA_FOR_FRONTS.runs(case), own_runs(case, options)
+        theirs, ours = (np.median(curves(case, runs), axis=0) for runs in both)
+        count = min(runs_to(ours, theirs[-1]), NEVER * case.budget)
+        share, ratio = count / case.budget, count / runs_to(theirs, theirs[-1])
+        slow, fast = (np.median([run["seconds"] for run in runs]) for runs in both)
+        cells = f"{theirs[-1]:.1%}", f"{ours[-1]:.1%}", f"{share:.2f}", f"{ratio:.2f}", f"{slow:.2f}", f"{fast:.3f}"
+        return [f"{case.name} ({case.budget})", *cells, f"{slow / fast:.1f}"], (share, ratio, slow / fast)
+
+    def lines() -> Iterator[Cells]:
+        figures = []
+        for cells, each in options.map(line, cases):
+            figures.append(each)
+            yield cells
+        share, ratio, speed = gmean(figures)
+        yield ["Geometric mean", "", "", f"{share:.2f}", f"{ratio:.2f}", "", "", f"{speed:.1f}"]
+
+    header = ["Problem (budget)", "Optuna's gap", "`auto`'s gap", "Share of evaluations", "Over Optuna's runs"]
+    if cases := options.chosen(cases):
+        table([*header, "Optuna, s", "`auto`, s", "Speed"], lines())
 
 
-def peer():
-    heading(
-        "Problem (budget)", "Optuna's gap", "`auto`'s gap", "Share of evaluations", "Optuna, s", "`auto`, s", "Speed"
-    )
-    parts, speeds = [], []
-    for name in COMPARED:
-        both, budget = (runs(name, "optuna"), runs(name, "auto")), problems()[name].budget
-        theirs, ours = (curves(name, results) for results in both)
-        parts.append((first(ours, np.median(theirs[:, -1])) or NEVER * budget) / budget)
-        slow, fast = (np.median([result["seconds"] for result in results]) for results in both)
-        speeds.append(slow / fast)
-        gaps = (f"{1 - np.median(curve[:, -1]):.1%}" for curve in (theirs, ours))
-        row(f"{name} ({budget})", *gaps, f"{parts[-1]:.2f}", f"{slow:.2f}", f"{fast:.3f}", f"{speeds[-1]:.1f}")
-    row("Geometric mean", "", "", f"{gmean(parts):.2f}", "", "", f"{gmean(speeds):.1f}")
-
-
-def large_batch(count):
+def large_batch(count: int) -> tuple[float, float]:
     """Processor seconds and peak megabytes for a batch with six objectives, ten variables and 500 imported rows."""
-    example = from_pymoo("dtlz2", count, n_var=10, n_obj=6)
-    study = Study(Problem.from_dict(example.spec), count)
+    case = from_pymoo("dtlz2", count, n_var=10, n_obj=6)
+    study = Study(case.problem, count)
     for u in np.random.default_rng(0).random((500, 10)):
-        study.add(x := study.problem.space.decode(u), example(x))
+        study.add(x := case.design(u), case.simulate(x))
     with threadpool_limits(1):
         started = time.process_time()
         assert len(study.ask(count)) == count
@@ -130,23 +126,20 @@ def large_batch(count):
     return time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def many():
-    heading("Batch, with six objectives and 500 rows", "Seconds", "Peak memory, MB")
-    for count in (8, 32):
+def many(options: Options) -> None:
+    def timed(count: int) -> Cells:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             seconds, megabytes = fresh.submit(large_batch, count).result()
-        row(count, f"{seconds:.1f}", round(megabytes))
-    heading("DTLZ2 with five objectives", "Share at 40 evaluations", "At 80")
-    for method in ("sobol", "auto"):
-        curve = np.median(curves("dtlz2_5", runs("dtlz2_5", method, 80, 4)), axis=0)
-        row(method, f"{curve[39]:.0%}", f"{curve[79]:.0%}")
+        return [count, f"{seconds:.1f}", round(megabytes)]
+
+    def shares(method: str) -> Cells:
+        curve = 1 - np.median(curves(FIVE_OBJECTIVES, own_runs(FIVE_OBJECTIVES, options, method)), axis=0)
+        return [method, f"{curve[39]:.0%}", f"{curve[79]:.0%}"]
+
+    table(["Batch, with six objectives and 500 rows", "Seconds", "Peak memory, MB"], map(timed, (8, 32)))
+    table(["DTLZ2 with five objectives", "Share at 40 evaluations", "At 80"], options.map(shares, ("sobol", "auto")))
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (li, lee, auto, peer, many)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("table", nargs="?", choices=tables)
-    wanted = parser.parse_args().table
-    with threadpool_limits(1):
-        for key in [wanted] if wanted else tables:
-            tables[key]()
+    parts = {"peer": partial(against_optuna, COMPARED), "rough": partial(against_optuna, ROUGH)}
+    main(__doc__, parts | {part.__name__: part for part in (auto, li, lee, many)})

@@ -13,6 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from command import Cells, Options, main, table
 
 from surrogate_core import Study
 from surrogate_core.data.history import Row
@@ -67,9 +68,8 @@ def fill(name: str, store: Path) -> Study:
         return writer.stored.study()
 
 
-def size() -> None:
-    print("| Problem | Variables | Outputs | Goal | CPU seconds | Wall seconds | MB |\n|---|---|---|---|---|---|---|")
-    for name in SIZED:
+def size(_: Options) -> None:
+    def line(name: str) -> Cells:
         with tempfile.TemporaryDirectory() as folder:
             problem = fill(name, store := Path(folder, "study.zarr")).problem
             before, start = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.monotonic()
@@ -79,15 +79,24 @@ def size() -> None:
             cpu, wall = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, time.monotonic() - start
             megabytes = store.with_suffix(".html").stat().st_size / 1e6
         goal = ("model", "best", "front")[min(len(problem.objectives), 2)]
-        shape = f"{problem.space.dimension} | {len(problem.outputs)} | {goal}"
-        print(f"| {name} | {shape} | {cpu:.1f} | {wall:.1f} | {megabytes:.1f} |", flush=True)
+        return (
+            name,
+            problem.space.dimension,
+            len(problem.outputs),
+            goal,
+            f"{cpu:.1f}",
+            f"{wall:.1f}",
+            f"{megabytes:.1f}",
+        )
+
+    table(["Problem", "Variables", "Outputs", "Goal", "CPU seconds", "Wall seconds", "MB"], map(line, SIZED))
 
 
-def verdict() -> None:
+def verdict(options: Options) -> None:
     """More runs helped if doubling their number gained over 1% of the whole gain."""
     helped = defaultdict(list)
     for name in JUDGED:
-        for seed in (11, 12):
+        for seed in options.seeds(2, first=11):
             example = EXAMPLES[name]
             studyfile = load({"budget": 60, "seed": seed, **example.spec})
             study, verdicts, bests = Study(studyfile.problem, 60, seed), {}, {}
@@ -101,14 +110,9 @@ def verdict() -> None:
             whole = np.median(feasible[:8]) - feasible.min()
             for count, said in verdicts.items():
                 helped[said].append(bests[count] - bests[2 * count] > WORTH * whole)
-    print("| Verdict | Reports | More runs helped |\n|---|---|---|")
-    for said in ("likely", "maybe", "unlikely"):
-        print(f"| {said} | {len(helped[said])} | {sum(helped[said])} |")
+    rows = ([said, len(helped[said]), sum(helped[said])] for said in ("likely", "maybe", "unlikely"))
+    table(["Verdict", "Reports", "More runs helped"], rows)
 
 
 if __name__ == "__main__":
-    parts = {"size": size, "verdict": verdict}
-    if set(sys.argv[1:]) - set(parts):
-        sys.exit(__doc__)
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    main(__doc__, {"size": size, "verdict": verdict})

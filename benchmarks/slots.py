@@ -15,6 +15,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from command import table
 
 import surrogate_flows
 from surrogate_core.problems import EXAMPLES
@@ -54,8 +55,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         study = surrogate_flows.run(spec, store=Path(folder) / "slots.zarr")
     share, rate = busy_share(study.rows, options.slots)
-    print(f"{options.slots} slots, {options.mode}: {share:.1%} busy, {rate:.1f} evaluations a second", end="; ")
-    print(f"{len(study.rows)} evaluations in {len(study.iterations)} iterations")
+    cells = options.slots, options.mode, f"{share:.1%}", f"{rate:.1f}", len(study.rows), len(study.iterations)
+    table(["Slots", "Mode", "Busy", "Evaluations a second", "Evaluations", "Iterations"], [cells])
 
 
 if __name__ == "__main__":

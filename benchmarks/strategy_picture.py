@@ -4,10 +4,10 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from model_runs import cached, run
+from harness import finish
+from keeping import core_hash, kept_under
+from problems.case import Case
 from threadpoolctl import threadpool_limits
-
-from surrogate_core.problems.base import Example
 
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "strategies.png"
 BUDGET = 40
@@ -32,11 +32,11 @@ def simulate(x):
     return {"f": (a - 0.25) ** 2 + (b - 0.3) ** 2 + ripples, "g": (a - 0.8) ** 2 + (b - 0.15) ** 2}
 
 
-@cached
 def points(strategy, goal):
     spec = {"variables": {name: {"lower": 0, "upper": 1} for name in "ab"}, "outputs": GOALS[goal]}
     budget = 4 * BUDGET if "moga" in strategy else BUDGET
-    return run(Example("picture", "", spec, simulate, budget), strategy, 1)[0].history.u.tolist()
+    case = Case("picture", "exact", spec, simulate, budget)
+    return kept_under(core_hash(), f"picture/{goal}/{strategy}", lambda: finish(case, 1, strategy).history.u.tolist())
 
 
 def main():

@@ -5,7 +5,6 @@ from scipy.spatial.distance import pdist
 from surrogate_core import Problem, Study
 from surrogate_core.base.errors import InputError
 from surrogate_core.problems import EXAMPLES
-from surrogate_core.problems.sasena_metrics import SOLUTIONS, measure
 
 CRITERIA = ["ei", "cool", "wb1", "wb2", "wb3", "maxvar", "sdo", "switch"]
 
@@ -20,7 +19,7 @@ def run(name, budget, slots=1, stop=None, **options):
     return study
 
 
-@pytest.mark.parametrize("name", SOLUTIONS)
+@pytest.mark.parametrize("name", ["sasena1", "branin", "sasena3", "gomez3"])
 def test_the_published_optima_are_reached_within_100_evaluations(name):
     optimum = {"sasena1": 7.9182, "branin": 0.3979, "sasena3": -1.1743, "gomez3": -0.9711}[name]
     study = run(name, 100, stop={"target": optimum + 1e-3})
@@ -39,15 +38,6 @@ def test_the_published_optima_are_reached_within_100_evaluations(name):
 )
 def test_each_way_to_optimise_finds_the_deeper_minimum(options):
     assert run("sasena1", 18, initial=6, **options).best().x["x1"] == pytest.approx(7.8648, abs=0.03)
-
-
-@pytest.mark.parametrize("criterion", ["maxvar", "wb3"])
-def test_criteria_of_variance_give_the_better_model_and_the_worse_optimum(criterion):
-    studies = (run("branin", 30, initial=8, criterion=name) for name in (criterion, "wb2"))
-    by_variance, by_wb2 = (measure(study, EXAMPLES["branin"]) for study in studies)
-    assert by_variance.error < by_wb2.error
-    assert by_variance.distance > by_wb2.distance
-    assert by_wb2.good <= 30 < by_variance.good
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)

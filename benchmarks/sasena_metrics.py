@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from problems.case import Case
 
-from ..study import Study
-from .base import Example
+from surrogate_core import Study
 
 SOLUTIONS = {
     "sasena1": [[7.8648]],
@@ -29,10 +29,10 @@ class Metrics:
     """RMS: the root mean square error of the final model, on a grid of 100 points or of 50 by 50."""
 
 
-def measure(study: Study, example: Example) -> Metrics:
+def measure(study: Study, case: Case) -> Metrics:
     """The metrics of a finished study of one of the examples in `SOLUTIONS`."""
-    space, history, optimum = study.problem.space, study.history, example.optimum or 0.0
-    solutions = np.array(SOLUTIONS[example.name])
+    space, history, optimum = study.problem.space, study.history, case.optimum or 0.0
+    solutions = np.array(SOLUTIONS[case.name])
     targets = np.array([space.encode(dict(zip(space.names, x, strict=True))) for x in solutions.tolist()])
     near = abs(history.u[:, None] - targets).max(axis=2).min(axis=1) <= 0.01
     good = abs(history.y[:, 0] - optimum) <= 0.01 * abs(optimum)
@@ -42,6 +42,6 @@ def measure(study: Study, example: Example) -> Metrics:
     axis = np.linspace(0, 1, 100 if space.dimension == 1 else 50)
     grid = np.stack(np.meshgrid(*[axis] * space.dimension), axis=-1).reshape(-1, space.dimension)
     designs = [space.decode(u) for u in grid]
-    errors = study.predict(designs)["f"][0] - [example(x)["f"] for x in designs]
+    errors = study.predict(designs)["f"][0] - [case.simulate(x)["f"] for x in designs]
     first_near, first_good = (float(count.min(initial=np.inf)) for count in counts)
     return Metrics(first_near, first_good, float(distance), float(np.sqrt(np.mean(errors**2))))

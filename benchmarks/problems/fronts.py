@@ -1,16 +1,15 @@
 """The problems of the Pareto benchmark."""
 
-import dataclasses
-import functools
 import math
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
+from pymoo.problems import get_problem
 
 from surrogate_core.problems import EXAMPLES
-from surrogate_core.problems.base import Example
 
-RESULTS = Path(__file__).parent / "results" / "pareto"
+from .case import Case
+from .variants import failing, in_slots, noisy, printed, rough
 
 
 def _example(name, bounds, function, objectives, constraints, budget):
@@ -22,12 +21,10 @@ def _example(name, bounds, function, objectives, constraints, budget):
     def simulate(x):
         return dict(zip(outputs, map(float, function(*(x[key] for key in variables))), strict=True))
 
-    return Example(name, name, {"variables": variables, "outputs": outputs}, simulate, budget)
+    return Case(name, "exact", {"variables": variables, "outputs": outputs}, simulate, budget)
 
 
 def from_pymoo(name, budget, **options):
-    from pymoo.problems import get_problem
-
     problem = get_problem(name, **options)
 
     def function(*x):
@@ -77,43 +74,41 @@ def _vehicle_safety(a, b, c, d, e):
     return mass, pulse, intrusion
 
 
-def _problems():
-    root = math.sqrt(2)
-    yield from EXAMPLES.values()
-    yield _without_rules("osyczka_kundu", _osyczka_kundu_limits, 6, 80)
-    yield _without_rules("valley", lambda a, b: [100 * (b - a**2) ** 2 + (a - 1) ** 2 - 1], 1, 100)
-    yield _example("branin_currin", [(0, 1)] * 2, _branin_currin, 2, 0, 40)
-    yield _example("four_bar_truss", [(1, 3), (root, 3), (root, 3), (1, 3)], _four_bar_truss, 2, 0, 40)
-    yield _example("vehicle_safety", [(1, 3)] * 5, _vehicle_safety, 3, 0, 40)
-    yield from_pymoo("dtlz2", 40, n_var=4, n_obj=3)
-    yield from_pymoo("welded_beam", 40)
-    yield from_pymoo("tnk", 40)
-    yield from_pymoo("bnh", 30)
-    yield from_pymoo("srn", 40)
-    yield dataclasses.replace(from_pymoo("dtlz2", 60, n_var=6, n_obj=5), name="dtlz2_5")
+def _two_bar_truss(a: float, b: float, height: float) -> tuple[float, ...]:
+    """Volume against the greater of two bars' stresses, which is also limited (Deb 2001)."""
+    long, short = math.hypot(4, height), math.hypot(1, height)
+    stress = max(20 * long / (height * a), 80 * short / (height * b))
+    return a * long + b * short, stress, stress / 1e5 - 1
 
 
-@functools.cache
-def problems():
-    """Every problem by name."""
-    return {example.name: example for example in _problems()}
-
-
-def signs(example):
-    """+1 for each objective that is minimised and -1 for each that is maximised, by name."""
-    goals = {name: output.get("goal") for name, output in example.spec["outputs"].items()}
-    return {name: 1 if goal == "minimize" else -1 for name, goal in goals.items() if goal}
-
-
-def violations(example, outputs):
-    """By how much each limit on an output is broken; negative where it holds."""
-    spec = example.spec["outputs"]
-    above = [outputs[name] - output["at_most"] for name, output in spec.items() if "at_most" in output]
-    return above + [output["at_least"] - outputs[name] for name, output in spec.items() if "at_least" in output]
-
-
-def record(example, outputs):
-    """One evaluation as it is cached: the objectives, all minimised, or None if it is infeasible."""
-    if any(amount > 0 for amount in violations(example, outputs)):
-        return None
-    return [sign * outputs[name] for name, sign in signs(example).items()]
+_ROOT = math.sqrt(2)
+BUILT_IN = {name: case for name, example in EXAMPLES.items() if (case := Case.of(example)).goal == "front"}
+COMPARED = (
+    *(BUILT_IN[name] for name in ("zdt1", "zdt2", "zdt3")),
+    _without_rules("osyczka_kundu", _osyczka_kundu_limits, 6, 80),
+    _without_rules("valley", lambda a, b: [100 * (b - a**2) ** 2 + (a - 1) ** 2 - 1], 1, 100),
+    _example("branin_currin", [(0, 1)] * 2, _branin_currin, 2, 0, 40),
+    _example("four_bar_truss", [(1, 3), (_ROOT, 3), (_ROOT, 3), (1, 3)], _four_bar_truss, 2, 0, 40),
+    _example("vehicle_safety", [(1, 3)] * 5, _vehicle_safety, 3, 0, 40),
+    from_pymoo("dtlz2", 40, n_var=4, n_obj=3),
+    from_pymoo("tnk", 40),
+    from_pymoo("welded_beam", 40),
+    from_pymoo("bnh", 30),
+    from_pymoo("srn", 40),
+)
+_BY_NAME = {case.name: case for case in COMPARED}
+ROUGH = (
+    rough(_BY_NAME["branin_currin"], 0.02),
+    printed(_BY_NAME["four_bar_truss"], 3),
+    noisy(_BY_NAME["bnh"], 0.05),
+    replace(_example("two_bar_truss", [(1e-4, 0.01)] * 2 + [(1, 3)], _two_bar_truss, 2, 1, 40), kind="kinked"),
+)
+FIVE_OBJECTIVES = replace(from_pymoo("dtlz2", 80, n_var=6, n_obj=5), name="dtlz2_5", slots=4)
+CASES = (
+    *COMPARED,
+    *(replace(BUILT_IN[name], kind="rules") for name in ("osyczka_kundu", "valley")),
+    *ROUGH,
+    failing(BUILT_IN["zdt1"], lambda u: u[1] > 2 / 3),
+    failing(BUILT_IN["zdt2"], lambda u: u[1] > 2 / 3, penalty=1e10),
+    *(in_slots(_BY_NAME[name], 8, 64) for name in ("zdt3", "branin_currin", "tnk")),
+)

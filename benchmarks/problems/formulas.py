@@ -4,6 +4,7 @@ from math import cos, exp, log, pi, sin, sqrt
 
 import numpy as np
 
+from surrogate_core.problems import EXAMPLES
 from surrogate_core.problems.single import boxed
 
 
@@ -108,6 +109,42 @@ def three_bar_truss(a, b):
 
 def cantilever(*x):
     return 0.0624 * sum(x), sum(weight / v**3 for weight, v in zip((61, 37, 19, 7, 1), x, strict=True)) - 1
+
+
+def long_cantilever(*x: float) -> tuple[float, ...]:
+    """Svanberg's (1987) cantilever in any number of segments, from its tip to its root."""
+    return sum(x) / len(x), float(segment_weights(len(x)) @ np.array(x) ** -3.0) - 1
+
+
+def segment_weights(count: int) -> np.ndarray:
+    """What each segment of a cantilever adds to the deflection of its tip. The sum is 125, as in five segments."""
+    return np.diff(np.linspace(0, 5, count + 1) ** 3)
+
+
+def rosen_suzuki(a: float, b: float, c: float, d: float) -> tuple[float, ...]:
+    """Problem 43 of Hock and Schittkowski (1981), with each constraint over its limit."""
+    return (
+        a**2 + b**2 + 2 * c**2 + d**2 - 5 * a - 5 * b - 21 * c + 7 * d,
+        (a**2 + b**2 + c**2 + d**2 + a - b + c - d) / 8 - 1,
+        (a**2 + 2 * b**2 + c**2 + 2 * d**2 - a - d) / 10 - 1,
+        (2 * a**2 + b**2 + c**2 + 2 * a - b - d) / 5 - 1,
+    )
+
+
+def rosen_suzuki_minimax(*x: float) -> float:
+    """The same problem as the greatest of four quadratics."""
+    f, *limits = rosen_suzuki(*x)
+    return f + 10 * max(0, *np.multiply(limits, (8, 10, 5)))
+
+
+def cb2(a: float, b: float) -> float:
+    """The greatest of three smooth functions, known as CB2 among minimax problems."""
+    return max(a**2 + b**4, (2 - a) ** 2 + (2 - b) ** 2, 2 * exp(b - a))
+
+
+def plated_vessel(shell: int, head: int, radius: float, length: float) -> tuple[float, ...]:
+    """The pressure vessel as Sandgren (1990) posed it, with plates in sixteenths of an inch."""
+    return tuple(EXAMPLES["pressure_vessel"]({"x1": shell / 16, "x2": head / 16, "x3": radius, "x4": length}).values())
 
 
 FURTHER = (

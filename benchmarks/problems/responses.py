@@ -4,10 +4,15 @@ Most are in the Virtual Library of Simulation Experiments (Surjanovic and Bingha
 `TUNING` served to choose the defaults of `auto`; `HELD_OUT` did not.
 """
 
+from dataclasses import replace
 from math import atan, cos, exp, log, pi, sin, sqrt, tanh
 
 from surrogate_core.problems import EXAMPLES
 from surrogate_core.problems.response import cube, modelled
+
+from .case import Case
+from .formulas import cb2, michalewicz
+from .variants import failing, in_slots, noisy, printed, rough, turned
 
 
 def franke(a, b):
@@ -32,10 +37,6 @@ def tanh_front(a, b):
 def circular_front(a, b):
     """The wave front of Mitchell's (2013) collection of problems for adaptive grids."""
     return atan(20 * (sqrt((a + 0.05) ** 2 + (b + 0.05) ** 2) - 0.7))
-
-
-def michalewicz(*x):
-    return -sum(sin(v) * sin((i + 1) * v**2 / pi) ** 20 for i, v in enumerate(x))
 
 
 def hartmann3(*x):
@@ -128,6 +129,12 @@ def wing_weight(sw, wfw, a, sweep, q, taper, tc, nz, wdg, wp):
     return 0.036 * sw**0.758 * wfw**0.0035 * shape * (nz * wdg) ** 0.49 + sw * wp
 
 
+def peak_stress(width: float, height: float, axial: float, lateral: float) -> float:
+    """The greatest of three smooth measures of a bar's load: tension with bending, shear, and buckling."""
+    area = width * height
+    return max(axial / area + 6 * lateral / (area * height), 15 * lateral / area, 4 * axial / (area * width**2))
+
+
 def _box(*bounds):
     return {f"x{i + 1}": pair for i, pair in enumerate(bounds)}
 
@@ -139,7 +146,7 @@ _WING = _box(
     *[(0.5, 1), (0.08, 0.18), (2.5, 6), (1700, 2500), (0.025, 0.08)],
 )
 
-TUNING = [
+_TUNING = [
     ("locally rough", EXAMPLES["li1"]),
     ("locally rough", modelled(xiong, 25, **cube(1))),
     ("smooth", EXAMPLES["li2"]),
@@ -158,7 +165,7 @@ TUNING = [
     ("locally rough", modelled(robot_arm, 100, **cube(8))),
 ]
 
-HELD_OUT = [
+_HELD_OUT = [
     ("locally rough", modelled(gramacy_lee_1d, 30, x=(0.5, 2.5))),
     ("steep", modelled(runge_steep, 25, x=(-1, 1))),
     ("smooth", modelled(branin, 30, x1=(-5, 10), x2=(0, 15))),
@@ -174,3 +181,26 @@ HELD_OUT = [
     ("smooth", modelled(dette_pepelyshev_8d, 80, **cube(8))),
     ("smooth", modelled(wing_weight, 100, **_WING)),
 ]
+
+TUNING = [Case.of(example, "tuning", about=shape) for shape, example in _TUNING]
+HELD_OUT = [Case.of(example, "held-out", about=shape) for shape, example in _HELD_OUT]
+LINKAGE = Case.of(EXAMPLES["linkage"], "failures", slots=4)
+_BY_NAME = {case.name: replace(case, about="") for case in (*TUNING, *HELD_OUT)}
+ROUGH = [
+    rough(turned(_BY_NAME["hartmann3"]), 0.02),
+    rough(_BY_NAME["otl_circuit"], 0.005),
+    printed(turned(_BY_NAME["branin"]), 3),
+    printed(_BY_NAME["wing_weight"], 3),
+    noisy(turned(_BY_NAME["franke"]), 0.05),
+    noisy(_BY_NAME["piston"], 0.1),
+    turned(Case.of(modelled(cb2, 40, **cube(2, 0, 2)), "kinked")),
+    Case.of(modelled(peak_stress, 60, **_box((1, 2), (1, 3), (2, 6), (0.5, 1.5))), "kinked"),
+]
+CASES = (
+    *TUNING,
+    *HELD_OUT,
+    *ROUGH,
+    LINKAGE,
+    failing(_BY_NAME["franke"], lambda u: u.sum() > 2 - sqrt(2 / 3)),
+    *(in_slots(_BY_NAME[name], 8, 64) for name in ("peaks", "hartmann3", "otl_circuit")),
+)

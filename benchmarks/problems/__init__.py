@@ -1,0 +1,1 @@
+"""The benchmarks' problems: `single` has those with one objective, `fronts` several, and `responses` none."""
