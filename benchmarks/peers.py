@@ -210,7 +210,7 @@ class Peer:
 
 OPTUNA = Peer("Optuna", "optuna", optuna_gp, range(3))
 OPTUNA_FOR_FRONTS = replace(OPTUNA, seeds=range(100, 103))
-EGOBOX = Peer("egobox", "egobox", egobox_egor, most_variables=10)
+EGOBOX = Peer("egobox", "egobox", egobox_egor, range(3), most_variables=10)
 EGOBOX_WITH_MARGIN = replace(EGOBOX, name="egobox-margin", search=partial(egobox_egor, margin=MARGIN))
 BOTORCH = Peer("BoTorch", "botorch", botorch_log_ei, range(3))
 COBYQA = Peer("COBYQA", "scipy", cobyqa)
