@@ -7,10 +7,11 @@ from .system.errors import StudyError
 
 if TYPE_CHECKING:
     from .running import open_study, run
+    from .store.dataset import open_dataset
 
-__all__ = ["StudyError", "open_study", "run"]
+__all__ = ["StudyError", "open_dataset", "open_study", "run"]
 
-_HOMES = {"open_study": "running", "run": "running"}
+_HOMES = {"open_dataset": "store.dataset", "open_study": "running", "run": "running"}
 
 
 def __getattr__(name: str) -> Any:

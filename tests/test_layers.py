@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[1]
 CORE = {"numpy", "scipy", "moocore", "threadpoolctl"}
 WORLD = {"os", "pathlib", "shutil", "tempfile", "io", "socket", "urllib", "http", "subprocess", "multiprocessing"}
 FLOWS = {
-    *("surrogate_core", "numpy", "prefect", "dask", "distributed", "zarr", "numcodecs", "xarray", "fsspec"),
+    *("surrogate_core", "numpy", "prefect", "dask", "distributed", "zarr", "xarray", "fsspec"),
     *("pydantic", "jinja2", "markupsafe", "rich", "typer", "plotly", "psutil", "openpyxl", "httpx", "uvicorn"),
     *("scipy", "tornado", "cloudpickle", "dask_jobqueue", "dask_kubernetes", "gest_api"),
 }

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from surrogate_core.data.history import Iteration, Row
@@ -11,13 +12,15 @@ from surrogate_core.spec.problem import Problem
 from surrogate_core.spec.variables import Fixed, Variable
 
 from .codec import Entry
+from .encoding import Format
 from .record import Record
 
 ITERATIONS = "eval_iterations"
+STATUS = "eval_status"
 EXTRA = "eval_extra"
 """The array, if any row needs it, that holds as JSON the fields that have no array of their own."""
 _TYPES = {bool: "bool", int: "int64", float: "float64", str: "string"}
-_PLAIN = {"eval_status": "status", "eval_message": "message", "eval_origin": "origin", "eval_worker": "worker"}
+_PLAIN = {STATUS: "status", "eval_message": "message", "eval_origin": "origin", "eval_worker": "worker"}
 _IN_ARRAYS = {"id", "x", "outputs", "iteration", "started", "seconds", *_PLAIN.values()}
 
 
@@ -31,7 +34,11 @@ class Column:
     chunk: int = 2048
     attributes: Mapping[str, Any] = field(default_factory=dict)
 
-    @property
+    @cached_property
+    def format(self) -> Format:
+        return Format(self.data_type, (self.chunk,))
+
+    @cached_property
     def dimension(self) -> str:
         return "iteration" if self.path.startswith(f"{ITERATIONS}/") else "evaluation"
 
@@ -74,7 +81,7 @@ def rows_from(problem: Problem, arrays: Mapping[str, list[Any]]) -> list[dict[st
         return {
             "id": i,
             "x": {name: arrays[name][i] for name in problem.space.names},
-            "outputs": {} if arrays["eval_status"][i] == "pending" else outputs,
+            "outputs": {} if arrays[STATUS][i] == "pending" else outputs,
             "iteration": arrays["eval_iteration"][i],
             **{name: None if math.isnan(value) else value for name, value in times.items()},
             **{name: arrays[path][i] for path, name in _PLAIN.items()},

@@ -14,6 +14,7 @@ from surrogate_core.study import Study
 from ..system.errors import StudyError
 from . import arrays, codec, journal
 from .claim import Holder, holder
+from .encoding import METADATA
 from .files import Files, open_files
 from .journal import Journal
 from .record import Record
@@ -117,7 +118,7 @@ def _check_rows(stored: Stored) -> None:
 def _root(files: Files) -> dict[str, Any]:
     """The root's metadata, if it is whole and is this product's."""
     try:
-        root = json.loads(files.read(arrays.ROOT) or b"")
+        root = json.loads(files.read(METADATA) or b"")
         if root["attributes"]["format"] != "surrogate-flows":
             return {}
         version = root["attributes"]["format_version"]

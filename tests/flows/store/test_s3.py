@@ -17,6 +17,7 @@ from moto.server import create_backend_app
 from werkzeug.serving import WSGIRequestHandler, make_server
 
 from surrogate_core.base.errors import InputError
+from surrogate_flows import open_dataset
 from surrogate_flows.store import claim, journal, read_store
 from surrogate_flows.store.claim import Claim, ClaimLost, StoreHeld
 from surrogate_flows.store.files import open_files
@@ -110,6 +111,7 @@ def test_a_store_at_a_url_is_continued_and_opens_in_xarray(store, writing, advan
     assert list(found.eval_status.values[:8]) == ["done"] * 6 + ["pending"] * 2
     assert list(found.mass.values[:6]) == list(found.z.values[:6])
     assert np.isnan(found.mass.values[6:8]).all()
+    xarray.testing.assert_identical(open_dataset(store), found)
 
 
 def test_of_writers_that_start_together_exactly_one_gets_the_store(store, writing):
