@@ -37,11 +37,8 @@ def excuse(peer: peers.Peer, case: Case) -> str | None:
 
 
 def peer_runs(case: Case, rivals: Sequence[peers.Peer]) -> dict[str, list[Run]]:
-    """The runs of those that can run. egobox accepts a small violation, so it has the better of two settings."""
+    """The runs of those that can run."""
     found = {peer.name: peer.runs(case) for peer in rivals if not excuse(peer, case)}
-    if "egobox" in found and case.constraints and not peers.EGOBOX_WITH_MARGIN.excuse(case):
-        both = found["egobox"], peers.EGOBOX_WITH_MARGIN.runs(case)
-        found["egobox"] = min(both, key=lambda runs: median_gaps(case, runs)[-1])
     if not found:
         raise LookupError(f"No peer can run on {case.name}: pip install --group peers")
     return found

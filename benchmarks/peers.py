@@ -82,11 +82,12 @@ def _spans(case: Case) -> np.ndarray:
     return np.array([width if i in case.integers else 1.0 for i, width in enumerate(case.box[1])])
 
 
-def egobox_egor(trial: Trial, seed: int, margin: float = 0.0) -> None:
+def egobox_egor(trial: Trial, seed: int) -> None:
+    """Egor accepts a violation of 1e-4, so it is told limits that are tighter by that."""
     import egobox
 
     case, function, spans = trial.case, Cube(trial), _spans(trial.case)
-    shift = np.array([0.0] + [margin] * case.constraints)
+    shift = np.array([0.0] + [MARGIN] * case.constraints)
     kinds = [egobox.XType.INT if i in case.integers else egobox.XType.FLOAT for i in range(case.dimension)]
     box = [egobox.XSpec(kind, [0.0, span]) for kind, span in zip(kinds, spans, strict=True)]
     optimiser, steps = egobox.Egor(box, n_cstr=case.constraints), case.budget - max(case.dimension + 1, 5)
@@ -211,7 +212,6 @@ class Peer:
 OPTUNA = Peer("Optuna", "optuna", optuna_gp, range(3))
 OPTUNA_FOR_FRONTS = replace(OPTUNA, seeds=range(100, 103))
 EGOBOX = Peer("egobox", "egobox", egobox_egor, range(3), most_variables=10)
-EGOBOX_WITH_MARGIN = replace(EGOBOX, name="egobox-margin", search=partial(egobox_egor, margin=MARGIN))
 BOTORCH = Peer("BoTorch", "botorch", botorch_log_ei, range(3))
 COBYQA = Peer("COBYQA", "scipy", cobyqa)
 LQ_CMA_ES = Peer("lq-CMA-ES", "cma", lq_cma_es, least_variables=2)

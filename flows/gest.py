@@ -8,11 +8,7 @@ import numpy as np
 
 from surrogate_core.base.errors import InputError, whole
 from surrogate_core.data.history import Row
-from surrogate_core.sampling.gate import Gate
-from surrogate_core.sampling.space_filling import spread
 from surrogate_core.spec.problem import Problem
-from surrogate_core.strategies.fallback import FILLED
-from surrogate_core.strategies.protocol import Context
 from surrogate_core.study import Study
 
 try:
@@ -88,7 +84,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         study, count = self.study, 1 if num_points is None else whole(num_points, "num_points", least=0)
         study.budget += max(count - len(self._unsent) - study.remaining, 0)
         while (lacking := count - len(self._unsent)) > 0:
-            if not (rows := study.ask(lacking) or self._fill(lacking)):
+            if not (rows := study.ask(lacking) or study.fill(lacking)):
                 problem = f"only {len(self._unsent)} allowed designs are left, not {count}"
                 raise InputError("num_points", problem, "Ask for fewer.")
             self._unsent += rows
@@ -108,17 +104,6 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
                 study.add(x, outputs)
             else:
                 study.tell(whole(id, "_id"), outputs)
-
-    def _fill(self, count: int) -> list[Row]:
-        study, known = self.study, len(self.study.rows)
-        gate, rng = Gate(study.problem), np.random.default_rng([study.seed, known])
-        gate.remember(study.history.u)
-        points = spread(
-            Context(study.problem, study.history, {}, study.budget, study.seed, rng, gate, study.stop), count
-        )
-        rows = [Row(known + i, study.problem.space.decode(u), origin=FILLED) for i, u in enumerate(points)]
-        study.restore(rows)
-        return rows
 
 
 def _variables(vocs: Any) -> dict[str, Any]:

@@ -7,20 +7,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from . import notebook
 from .analysis import accuracy
 from .base import limits
 from .base.arrays import Floats
 from .base.errors import InputError, whole
 from .base.plain import plain
 from .base.threads import threads_for
-from .data import pareto
 from .data.history import IMPORTED, History, Iteration, Ledger, Row
+from .data.pareto import front
+from .goals import Front, goal_of
 from .sampling.gate import Gate
 from .sampling.repair import check_rules
 from .spec.outputs import check_form, read_outputs
 from .spec.problem import Problem
 from .strategies import parse_strategy
-from .strategies.fallback import EXHAUSTED, propose
+from .strategies.fallback import EXHAUSTED, FILLED, propose
 from .strategies.protocol import Context
 from .strategies.stopping import parse_stop
 
@@ -33,10 +35,16 @@ SPENT = "the budget is spent"
 
 
 class Study:
-    """Proposes designs and takes their results, in any order.
+    """Proposes designs and takes their results, in any order. It lives in memory only.
 
-    `budget` counts evaluations, failed ones included and added ones not. `strategy` is a name, or a dict of `name`
-    and options. `stop` has the keys of the study file's `[stop]` table.
+    At the prompt and in a notebook, a study shows its counts and its best design or front as a table.
+
+    Args:
+        problem: What may vary and what is wanted.
+        budget: The number of evaluations, failed ones included and added ones not.
+        seed: The same seed and the same results give the same study.
+        strategy: A strategy's name, or a dict of `name` and options.
+        stop: The keys of the study file's `[stop]` table.
     """
 
     def __init__(
@@ -54,13 +62,14 @@ class Study:
         if self.budget > limits.ROWS:
             raise InputError("budget", f"{self.budget} is over the limit of {limits.ROWS}", "Lower it.")
         self.seed = whole(seed, "seed", least=0)
-        self.strategy_name, self._strategy = parse_strategy(strategy, problem)
-        self.stop = parse_stop(stop, problem)
+        self.goal = goal_of(problem)
+        self.strategy_name, self._strategy = parse_strategy(strategy, self.goal)
+        self.stop = parse_stop(stop, self.goal)
         check_rules(problem)
         self.iterations: list[Iteration] = []
         self._ledger = Ledger(problem)
         self._gate = Gate(problem)
-        self._state: Mapping[str, Any] = {}
+        self._state: dict[str, Any] = {}
         self._measured: Mapping[str, Any] = {}
         self._verdict: str | None = None
         self._progress: dict[str, Any] | None = None
@@ -72,24 +81,33 @@ class Study:
         if not count or self.stop_reason is not None:
             return []
         history = self.history
-        rng = np.random.default_rng([self.seed, len(history)])
-        context = Context(self.problem, history, self._state, self.budget, self.seed, rng, self._gate, self.stop)
         with threads_for(int(history.done.sum())):
-            proposal = propose(self._strategy, context, count)
+            proposal = propose(self._strategy, self._context(), self._state, count)
         self._verdict = proposal.stop
         if not len(proposal.points):
             return []
         number = self.iterations[-1].number + 1 if self.iterations else 1
-        progress, self._state = self.progress(), plain(proposal.state)
-        self._measured = progress
+        self._measured = progress = self.progress()
+        if proposal.state is not None:
+            self._state = plain(proposal.state.write())
         total, info = len(history) + len(proposal.points), plain(proposal.info)
         self.iterations.append(Iteration(number, self.strategy_name, total, info, self._state, progress))
         for u, origin in zip(proposal.points, proposal.origins, strict=True):
             self._append(Row(len(self.rows), self.problem.space.decode(u), iteration=number, origin=str(origin)))
         return [replace(row, x=dict(row.x)) for row in self.rows[len(history) :]]
 
+    def fill(self, count: int = 1) -> list[Row]:
+        """Up to `count` new pending rows that fill the space, for a caller that cannot wait for the strategy."""
+        known, points = len(self.rows), self._context().spread(min(whole(count, "count", least=0), self.remaining))
+        self.restore(Row(known + i, self.problem.space.decode(u), origin=FILLED) for i, u in enumerate(points))
+        return [replace(row, x=dict(row.x)) for row in self.rows[known:]]
+
     def tell(self, id: int, outputs: Mapping[str, Any]) -> Row:
-        """Give a pending row its outputs. If one is missing or not a finite number, the row fails with that reason."""
+        """Give a pending row its outputs, and return the finished row.
+
+        An output that is missing or not a finite number fails the row with that reason. A misspelt key, or a list in
+        place of a dict, raises `InputError` and leaves the row pending.
+        """
         return self.record(self._finished(self._pending(id), outputs))
 
     def fail(self, id: int, message: str = "failed") -> Row:
@@ -139,6 +157,7 @@ class Study:
 
     @property
     def pending(self) -> list[Row]:
+        """The rows that have no result yet."""
         return [self.rows[i] for i in np.flatnonzero(self.history.pending).tolist()]
 
     @property
@@ -152,7 +171,7 @@ class Study:
         history = self.history
         if self.stop.target is not None or self.stop.stall or self.stop.error:
             measured = [iteration.progress for iteration in self.iterations] if self.stop.error else []
-            if reason := self.stop.reason(self.problem, history, [*measured, self.progress()]):
+            if reason := self.stop.reason(self.goal, history, [*measured, self.progress()]):
                 return reason
         if not self.remaining:
             return SPENT
@@ -167,27 +186,30 @@ class Study:
         return not self.history.pending.any() and self.stop_reason is not None
 
     def progress(self) -> dict[str, Any]:
-        """Where the study stands: `done`, `failed`, and `best`, `hypervolume` or `models` as its goals have it."""
+        """Where the study stands: the counts `done` and `failed`, and its `best` value, `hypervolume` or `models`."""
         if self._progress is None:
             history, earlier = self.history, self._measured
             counts = {"done": history.done.sum(), "failed": history.failed.sum()}
             with threads_for(int(counts["done"])):
-                measured = pareto.progress(self.problem, history, earlier)
-                measured |= accuracy.progress(self.problem, history, earlier, self._strategy, self._state)
+                modelling = self._strategy.modelling(self.problem, history, self._state)
+                measured = self.goal.progress(history, earlier) | accuracy.progress(
+                    self.problem, history, earlier, *modelling
+                )
             self._progress = plain(counts | measured)
         return self._progress
 
     def best(self) -> Row | None:
-        """The best feasible, simulated row, or None while none is feasible, and if no output has an aim or a limit."""
-        if len(self.problem.objectives) > 1:
+        """The best feasible, simulated row. It is None while no row is feasible, and if there is nothing to rank by.
+
+        With several objectives it raises `InputError`: use `pareto`.
+        """
+        if self.goal.several:
             raise InputError("best()", "the study has several objectives", "Use pareto().")
-        if self.problem.objectives or not self.problem.constraints:
-            return next(iter(self.pareto()), None)
-        return next((self.rows[i] for i in np.flatnonzero(self.history.feasible).tolist()), None)
+        return next((self.rows[i] for i in self.goal.answer(self.history).ids), None)
 
     def pareto(self) -> list[Row]:
         """The feasible, simulated rows that no other dominates, in order of the first objective."""
-        return [self.rows[i] for i in pareto.front(self.problem, self.history).tolist()]
+        return [self.rows[i] for i in front(self.problem, self.history).tolist()]
 
     def models(self) -> "Models":
         """A model of each output, fitted to the done rows."""
@@ -198,17 +220,22 @@ class Study:
         return self._models
 
     def predict(self, designs: Sequence[Mapping[str, Any]]) -> dict[str, tuple[Floats, Floats]]:
-        """The mean and the standard deviation of each output at each design."""
+        """The means and standard deviations of each output at the designs, as `Models.predict` gives them."""
         return self.models().predict(designs)
 
     def predicted_pareto(self) -> "list[Predicted]":
-        """The front according to the models. None of these designs has been simulated."""
+        """The front according to the models, as items with `x`, `outputs` and `std`. None has been simulated."""
         from .analysis.predicted_front import predicted_front
 
+        if not isinstance(self.goal, Front):
+            raise InputError("predicted front", "it needs two or more objectives", "Use best(), or predict().")
         return predicted_front(self.models(), self.history, self.seed)
 
     def sensitivity(self) -> "dict[str, dict[str, Indices]]":
-        """Sobol indices with confidence intervals, by output and variable, from the models."""
+        """Sobol indices from the models, by output and variable.
+
+        Each has `first` and `total`, with their 95% intervals in `first_interval` and `total_interval`.
+        """
         from .analysis.sensitivity import sobol_indices
 
         return {name: sobol_indices(self.problem, model, self.seed) for name, model in self.models().by_output.items()}
@@ -220,14 +247,19 @@ class Study:
         return import_module("pandas").DataFrame(columns(self.problem, self.rows))
 
     def __repr__(self) -> str:
-        from .notebook import text
-
-        return text(self)
+        return notebook.text(self.goal, self.rows, self.history, self._settings)
 
     def _repr_html_(self) -> str:
-        from .notebook import html
+        return notebook.html(self.goal, self.rows, self.history, self._settings)
 
-        return html(self)
+    @property
+    def _settings(self) -> str:
+        return f"budget {self.budget}, strategy {self.strategy_name}"
+
+    def _context(self) -> Context[Any]:
+        history, first = self.history, self._strategy.state_type()
+        rng = np.random.default_rng([self.seed, len(history)])
+        return Context(self.goal, history, first, self.budget, self.seed, rng, self._gate, self.stop)
 
     def _pending(self, id: int) -> Row:
         if not isinstance(id, int | np.integer) or not 0 <= id < len(self.rows):

@@ -50,7 +50,7 @@ def export(
     check_target(output, study)
     if models:
         deliver(models_json(study.models()), output)
-    elif predicted and len(study.problem.objectives) < 2:
+    elif predicted and not study.goal.several:
         raise InputError("--predicted", "a front needs two or more objectives", "Use --pareto, or `surrogate predict`.")
     elif predicted:
         write_table(predictions(study.models(), [design.x for design in study.predicted_pareto()]), output, format)

@@ -6,7 +6,7 @@ from typing import Any
 
 from surrogate_core.study import Study
 
-from ..store.summary import described, duration, leaders, shown, standing
+from ..store.summary import described, duration, shown, standing
 
 _FRONT_ROWS = 20
 _HISTORY_ROWS = 8
@@ -38,19 +38,19 @@ def status_lines(summary: Mapping[str, Any], study: Study) -> Iterator[str]:
 
 def result_lines(study: Study) -> list[str]:
     """The best design, or the front."""
-    rows = leaders(study)
+    goal, answer = study.goal, study.goal.answer(study.history)
+    rows = [study.rows[i] for i in answer.ids]
     if not rows:
         return []
-    if len(study.problem.objectives) < 2:
+    if not goal.several:
         values = [[name, shown(value)] for name, value in (rows[0].x | rows[0].outputs).items()]
-        noisy = any(study.problem.outputs[j].noisy for j in study.problem.objectives)
-        luck = ", whose noisy value may flatter it" if noisy else ""
-        return [f"Best design (evaluation {rows[0].id}{luck}):", *_aligned(values)]
+        caveat = answer.caveat and f", {answer.caveat}"
+        return [f"{goal.title} (evaluation {rows[0].id}{caveat}):", *_aligned(values)]
     step = -(-len(rows) // _FRONT_ROWS)
     header = ["eval_id", *study.problem.output_names, *study.problem.space.names]
     table = [[str(row.id), *map(shown, row.outputs.values()), *map(shown, row.x.values())] for row in rows[::step]]
     some = f", one in {step} shown; `surrogate export --pareto` gives all" if step > 1 else ""
-    return [f"Pareto front ({len(rows)} designs{some}):", *_aligned([header, *table])]
+    return [f"{goal.title} ({len(rows)} designs{some}):", *_aligned([header, *table])]
 
 
 def _aligned(table: Sequence[Sequence[str]]) -> list[str]:

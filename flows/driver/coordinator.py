@@ -7,14 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from surrogate_core.data.history import Iteration, Row
-from surrogate_core.study import Study
 
 from ..simulators import Outcome
 from ..store import Writer
-from ..store.summary import leaders
 from .workload import Workload
 
 
@@ -106,21 +102,9 @@ class Coordinator:
 
     def _look(self) -> View:
         """The best rows are current. The costlier figures are those of the last iteration."""
-        study, best = self.study, _ranking(self.study)
-        progress = dict(study.iterations[-1].progress) if study.iterations else {}
-        if best and len(study.problem.objectives) == 1:
-            progress["best"] = best[0].outputs[study.problem.output_names[study.problem.objectives[0]]]
-        elif best and study.problem.objectives:
-            progress["front"] = len(best)
-        return View(best, progress, study.remaining)
-
-
-def _ranking(study: Study) -> list[Row]:
-    if len(study.problem.objectives) != 1:
-        return leaders(study)
-    ids = np.flatnonzero(study.history.feasible)
-    order = np.argsort(study.problem.costs(study.history.y[ids])[:, 0], kind="stable")
-    return [study.rows[i] for i in ids[order[:10]].tolist()]
+        study, answer = self.study, self.study.goal.answer(self.study.history)
+        progress = study.iterations[-1].progress if study.iterations else {}
+        return View([study.rows[i] for i in answer.ranking], progress | answer.figures, study.remaining)
 
 
 def result_row(row: Row, outcome: Outcome) -> Row:

@@ -37,10 +37,9 @@ class Artifacts:
         share = 1.0 if finished else max(study.budget - view.remaining - driver.open, 0) / study.budget
         line = markdown(f"{done} done, {failed} failed, budget {study.budget}. {standing(study, view.progress)}")
         contents: dict[str, tuple[str, Any, str]] = {"progress": ("progress", round(100 * min(share, 1.0), 1), line)}
-        if study.problem.objectives:
-            several = len(study.problem.objectives) > 1
+        if study.goal.listing:
             table = [{"eval_id": row.id, **row.outputs, **row.x} for row in view.leaders[:_ROWS]]
-            contents["best-designs"] = ("table", _table(table), "The Pareto front" if several else "The best designs")
+            contents["best-designs"] = ("table", _table(table), study.goal.listing)
         newest = [{"iteration": i.number, **_flat(i.progress)} for i in study.iterations[: -_ROWS - 1 : -1]]
         contents["iterations"] = ("table", _table(newest), "Where the study stood at each iteration, newest first")
         return contents

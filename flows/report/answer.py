@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from surrogate_core.analysis.accuracy import measure
 from surrogate_core.data.history import Row
+from surrogate_core.goals import Accuracy, Front, Optimum
 from surrogate_core.spec.outputs import Output
 from surrogate_core.spec.variables import Choice, Fixed, Free, Integer, Ordered, Real, Variable
 
@@ -37,25 +38,25 @@ class Answer:
 
 
 def answer(view: View) -> Answer:
-    problem, history, row = view.problem, view.history, view.centre
+    goal, history, row = view.goal, view.history, view.centre
     if not history.done.any():
         if history.failed.any():
             return Answer("Result", "Every evaluation has failed", "The reasons are listed below.")
         return Answer("Result", "No results yet", "Make the report again when some evaluations are done.")
-    if not problem.objectives and (problem.modelled or not problem.constraints):
+    if isinstance(goal, Accuracy):
         return _accuracy(view)
     if row is None:
         return Answer("Result", "No feasible design yet", "Every result lies outside the bounds or the rules.")
     if not view.leaders:
         return _card(view, row, "Result", "No feasible design yet", f"Evaluation {row.id} comes nearest to the limits.")
-    if len(problem.objectives) > 1:
+    if isinstance(goal, Front):
         return _front(view, row)
     detail = f"Evaluation {row.id}, of {history.feasible.sum()} feasible in {history.done.sum()} done."
-    if not problem.objectives:
+    if not isinstance(goal, Optimum):
         return _card(view, row, "Result", "A feasible design", detail)
-    output = problem.outputs[problem.objectives[0]]
+    output = goal.objective
     detail += " The output is noisy, so this value may flatter the design." if output.noisy else ""
-    return _card(view, row, "Best design", assignments({output.name: row.outputs[output.name]}), detail)
+    return _card(view, row, goal.title, assignments({output.name: row.outputs[output.name]}), detail)
 
 
 def span(variable: Variable) -> str:
@@ -123,7 +124,7 @@ def _front(view: View, balanced: Row) -> Answer:
     table = [[what, str(row.id), *(shown((row.x | row.outputs)[name]) for name in names)] for what, row in picks]
     headline = f"{len(front)} design{'s' * (len(front) > 1)} on the front"
     detail = f"Of {view.history.feasible.sum()} feasible designs, none beats these in every objective."
-    return Answer("Pareto front", headline, detail, table=[["", "eval_id", *names], *table])
+    return Answer(view.goal.title, headline, detail, table=[["", "eval_id", *names], *table])
 
 
 def _accuracy(view: View) -> Answer:

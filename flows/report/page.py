@@ -85,7 +85,7 @@ def _table(view: View) -> dict[str, Any]:
     """The rows, with the outputs first: on a narrow screen they matter most."""
     problem, history, ids = view.problem, view.history, np.flatnonzero(view.shown).tolist()
     table = columns(problem, [view.study.rows[i] for i in ids])
-    top, best = {row.id for row in view.leaders}, "front" if len(problem.objectives) > 1 else "best"
+    top, best = {row.id for row in view.leaders}, "front" if view.goal.several else "best"
     kinds = np.select([~history.done, ~history.allowed, ~history.feasible], ["", "outside", "infeasible"], "")
     table["eval_status"] = [best if i in top else str(kinds[i]) or view.study.rows[i].status for i in ids]
     table["eval_message"] = [printable(message[:_MESSAGE_LENGTH]) for message in table["eval_message"]]

@@ -57,7 +57,7 @@ def _groups(view: View, ids: Ints) -> list[tuple[str, Mask, str, float]]:
             (f"Low {name}", low, BLUE, 1.0),
             (f"High {name}", high, ORANGE, 1.0),
         ]
-    top, several = np.isin(ids, [row.id for row in view.leaders]), len(problem.objectives) > 1
+    top, several = np.isin(ids, [row.id for row in view.leaders]), view.goal.several
     return [
         ("Infeasible", ~history.feasible[ids], GREY, 1.0),
         ("Feasible" if problem.constraints else "Done", history.feasible[ids] & ~top, BLUE, 1.0),

@@ -8,6 +8,7 @@ import numpy as np
 from surrogate_core.analysis.accuracy import measure
 from surrogate_core.base.arrays import Floats
 from surrogate_core.data import pareto
+from surrogate_core.goals import Front, Optimum
 
 from .figures import (
     BLUE,
@@ -39,7 +40,7 @@ def convergence(view: View) -> Section | None:
     if problem.constraints and not view.leaders and view.centre:
         figures.append(_towards_feasible(view))
         leads.append("How far each design is from its limits. Zero is feasible.")
-    elif len(problem.objectives) == 1 and view.leaders:
+    elif isinstance(view.goal, Optimum) and view.leaders:
         figures.append(_best_so_far(view))
         leads.append("Each result, and the best feasible one so far. Point at a result to see its design.")
     elif view.leaders and view.study.progress().get("hypervolume"):
@@ -53,7 +54,7 @@ def convergence(view: View) -> Section | None:
 
 def front(view: View) -> Section | None:
     objectives = view.problem.objectives
-    if len(objectives) < 2 or not view.leaders:
+    if not isinstance(view.goal, Front) or not view.leaders:
         return None
     figures = [_pair(view, a, b) for a, b in islice(combinations(objectives, 2), _PAIRS)]
     lead = "Point at a design to see it. Double-click to zoom out to every result."

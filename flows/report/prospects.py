@@ -5,14 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from surrogate_core.acquisition.feasibility import LogWithin
-from surrogate_core.acquisition.improvement import LogImprovement
 from surrogate_core.analysis.accuracy import measure
+from surrogate_core.analysis.forecast import greatest_promise
 from surrogate_core.base.arrays import Floats
 from surrogate_core.data import pareto
-from surrogate_core.optimisers.maximise import Search
-from surrogate_core.sampling.gate import Gate
-from surrogate_core.surrogates.failure import fit_viability
+from surrogate_core.goals import Accuracy, Feasibility, Optimum
 
 from .answer import percent
 from .figures import rounded
@@ -52,13 +49,13 @@ def prospects(view: View) -> Prospects:
         return Prospects("early", ["Mend the cause of the failures first."])
     if view.models is None:
         return Prospects("early", [f"A forecast needs a model, and that needs at least {view.enough} results."])
-    if not problem.objectives and (problem.modelled or not problem.constraints):
+    if isinstance(view.goal, Accuracy):
         return _for_models(view)
     if not view.leaders:
         return _for_feasibility(view)
-    if not problem.objectives:
+    if isinstance(view.goal, Feasibility):
         return Prospects("unlikely", ["A design that keeps every limit has been found."])
-    return _for_best(view) if len(problem.objectives) == 1 else _for_front(view)
+    return _for_best(view) if isinstance(view.goal, Optimum) else _for_front(view)
 
 
 def _weighed(view: View, signs: list[tuple[bool, str]]) -> Prospects:
@@ -111,25 +108,8 @@ def _for_best(view: View) -> Prospects:
 
 
 def _most(view: View, best: float | None) -> float:
-    """The greatest chance of an untried design to be feasible, times its expected improvement on `best` if given."""
-    problem, history = view.problem, view.history
-    viability = fit_viability(problem, history)
-
-    def worth(u: Floats) -> Floats:
-        total = viability.log_probability(u) if viability else np.zeros(len(u))
-        for j in dict.fromkeys(problem.constraints + (problem.objectives if best is not None else ())):
-            output, (mean, std) = problem.outputs[j], view.model(j).predict(u, return_std=True)
-            std = np.maximum(std, 1e-12 * abs(mean) + 1e-150)
-            if output.limited:
-                total = total + LogWithin(output.lower, output.upper)(mean, std)[0]
-            if best is not None and j in problem.objectives:
-                total = total + LogImprovement(best)(output.sign * mean, std)[0]
-        return total
-
-    gate, around = Gate(problem), history.u[[view.centre.id] if view.centre else []]
-    gate.remember(history.u[~history.pending])
-    found = Search(gate, np.random.default_rng(0), around, around[:0]).maximise_values(worth)
-    return float(np.exp(found[1])) if found else 0.0
+    assert view.models is not None
+    return greatest_promise(view.models, view.history, view.history.u[[view.centre.id] if view.centre else []], best)
 
 
 def _for_front(view: View) -> Prospects:

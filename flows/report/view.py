@@ -12,6 +12,7 @@ from surrogate_core.analysis.predicted_front import Predicted, predicted_front
 from surrogate_core.analysis.sensitivity import Indices, sobol_indices
 from surrogate_core.base.arrays import Floats, Ints, Mask
 from surrogate_core.data.history import History, Row
+from surrogate_core.goals import Front, Goal
 from surrogate_core.spec.problem import Problem
 from surrogate_core.study import Study
 from surrogate_core.surrogates.models import Models
@@ -32,6 +33,10 @@ class View:
     @property
     def problem(self) -> Problem:
         return self.study.problem
+
+    @property
+    def goal(self) -> Goal:
+        return self.study.goal
 
     @property
     def history(self) -> History:
@@ -103,7 +108,7 @@ class View:
 
     @cached_property
     def predicted(self) -> Sequence[Predicted]:
-        if self.models is None or len(self.problem.objectives) < 2 or not self.leaders:
+        if self.models is None or not isinstance(self.goal, Front) or not self.leaders:
             return []
         return predicted_front(self.models, self._trimmed().history, self.study.seed)
 

@@ -18,7 +18,7 @@ def summarise(stored: Stored, study: Study | None = None) -> dict[str, Any]:
     """What `status --json` prints."""
     study = stored.study() if study is None else study
     state, reason = state_of(stored, study)
-    several = len(study.problem.objectives) > 1
+    several = study.goal.several
     best = leaders(study)
     return {
         "name": stored.name,
@@ -80,9 +80,7 @@ def counts(rows: Iterable[Row]) -> dict[str, int]:
 
 def leaders(study: Study) -> list[Row]:
     """The front, the best row or, with limits and no objective, a feasible row."""
-    if study.problem.objectives:
-        return study.pareto()
-    return [row] if (row := study.best()) else []
+    return [study.rows[i] for i in study.goal.answer(study.history).ids]
 
 
 def figures(progress: Mapping[str, Any]) -> dict[str, Any]:
@@ -120,14 +118,7 @@ def described(kind: Mapping[str, Any]) -> str:
 
 def standing(study: Study, progress: Mapping[str, Any]) -> str:
     """The result so far in one line: the best value, the front's hypervolume, or the models' errors."""
-    problem, parts = study.problem, []
-    if "best" in progress:
-        parts.append(f"best {problem.output_names[problem.objectives[0]]} = {progress['best']:.6g}")
-    elif "front" in progress:
-        volume = f", hypervolume {progress['hypervolume']:.6g}" if "hypervolume" in progress else ""
-        parts.append(f"front of {progress['front']}{volume}")
-    elif problem.objectives:
-        parts.append("no feasible design yet")
+    parts = [words] if (words := study.goal.describe(progress)) else []
     for name, model in progress.get("models", {}).items():
         parts.append(f"{name}: error {model['error']:.2%}, Q2 {model['q2']:.4f}, coverage {model['coverage']:.0%}")
     return "; ".join(parts)

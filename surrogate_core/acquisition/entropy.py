@@ -13,7 +13,9 @@ from ..base.arrays import Floats
 from ..kriging.factor import solve
 
 MOST_ROWS = 1500
+"""Bounds the time of the one factorisation."""
 _NUGGET = 1e-9
+"""Keeps the correlations positive definite when rows repeat."""
 
 
 class Entropy:
@@ -30,22 +32,16 @@ class Entropy:
         if len(taken) and len(pool):
             L = cholesky(self._correlate(taken, taken) + _NUGGET * np.eye(len(taken)), lower=True)
             self._known = solve(L, self._correlate(pool, taken).T)
-        self.values: Floats = 1 - (self._known**2).sum(axis=0)
+        self._left: Floats = 1 - (self._known**2).sum(axis=0)
+
+    def values(self) -> Floats:
+        return self._left
 
     def pick(self, i: int) -> None:
         """Count point i of the pool as a row."""
         column = self._correlate(self._pool[[i]], self._pool)[0] - self._known[:, i] @ self._known
-        column /= np.sqrt(max(self.values[i], 0.0) + _NUGGET)
-        self._known, self.values = np.vstack([self._known, column]), self.values - column**2
-        self.values[i] = -np.inf
-
-    def best(self, count: int) -> tuple[list[int], float | None]:
-        """The indices of up to `count` points, picked one after the other, and the criterion at the first."""
-        first, picked = float(self.values.max()) if len(self._pool) else None, []
-        for _ in range(min(count, len(self._pool))):
-            picked.append(i := int(self.values.argmax()))
-            self.pick(i)
-        return picked, first
+        column /= np.sqrt(max(self._left[i], 0.0) + _NUGGET)
+        self._known, self._left = np.vstack([self._known, column]), self._left - column**2
 
     def _correlate(self, a: Floats, b: Floats) -> Floats:
         weights = np.ones(a.shape[1])

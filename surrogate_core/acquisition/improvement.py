@@ -6,18 +6,14 @@ r_(k+1) = u + k / r_k. That is stable upwards for u near or above 0, and downwar
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr, ndtr
+from scipy.special import log_ndtr, ndtr
 
 from ..base.arrays import Floats
-from .protocol import Derivatives
-
-
-def hazard(u: Floats) -> Floats:
-    """phi(u) / Phi(u), the derivative of log Phi."""
-    return np.asarray(math.sqrt(2 / math.pi) / erfcx(np.minimum(u, 35.0) * -math.sqrt(0.5)))
+from ..base.normal import hazard
+from .protocol import Acquisition, Derivatives, Situation, Term
 
 
 def log_moment(u: Floats, g: int) -> tuple[Floats, Floats]:
@@ -49,7 +45,7 @@ def _downwards(u: Floats, g: int) -> list[Floats]:
 
 
 @dataclass(frozen=True)
-class LogImprovement:
+class LogExpectedImprovement:
     """log E(max(best - Y, 0)^g). A greater g searches more widely; g = 0 is the probability of improvement."""
 
     best: float
@@ -62,7 +58,7 @@ class LogImprovement:
 
 
 @dataclass(frozen=True)
-class Improvement:
+class ExpectedImprovement:
     """The expected improvement itself (Jones, Schonlau and Welch 1998)."""
 
     best: float
@@ -74,20 +70,30 @@ class Improvement:
 
 
 @dataclass(frozen=True)
-class LogNovelty:
-    """The logarithm of 1 - noise / hypot(std, noise), by which Huang et al. (2006) augment the improvement.
+class LogAugmentedExpectedImprovement:
+    """The logarithm of the expected improvement times 1 - noise / hypot(std, noise) (Huang et al. 2006).
 
-    It keeps a noisy search from repeating a design whose mean is known better than another run could tell.
+    The factor keeps a noisy search from repeating a design whose mean is known better than another run could tell.
     """
 
+    best: float
     noise: float
 
     def __call__(self, mean: Floats, std: Floats) -> Derivatives:
+        value, by_mean, by_std = LogExpectedImprovement(self.best)(mean, std)
         total = np.hypot(std, self.noise)
-        value = 2 * np.log(std) - np.log(total) - np.log(total + self.noise)
-        return value, np.zeros(len(mean)), 2 / std - std / total * (1 / total + 1 / (total + self.noise))
+        factor = 2 * np.log(std) - np.log(total) - np.log(total + self.noise)
+        return value + factor, by_mean, by_std + 2 / std - std / total * (1 / total + 1 / (total + self.noise))
 
 
 def cooled(iteration: int) -> int:
     """The g of Sasena's cooling schedule (table 1) at an iteration, counted from 1."""
     return next((g for last, g in ((4, 20), (9, 10), (19, 5), (24, 2), (34, 1)) if iteration <= last), 0)
+
+
+def generalised(situation: Situation) -> Acquisition:
+    return Term(situation.model, LogExpectedImprovement(situation.best, situation.g))
+
+
+def cooling(situation: Situation) -> Acquisition:
+    return generalised(replace(situation, g=cooled(situation.step + 1)))

@@ -14,13 +14,15 @@ _TRADE_OFF = 0.02
 _NOVEL = 0.1
 """Beyond the front's ends, only a gain over this share of its range counts."""
 _TIES = 3
+"""Rows that share an objective's best value before it counts as saturated. Models predict gains past it in vain."""
 _EARLY = 6
 """The first rows, which are spread over the space. Later ones crowd at the known front, and would shrink the frame."""
 _BOTTOMLESS = -1e6
+"""A floor so low that it cuts nothing off, and yet is finite."""
 
 
 @dataclass(frozen=True)
-class FrontFrame:
+class ReferenceFrame:
     """Costs are scaled so that the front's best values are at 0 and its usual reference point is at 1.
 
     `far` is a scaled reference point that also takes in parts of the front which nobody has seen yet. `floor` is the

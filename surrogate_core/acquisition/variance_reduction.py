@@ -11,7 +11,7 @@ from ..kriging.factor import solve
 Kernel = Callable[[Floats, Floats], Floats]
 
 
-class Reduction:
+class VarianceReduction:
     """The gain from each point of `pool`, given the rows `taken` and the points picked since. It needs no values.
 
     The variance is summed over the points `reference` under their `weights`, and a gain is a share of the first sum.
@@ -43,7 +43,7 @@ class Reduction:
         self._cross = (kernel(pool, reference) - self._known.T @ known + np.outer(self._trend, trend)) * root
         self._kernel, self._pool, self._noise = kernel, pool, nugget * variance(pool)
 
-    def gains(self) -> Floats:
+    def values(self) -> Floats:
         return np.asarray(np.einsum("ij,ij->i", self._cross, self._cross) / (self.left + self._noise))
 
     def pick(self, i: int) -> None:

@@ -6,18 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from ..base.arrays import Floats
 from ..data.history import History
 from ..spec.problem import Problem
-from ..surrogates.fit import fit_output
+from ..surrogates.fit import fit
+from ..surrogates.protocol import Surrogate
+from ..surrogates.recipe import Recipe
 
 EVERY_ROW = 300
 """Up to this many rows every result is measured. Later the data must grow first, so the cost per row stays small."""
 _NORMAL_95 = 1.96
+"""Standard deviations to either side that hold 95% of a normal distribution."""
 
 logger = logging.getLogger(__name__)
 
 
-def measure(model: Any) -> dict[str, float]:
+def measure(model: Surrogate) -> dict[str, float]:
     """`error` (the RMSE over the range), `q2` (the share of variance predicted) and `coverage` (of 95% intervals)."""
     y, (mean, std) = model.y, model.leave_one_out()
     if (span := np.ptp(y)) <= 1e-12 * abs(y).max():
@@ -27,17 +31,19 @@ def measure(model: Any) -> dict[str, float]:
     return {"error": float(np.sqrt(squares)), "q2": float(1 - squares / np.var(y / span)), "coverage": inside.mean()}
 
 
+def relative_errors(model: Surrogate) -> Floats:
+    """The size of each row's leave-one-out error, as a share of the output's range."""
+    span = float(np.ptp(model.y))
+    return np.asarray(abs(model.y - model.leave_one_out()[0]) / span) if span else np.zeros(len(model.y))
+
+
 def progress(
-    problem: Problem,
-    history: History,
-    earlier: Mapping[str, Any],
-    strategy: object = None,
-    state: Mapping[str, Any] | None = None,
+    problem: Problem, history: History, earlier: Mapping[str, Any], recipe: Recipe, start: Mapping[str, Any]
 ) -> dict[str, Any]:
     """`models`, the `measure` of each modelled output by name, and `measured`, the number of rows behind them.
 
     It is empty without such outputs, and while there are fewer rows than variables plus two. `earlier` is the last
-    progress; its `starts` are warm starts for the models that the strategy's state has none for.
+    progress. It carries warm starts of its own in `starts`, for a strategy that gives none in `start`.
     """
     rows, names = int(history.done.sum()), [problem.output_names[j] for j in problem.modelled]
     if not names or rows < problem.space.dimension + 2:
@@ -46,11 +52,12 @@ def progress(
     if list(earlier.get("models", ())) == names and last <= rows <= last * _growth(last):
         return {key: earlier[key] for key in ("models", "measured", "starts") if key in earlier}
     try:
-        models, starts = _fit(problem, history, earlier.get("starts", {}), strategy, state or {})
-        return {"models": {name: measure(models[name]) for name in names}, "measured": rows, "starts": starts}
+        posterior = fit(problem, history, recipe, start or earlier.get("starts"))
+        figures = {name: measure(posterior.outputs[name].model) for name in names}
     except (np.linalg.LinAlgError, ValueError, ArithmeticError) as error:
         logger.warning("The models' errors could not be measured in this iteration (%s).", error)
         return {}
+    return {"models": figures, "measured": rows, "starts": {} if start else posterior.hyperparameters}
 
 
 def settled(progress: Sequence[Mapping[str, Any]], limit: float, patience: int) -> bool:
@@ -61,18 +68,3 @@ def settled(progress: Sequence[Mapping[str, Any]], limit: float, patience: int) 
 
 def _growth(rows: int) -> float:
     return 1.0 if rows < EVERY_ROW else 1.05 if rows < 3 * EVERY_ROW else 1.25
-
-
-def _fit(
-    problem: Problem, history: History, starts: Mapping[str, Any], strategy: object, state: Mapping[str, Any]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The models that the study would predict with, and the warm starts that the next measurement needs."""
-    hook, warm = getattr(strategy, "models", None), bool(state.get("models"))
-    models = dict(hook(problem, history, state if warm else {**state, "models": starts})) if hook else {}
-    known = set(models) if warm else set()
-    for j in problem.modelled:
-        if (name := problem.output_names[j]) not in models:
-            models[name] = fit_output(
-                problem, history, j, start if "kernel" in (start := starts.get(name, {})) else None
-            )
-    return models, {name: model.hyperparameters for name, model in models.items() if name not in known}

@@ -4,17 +4,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..base.arrays import Floats, Value
-from ..base.errors import InputError
+from ..base.arrays import Value
 from ..data.history import History
-from ..data.ranking import best_first
+from ..data.ranking import best_first, observed
 from ..optimisers.nsga2 import nsga2
-from ..surrogates.estimates import observed, risk, violation
-from ..surrogates.failure import fit_viability
-from ..surrogates.models import Models
+from ..surrogates.models import Models, as_posterior
 
-_SIZE = 100
-_GENERATIONS = 60
+_SIZE, _GENERATIONS = 100, 60
+"""Enough designs to draw a front, and enough generations for them to settle from the simulated one."""
 
 
 @dataclass(frozen=True)
@@ -29,17 +26,7 @@ class Predicted:
 
 def predicted_front(models: Models, history: History, seed: int = 0) -> list[Predicted]:
     """Up to 100 designs that are predicted to work, to be feasible and to be non-dominated, by the first objective."""
-    problem = models.problem
-    if len(problem.objectives) < 2:
-        raise InputError("predicted front", "it needs two or more objectives", "Use best(), or predict().")
-    viability = fit_viability(problem, history)
-
-    def evaluate(u: Floats) -> tuple[Floats, Floats]:
-        y = np.zeros((len(u), len(problem.outputs)))
-        for j in {*problem.objectives, *problem.constraints}:
-            y[:, j] = models.by_output[problem.output_names[j]].predict(u)
-        return problem.costs(y), violation(problem, history, y) + risk(viability, u)
-
+    problem, evaluate = models.problem, as_posterior(models, history).evaluate
     start = history.u[best_first(*observed(problem, history), _SIZE)]
     u, costs, broken = nsga2(problem, evaluate, start, np.random.default_rng(seed), _SIZE, _GENERATIONS)
     designs = [problem.space.decode(u[i]) for i in np.argsort(costs[:, 0]) if broken[i] <= 0]

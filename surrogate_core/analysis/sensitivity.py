@@ -15,10 +15,13 @@ from ..base.arrays import Floats
 from ..spec.problem import Problem
 
 _SCRAMBLES = 8
+"""Independent estimates, whose scatter gives the sampling error. Fewer would widen Student's factor."""
 _STUDENT = 2.365
 """The 97.5% point of Student's distribution for that many scrambles."""
 _FIELDS = 100
+"""Random versions of the model's error: enough for a 95% quantile."""
 _WAVES = 48
+"""Cosines in each of them: enough for their sum to be nearly normal."""
 _WAVE_NUMBER = 6.0
 """The typical radians of a field across the cube."""
 

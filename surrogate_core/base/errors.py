@@ -6,9 +6,12 @@ from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
+UNREADABLE = (KeyError, IndexError, TypeError, ValueError, AttributeError)
+"""What plain data of the wrong form raises in the code that reads it."""
+
 
 class InputError(ValueError):
-    """Bad input. It names the place, what is wrong there and the remedy."""
+    """Bad input. Its `place`, `problem` and `remedy` say where it is, what is wrong there and what to do."""
 
     def __init__(self, place: str, problem: str, remedy: str = "") -> None:
         super().__init__(place, problem, remedy)

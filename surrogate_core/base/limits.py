@@ -1,10 +1,12 @@
 """Sizes past which input is refused. All are far above real use."""
 
-VARIABLES = 1_000
-OUTPUTS = 1_000
+VARIABLES = OUTPUTS = RULES = 1_000
+"""Each variable and output is an array in the store, and each rule is evaluated for every candidate."""
 LEVELS = 10_000
+"""A variable's values or choices, which are listed in memory and in the store."""
 ROWS = 1_000_000
-RULES = 1_000
-RULE_LENGTH = 20_000
-RULE_DEPTH = 50
+"""A study holds all its rows in memory."""
+RULE_LENGTH, RULE_DEPTH = 20_000, 50
+"""These bound the parser's time and its recursion."""
 NAME_LENGTH = 100
+"""In bytes. A name becomes a folder's, which file systems limit to 255."""

@@ -1,11 +1,12 @@
-"""Build a dataclass from a user's table, checking each value against its field's annotation."""
+"""Build a dataclass from a table of options or of stored state, checking each value against its field's annotation."""
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import fields
+from functools import cache
 from types import NoneType, UnionType
-from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -16,9 +17,14 @@ T = TypeVar("T")
 
 def build(kind: type[T], entry: object, place: str) -> T:
     """An instance of the dataclass `kind` with the options in `entry`."""
-    hints = get_type_hints(kind)
+    hints = _hints(cast(Hashable, kind))
     given = table(entry, place, (f.name for f in fields(kind) if f.init))  # type: ignore[arg-type]
     return kind(**{key: _convert(value, hints[key], f"{place}.{key}") for key, value in given.items()})
+
+
+@cache
+def _hints(kind: Hashable) -> dict[str, Any]:
+    return get_type_hints(kind)
 
 
 def _convert(value: Any, hint: Any, place: str) -> Any:
@@ -33,6 +39,12 @@ def _convert(value: Any, hint: Any, place: str) -> Any:
         return number(value, place)
     if origin in (bool, str) and not isinstance(value, origin):
         raise InputError(place, f"got {value!r:.60}", "Write true or false." if origin is bool else "Write text.")
+    if origin is np.ndarray:
+        return np.array(value, dtype=float)
+    if origin is list:
+        return list(_items(value, (*parts, ...), place))
+    if origin is dict and parts[:1] == (int,):  # JSON has no numbers for keys, so such a table is a list of pairs
+        return dict(_items(value, (tuple[parts], ...), place))  # type: ignore[valid-type]
     if origin in (dict, Mapping):
         return {k: _convert(v, parts[1] if parts else Any, f"{place}.{k}") for k, v in table(value, place).items()}
     if origin is tuple:
@@ -64,6 +76,7 @@ def _items(value: Any, hints: tuple[Any, ...], place: str) -> tuple[Any, ...]:
 
 
 _UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
+"""The seconds in each unit of a duration."""
 
 
 def seconds(value: object, place: str) -> float:

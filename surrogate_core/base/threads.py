@@ -8,6 +8,7 @@ import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller f
 from threadpoolctl import ThreadpoolController
 
 THREADS_PAY_FROM = 1500
+"""Rows from which a factorisation gains more from threads than it loses in starting them."""
 
 
 @cache

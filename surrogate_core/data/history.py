@@ -1,5 +1,6 @@
 """What has been asked and answered: rows in the user's units, and the same as arrays for strategies."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, Literal
@@ -15,7 +16,20 @@ IMPORTED = "imported"
 
 @dataclass(frozen=True)
 class Row:
-    """One evaluation. `origin` says why the design was chosen, or is "imported"; `started` is in Unix seconds."""
+    """One evaluation.
+
+    Attributes:
+        id: The row's number, from 0.
+        x: The design, by variable.
+        outputs: The results, by output.
+        status: "pending", "done" or "failed".
+        iteration: The iteration that proposed it, from 1, or 0 if none did.
+        origin: Why the design was chosen, such as "start", or "imported".
+        message: Why it failed.
+        started: When the simulator started, in Unix seconds.
+        seconds: How long the simulator ran.
+        worker: Where it ran.
+    """
 
     id: int
     x: dict[str, Value]
@@ -65,6 +79,11 @@ class History:
     @cached_property
     def pending(self) -> Mask:
         return ~(self.done | self.failed)
+
+    @cached_property
+    def memo(self) -> dict[Hashable, Any]:
+        """Models of these very rows, kept so that progress and proposals share one fit."""
+        return {}
 
 
 class Ledger:

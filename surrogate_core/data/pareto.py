@@ -2,22 +2,18 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import moocore
 import numpy as np
 
 from ..base.arrays import Floats, Ints
-from ..base.errors import InputError
 from ..spec.problem import Problem
 from .history import History
 
 MARGIN = 0.1
-"""A reference value lies this share of the front's range beyond its worst value."""
+"""A reference value lies this share of the front's range beyond its worst value, so that the ends count too."""
 _EXACT = {2: math.inf, 3: math.inf, 4: 5000, 5: 500, 6: 100}
-"""By the number of objectives, the size of front up to which the hypervolume is exact; 15 for more."""
-_MOST_OBJECTIVES = 31
-"""The most that moocore measures."""
+"""By the number of objectives, the size of front whose exact hypervolume is still quick; 15 for more."""
 
 
 def front(problem: Problem, history: History) -> Ints:
@@ -30,13 +26,6 @@ def front(problem: Problem, history: History) -> Ints:
         return ids[[np.argmin(costs)]]
     kept = moocore.is_nondominated(costs)
     return np.asarray(ids[kept][np.argsort(costs[kept, 0], kind="stable")])
-
-
-def need_objectives(problem: Problem) -> None:
-    """Raise `InputError` unless the problem has a front to look for."""
-    if len(problem.objectives) < 2:
-        remedy = 'Give two or more outputs a goal of "minimize" or "maximize", or use the strategy "auto".'
-        raise InputError("strategy.name", "this strategy looks for a Pareto front", remedy)
 
 
 def hypervolume(costs: Floats, reference: Floats) -> float:
@@ -71,41 +60,3 @@ def reference_point(problem: Problem, history: History, earlier: Mapping[str, fl
     before = [o.sign * (earlier or {}).get(o.name, np.nan) for o in outputs]
     given = given_reference(problem)
     return np.where(np.isnan(given), np.fmax(costs.max(axis=0) + MARGIN * extent, before), given)
-
-
-def progress(problem: Problem, history: History, earlier: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """`best` for one objective; `front` (its size), `hypervolume` and its `reference` for several.
-
-    It is empty while no row is feasible. `earlier` is the last progress that was measured.
-    """
-    ids = front(problem, history)
-    if not len(ids):
-        return {}
-    if len(problem.objectives) == 1:
-        return {"best": float(history.y[ids[0], problem.objectives[0]])}
-    if len(problem.objectives) > _MOST_OBJECTIVES:
-        return {"front": len(ids)}
-    reference = reference_point(problem, history, (earlier or {}).get("reference"))
-    outputs = (problem.outputs[j] for j in problem.objectives)
-    return {
-        "front": len(ids),
-        "hypervolume": hypervolume(problem.costs(history.y[ids]), reference),
-        "reference": {o.name: float(o.sign * cost) for o, cost in zip(outputs, reference, strict=True)},
-    }
-
-
-def stalled(problem: Problem, history: History, window: int, tolerance: float) -> bool:
-    """Whether the last `window` finished evaluations improved on the earlier ones by no more than `tolerance`."""
-    finished = np.flatnonzero(~history.pending)
-    earlier = finished[:-window][history.feasible[finished[:-window]]]
-    if not len(earlier) or len(problem.objectives) > _MOST_OBJECTIVES:
-        return False
-    costs = problem.costs(history.y)
-    if len(problem.objectives) == 1:
-        best = costs[history.feasible].min()
-        return bool(costs[earlier].min() - best <= tolerance * (np.median(costs[history.feasible]) - best))
-    reference = reference_point(problem, history)
-    varying = (costs[history.feasible] != reference).any(axis=0)
-    costs, reference = np.where(varying, costs, 0.0), np.where(varying, reference, 1.0)
-    now = hypervolume(costs[history.feasible], reference)
-    return now > 0 and now - hypervolume(costs[earlier], reference) <= tolerance * now

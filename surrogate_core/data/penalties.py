@@ -10,7 +10,7 @@ from .history import History
 from .pareto import front
 
 LEAST_BELOW = 3
-"""Different values that there must be below a cliff."""
+"""Different values that there must be below a cliff. Fewer say nothing of the output's usual size."""
 STEEP = 100.0
 """A cliff is this many times as high as the values below it are large, and as those above it are spread."""
 SHEER = 1e6

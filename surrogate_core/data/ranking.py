@@ -1,9 +1,37 @@
-"""Non-dominated sorting and crowding (Deb, Pratap, Agarwal and Meyarivan 2002)."""
+"""The order of merit of designs, by non-dominated sorting and crowding (Deb, Pratap, Agarwal and Meyarivan 2002).
+
+`costs` (k, objectives) are all minimised. `violation` (k,) is 0 for a feasible point, and infinite for a failed one.
+"""
 
 import moocore
 import numpy as np
 
 from ..base.arrays import Floats, Ints, Mask
+from ..spec.problem import Problem
+from .history import History
+
+
+def observed(problem: Problem, history: History) -> tuple[Floats, Floats]:
+    """Every row's costs and violation. A row that is not done, or not allowed, has an infinite violation."""
+    usable: Mask = history.done & history.allowed
+    y = np.where(usable[:, None], history.y, 0.0)
+    return problem.costs(y), np.where(usable, violation(problem, history, y), np.inf)
+
+
+def violation(problem: Problem, history: History, y: Floats) -> Floats:
+    """How far the outputs (k, m) lie outside their limits in all, each as a share of its range so far."""
+    if not problem.constraints or not history.done.any():
+        return np.zeros(len(y))
+    spread = np.ptp(history.y[history.done][:, list(problem.constraints)], axis=0)
+    return np.asarray((problem.violations(y) / np.where(spread > 0, spread, 1.0)).sum(axis=1))
+
+
+def ranked(problem: Problem, history: History) -> Ints:
+    """The done rows, best first: the feasible ones by their objectives, then the others by how far they miss."""
+    rows = np.flatnonzero(history.done)
+    costs, miss = problem.costs(history.y[rows]), violation(problem, history, history.y[rows])
+    miss = miss + ~history.allowed[rows] * (1 + miss.max(initial=0.0))
+    return rows[best_first(costs, miss) if costs.shape[1] > 1 else np.lexsort((costs.sum(axis=1), miss))]
 
 
 def ranks(costs: Floats, violation: Floats) -> Ints:

@@ -27,10 +27,14 @@ CROWDED = 0.05  # share of the usual spacing of the rows within which one nearly
 
 @dataclass(frozen=True)
 class Kriging:
-    """How to fit a kriging model. The defaults choose the kernel and the trend from the data.
+    """How to fit a kriging model to your own arrays. The defaults choose the kernel and the trend from the data.
 
-    `noisy` fits a nugget, so that the model smooths rather than interpolates. `categorical` lists the columns whose
-    numbers are labels without an order. `method` is "likelihood" or "cross-validation".
+    Args:
+        kernel: "auto", "gaussian", "matern52", "matern32", "exponential" or "power-exponential".
+        trend: "auto", "constant", "linear" or "quadratic".
+        noisy: Whether to fit a nugget, so that the model smooths the data instead of interpolating it.
+        categorical: The columns whose numbers are labels without an order.
+        method: "likelihood" or "cross-validation".
     """
 
     kernel: str = "auto"
@@ -86,11 +90,6 @@ class Kriging:
         if not apart._fitted.tuned or (abs(mean - y[crowded]) > 5 * std).any():
             return None
         return KrigingModel(X, y, apart._frame, replace(apart._fitted, tuned=n))
-
-    def _retune(self, X: Floats, y: Floats, start: Mapping[str, Any] | None, choose: bool) -> KrigingModel:
-        """For data that has changed and not just grown: tune from `start`, and choose kernel and trend if told to."""
-        earlier = self._earlier(start, X.shape[1])
-        return self._tune(X, y, earlier and replace(earlier, chosen=0 if choose else len(y)))
 
     def _earlier(self, start: KrigingModel | Mapping[str, Any] | None, d: int) -> Hyperparameters | None:
         """The hyperparameters of `start`, if they suit these settings."""

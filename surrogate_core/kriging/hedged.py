@@ -27,8 +27,8 @@ class Hedged:
     rival: KrigingModel
 
     @classmethod
-    def fit(cls, kriging: Kriging, X: Floats, y: Floats) -> Self:
-        return cls(kriging.fit(X, y), replace(kriging, kernel="matern52", trend="constant").fit(X, y))
+    def fit(cls, kriging: Kriging, X: Floats, y: Floats, start: Mapping[str, Any] | None = None) -> Self:
+        return cls(kriging.fit(X, y, start), replace(kriging, kernel="matern52", trend="constant").fit(X, y))
 
     @property
     def y(self) -> Floats:

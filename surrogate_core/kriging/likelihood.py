@@ -21,6 +21,7 @@ from .frame import Frame
 from .kernels import KERNELS
 
 LEAST_NUGGET = 1e-13
+"""Some hundred roundings of 1, without which a smooth kernel's matrix would not factorise."""
 ROUNDING = 1e-6  # on an output that is not noisy, the greatest nugget, and the noise's share of the variance of y
 PRIOR_WIDTH = 1.25  # standard deviation of the mean logarithm of the length scales
 PRIOR_SCATTER = 1.0  # scale of each logarithm about that mean

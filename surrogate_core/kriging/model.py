@@ -16,6 +16,7 @@ from .frame import Frame
 from .kernels import KERNELS, Kernel
 
 FORMAT = 1
+"""The version of what `to_dict` writes."""
 CHUNK = 2**18  # correlations held at a time while predicting
 
 

@@ -7,6 +7,7 @@ from ..base.arrays import Floats
 from .likelihood import Trial
 
 LONGEST_STEP = 1.5
+"""In the logarithm of a length scale. The quadratic model of the loss holds no farther."""
 
 
 def descend(trial: Trial, steps: int = 25, rival: float = np.inf) -> Trial:

@@ -15,9 +15,13 @@ from .frame import Frame
 from .model import Hyperparameters, KrigingModel
 
 TUNING_ROWS = 1000
+"""Rows that the shared hyperparameters are tuned on, which bounds the time of a fit."""
 CELL_ROWS = 600
+"""A cell is halved past this many rows..."""
 PATCH_ROWS = 1200
+"""...and its model takes twice as many, so that it sees beyond its borders."""
 KEPT_PATCHES = 16
+"""Factorised patches that stay in memory, at 12 MB each."""
 
 Indices = NDArray[np.intp]
 

@@ -1,18 +1,21 @@
 """Local searches in a box: quasi-Newton ascent from many starts at once, and SLSQP under constraints."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import minimize
 
-from ..acquisition.protocol import Criterion
+from ..acquisition.protocol import Acquisition
 from ..base.arrays import Floats, Mask
 from ..spec.problem import Problem
 
 RULE_MARGIN = 1e-9
+"""How far inside an inequality a search ends, so that rounding does not carry it over."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +37,14 @@ class Box:
         return np.minimum(np.maximum(u, self.lower), self.upper)
 
 
-def ascend(criterion: Criterion, starts: Floats, box: Box, free: Mask, reach: Floats, steps: int = 20) -> Floats:
+def ascend(acquisition: Acquisition, starts: Floats, box: Box, free: Mask, reach: Floats, steps: int = 20) -> Floats:
     """The starts (k, d), each moved uphill in the `free` coordinates by projected BFGS with a trust radius.
 
-    All starts share each call of the criterion, which costs little more for ten points than for one. `reach` (k,)
+    All starts share each call of the acquisition, which costs little more for ten points than for one. `reach` (k,)
     is the length of the first steps. The search ends when the best start has less than 0.001 left to gain.
     """
     u, radius = starts.copy(), reach.copy()
-    value, slope = criterion.gradients(u)
+    value, slope = acquisition.gradients(u)
     slope = slope * free
     inverse: Floats = np.eye(u.shape[1]) * (radius / (_norms(slope) + 1e-100))[:, None, None]
     for count in range(steps):
@@ -52,7 +55,7 @@ def ascend(criterion: Criterion, starts: Floats, box: Box, free: Mask, reach: Fl
         if count > 2 and (value + 5 * promise).max() < value.max() + 5e-3:
             break
         trial = box.clip(u + step)
-        new_value, new_slope = criterion.gradients(trial)
+        new_value, new_slope = acquisition.gradients(trial)
         new_slope, step = new_slope * free, trial - u
         inverse = _updated(inverse, step, (slope - new_slope) * moving, first=count == 0)
         better = new_value > value
@@ -78,14 +81,22 @@ def _updated(inverse: Floats, step: Floats, change: Floats, first: bool) -> Floa
     return np.asarray((inverse + half + half.transpose(0, 2, 1)) * np.where(concave, 1.0, 2.0)[:, None, None])
 
 
-def solve(
-    gradients: Callable[[Floats], tuple[Floats, Floats]], problem: Problem, start: Floats, box: Box, free: Mask
+def climb(
+    acquisition: Acquisition,
+    constraints: Sequence[Acquisition],
+    problem: Problem,
+    start: Floats,
+    box: Box,
+    free: Mask,
+    least: float,
+    calls: float = math.inf,
 ) -> Floats:
-    """The point near `start` that keeps the rules and maximises the first of some functions, the others being >= 0.
+    """The path (k, d) of SLSQP from `start` to the greatest value that keeps the rules, with `constraints` >= 0.
 
-    `gradients` gives the functions' values (c,) and gradients (c, d) at one point. They should be of order 1.
+    Each function is scaled by how much it changes across the box, and the acquisition by at least `least`. The search
+    is cut short after `calls` evaluations.
     """
-    width = (box.upper - box.lower)[free]
+    width, path = (box.upper - box.lower)[free], []
 
     def place(z: Floats) -> Floats:
         u = start.copy()
@@ -93,19 +104,25 @@ def solve(
         return box.clip(u)
 
     @lru_cache(maxsize=1)
-    def evaluate(key: bytes) -> tuple[Floats, Floats]:
-        u = place(np.frombuffer(key))
-        (values, slopes), (residuals, jacobian) = gradients(u), _rules(problem, u, free)
-        return np.concatenate([values, -residuals]), np.concatenate([slopes[:, free], -jacobian]) * width
+    def unscaled(key: bytes) -> tuple[Floats, Floats]:
+        path.append(u := place(np.frombuffer(key)))
+        if len(path) > calls:
+            raise _Enough
+        values, slopes = zip(*(each.gradients(u[None]) for each in (acquisition, *constraints)), strict=True)
+        residuals, jacobian = _rules(problem, u, free)
+        return np.concatenate([*values, -residuals]), np.concatenate([np.vstack(slopes)[:, free], -jacobian]) * width
+
+    origin, count = np.zeros(len(width)), 1 + len(constraints)
+    values, slopes = unscaled(origin.tobytes())
+    sizes = np.ones(len(values))
+    sizes[:count] = np.maximum(_norms(slopes[:count]), np.append(least, 1e-3 * abs(values[1:count]))) + 1e-30
 
     def part(rows: Sequence[int] | int, kind: int, sign: float = 1.0) -> Callable[[Floats], Floats]:
-        return lambda z: sign * evaluate(z.tobytes())[kind][rows]
+        return lambda z: sign * (unscaled(z.tobytes())[kind][rows].T / sizes[rows]).T
 
-    origin = np.zeros(len(width))
-    count = len(evaluate(origin.tobytes())[0])
-    equal = (count - len(problem.rules) + np.flatnonzero(problem.equalities)).tolist()
-    kinds = {"eq": equal, "ineq": [i for i in range(1, count) if i not in equal]}
-    with warnings.catch_warnings():
+    equal = (count + np.flatnonzero(problem.equalities)).tolist()
+    kinds = {"eq": equal, "ineq": [i for i in range(1, len(values)) if i not in equal]}
+    with warnings.catch_warnings(), suppress(_Enough):
         warnings.simplefilter("ignore", RuntimeWarning)  # SLSQP reports steps that it had to clip
         found = minimize(
             part(0, 0, -1.0),
@@ -116,7 +133,12 @@ def solve(
             constraints=[{"type": kind, "fun": part(i, 0), "jac": part(i, 1)} for kind, i in kinds.items() if i],
             options={"maxiter": 25 + len(width), "ftol": 1e-9},
         )
-    return place(np.nan_to_num(found.x))
+        path.append(place(np.nan_to_num(found.x)))
+    return np.array(path)
+
+
+class _Enough(Exception):
+    """Ends a search whose last digits are not worth their time."""
 
 
 def _rules(problem: Problem, u: Floats, free: Mask) -> tuple[Floats, Floats]:

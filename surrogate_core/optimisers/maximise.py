@@ -1,158 +1,179 @@
-"""Find the point of greatest criterion that passes the gate."""
+"""Find the point of greatest acquisition that passes the gate."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import direct
+import scipy.optimize
 
-from ..acquisition.protocol import Criterion
+from ..acquisition.protocol import Acquisition
 from ..base.arrays import Floats, Mask
 from ..sampling.gate import Gate
 from ..sampling.space_filling import candidates, distances
 from ..spec.space import Space
-from .local import Box, ascend, solve
+from .local import Box, ascend, climb
 
+CANDIDATES = 600
+"""Random points tried before any ascent. One call of a model for all of them costs as much as a few steps."""
 STARTS = 6
+"""Ascents, which share each call of the acquisition."""
+APART = 0.08
+"""The least distance between two starts, so that they do not all climb one hill."""
+POLISH_CALLS = 16
+"""Evaluations for the search along rules and limits. Its further digits are not worth their time."""
+DIRECT_EVALUATIONS = 150
+"""For each variable. Sasena et al. (2002) spend about 300 on two."""
 
-Values = Callable[[Floats], Floats]
-Found = tuple[Floats, float]
-"""A point (d,) and its value."""
+
+class Found(NamedTuple):
+    point: Floats
+    value: float
+
+
+def maximise(
+    acquisition: Acquisition,
+    gate: Gate,
+    rng: np.random.Generator,
+    *,
+    around: Floats,
+    beside: Floats,
+    pool: Floats | None = None,
+    box: Box | None = None,
+    constraints: Sequence[Acquisition] = (),
+    direct: bool = False,
+) -> Found | None:
+    """The best new point, or None if none is found.
+
+    `around` (k, d) are good points, the best first. `beside` are those already chosen for this batch, which the gate
+    does not know yet. The search starts from the best of `pool`, by default `candidates_around` the good points, and
+    ends with a climb along the `constraints`, which are to stay at 0 or above. With `direct`, DIRECT does the search.
+
+    With a `box` it is a trust-region step instead: one climb from `around[0]`, inside the box and the constraints.
+    """
+    search = _Search(acquisition, gate, rng, beside)
+    if box is not None:
+        return search.step(around[0], box, constraints)
+    if direct and (found := search.by_direct()):
+        return found
+    pool = candidates_around(gate, rng, around, beside) if pool is None else pool
+    if not len(pool):
+        return None
+    return search.by_gradients(pool, around, constraints) if acquisition.smooth else search.by_values(pool)
+
+
+def candidates_around(gate: Gate, rng: np.random.Generator, around: Floats, beside: Floats) -> Floats:
+    """Points that keep the rules, from all over the cube and at many distances from the good points `around`."""
+    space, rules = gate.problem.space, gate.problem.rules
+    if rules or not space.real.any():
+        wide = candidates(gate, CANDIDATES // (3 if rules else 1), rng, beside)
+        return np.vstack([wide, gate.filter(_near(space, around, CANDIDATES // 4, rng), beside)])
+    wide = rng.uniform(-0.03, 1.03, (CANDIDATES // 2, space.dimension))  # some on the faces
+    return space.snap(np.vstack([wide, _near(space, around, CANDIDATES // 2, rng)]))
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
-    """A search of the unit cube. Each method returns None if it finds no new point.
-
-    Candidates come from all over the cube, and at many scales from `around` (k, d), good points with the best first.
-    `beside` are the points already chosen for this batch, which the gate does not know yet.
-    """
-
+class _Search:
+    acquisition: Acquisition
     gate: Gate
     rng: np.random.Generator
-    around: Floats
     beside: Floats
-    size: int = field(default=600)
 
-    def maximise(self, criterion: Criterion) -> Found | None:
-        """The best candidates, refined along the criterion's gradient."""
-        space = self._space
-        pool = self._pool()
-        if not len(pool):
-            return None
-        starts = self._starts(pool, criterion.values(pool))
-        pool = np.vstack([starts, self._refine(criterion, starts, ordered(space))])
-        if not space.real.all():
-            for _ in range(2):
-                pool = self._ranked(criterion.values, np.vstack([pool, neighbours(space, pool[-STARTS:], self.rng)]))[0]
-                pool = pool[: STARTS // 2]
-                pool = np.vstack([pool, self._refine(criterion, pool, space.real)])
-        return self.best(criterion.values, pool)
+    def by_gradients(self, pool: Floats, around: Floats, constraints: Sequence[Acquisition]) -> Found | None:
+        """The best candidates, moved uphill, then from level to level, and last along any rules and limits."""
+        problem, space = self.gate.problem, self.gate.problem.space
+        starts = _starts(pool, self.acquisition.values(pool))
+        ascended = self._ascend(starts, around, space.ordered)
+        pool = np.vstack([starts, ascended])
+        for _ in range(0 if space.real.all() else 2):
+            pool = self._ranked(np.vstack([pool, _neighbours(space, pool[-STARTS:], self.rng)]))[0][: STARTS // 2]
+            pool = np.vstack([pool, self._ascend(pool, around, space.real)])
+        best = self._best(pool)
+        if best is None or not space.real.any() or not (constraints or not problem.obeys(ascended).all()):
+            return best
+        size = 1 + 10 * float(np.linalg.norm(self.acquisition.gradients(best.point[None])[1]))
+        cube = Box.cube(space.dimension)
+        path = climb(self.acquisition, constraints, problem, best.point, cube, space.real, size, POLISH_CALLS)
+        return self._best(path)
 
-    def maximise_values(self, values: Values) -> Found | None:
-        """For a criterion without a gradient: the best candidates, then ever smaller clouds around them."""
-        pool, worth = self._ranked(values, self._pool())
+    def by_values(self, pool: Floats) -> Found | None:
+        """The best candidates, then ever smaller clouds around them."""
+        pool, worth = self._ranked(pool)
         if not len(pool):
             return None
         for scale in np.geomspace(0.15, 1e-3, 9):
-            starts = self._starts(pool, worth)[: 3 if scale > 0.02 else 1]
+            starts = _starts(pool, worth)[: 3 if scale > 0.02 else 1]
             cloud = np.repeat(starts, 90 // len(starts), axis=0)
-            lengths = scale * 10 ** self.rng.uniform(-1, 0.3, cloud.shape) * ordered(self._space)
+            lengths = scale * 10 ** self.rng.uniform(-1, 0.3, cloud.shape) * self.gate.problem.space.ordered
             cloud += lengths * self.rng.standard_normal(cloud.shape)
-            pool, worth = self._ranked(values, np.vstack([starts, cloud]))
-        return pool[0], float(worth[0])
+            pool, worth = self._ranked(np.vstack([starts, cloud]))
+        return Found(pool[0], float(worth[0]))
 
-    def maximise_direct(self, values: Values, evaluations: int) -> Found | None:
+    def by_direct(self) -> Found | None:
         """The best new point among those that DIRECT visits (Jones, Perttunen and Stuckman 1993)."""
-        visited = []
+        problem, d, visited = self.gate.problem, self.gate.problem.space.dimension, []
 
         def loss(u: Floats) -> float:
             visited.append(point := self.gate.prepare(u))
-            value = float(values(point)[0]) if self.gate.problem.obeys(point)[0] else -np.inf
+            value = float(self.acquisition.values(point)[0]) if problem.obeys(point)[0] else -np.inf
             return -float(np.arcsinh(max(value, -1e300)))  # logarithms of tiny improvements would dwarf the rest
 
-        direct(loss, [(0.0, 1.0)] * self._space.dimension, maxfun=evaluations, locally_biased=False, vol_tol=0.0)
-        return self.best(values, np.vstack(visited))
+        scipy.optimize.direct(loss, [(0.0, 1.0)] * d, maxfun=DIRECT_EVALUATIONS * d, locally_biased=False, vol_tol=0.0)
+        return self._best(np.vstack(visited))
 
-    def best(self, values: Values, pool: Floats) -> Found | None:
-        """The best point of `pool` that passes the gate."""
-        points, worth = self._ranked(values, pool)
-        return (points[0], float(worth[0])) if len(points) else None
+    def step(self, point: Floats, box: Box, constraints: Sequence[Acquisition]) -> Found | None:
+        """A climb in all ordered variables and, once the discrete ones are rounded, another in the real ones."""
+        problem, space = self.gate.problem, self.gate.problem.space
+        for free in [space.ordered] if (space.ordered == space.real).all() else [space.ordered, space.real]:
+            size = 10 * float(self.acquisition.values(point[None])[0])
+            point = space.snap(climb(self.acquisition, constraints, problem, point, box, free, size)[-1])
+        return self._best(point[None])
 
-    @property
-    def _space(self) -> Space:
-        return self.gate.problem.space
+    def _ascend(self, starts: Floats, around: Floats, free: Mask) -> Floats:
+        space = self.gate.problem.space
+        if not free.any() or not len(starts):
+            return starts
+        reach = 0.3 * distances(space, starts, around).min(axis=1, initial=0.2) + 1e-7
+        steps = 15 + min(space.dimension, 25)
+        return space.snap(ascend(self.acquisition, starts, Box.cube(space.dimension), free, reach, steps))
 
-    @cached_property
-    def _box(self) -> Box:
-        return Box.cube(self._space.dimension)
+    def _best(self, pool: Floats) -> Found | None:
+        points, worth = self._ranked(pool)
+        return Found(points[0], float(worth[0])) if len(points) else None
 
-    def _ranked(self, values: Values, pool: Floats) -> tuple[Floats, Floats]:
+    def _ranked(self, pool: Floats) -> tuple[Floats, Floats]:
         """The points that pass the gate, best first, and their values."""
-        pool = self.gate.prepare(pool)
-        pool = pool[self.gate.opens(np.vstack([self.beside, pool]))[len(self.beside) :]]
-        worth = np.nan_to_num(values(pool), nan=-np.inf) if len(pool) else np.empty(0)
+        pool = self.gate.filter(pool, self.beside)
+        worth = np.nan_to_num(self.acquisition.values(pool), nan=-np.inf) if len(pool) else np.empty(0)
         order = np.argsort(-worth, kind="stable")
         return pool[order], worth[order]
 
-    def _pool(self) -> Floats:
-        space, problem = self._space, self.gate.problem
-        if problem.rules or not space.real.any():
-            wide = candidates(self.gate, self.size // (3 if problem.rules else 1), self.rng, self.beside)
-            near = self.gate.prepare(self._near(self.size // 4))
-            return np.vstack([wide, near[self.gate.opens(np.vstack([self.beside, near]))[len(self.beside) :]]])
-        wide = self.rng.uniform(-0.03, 1.03, (self.size // 2, space.dimension))  # some on the faces
-        return space.snap(np.vstack([wide, self._near(self.size // 2)]))
 
-    def _near(self, count: int) -> Floats:
-        """Steps of many lengths from the good points. With many variables, a step moves only some."""
-        if not len(self.around):
-            return self.around
-        rng, space = self.rng, self._space
-        shape = count, space.dimension
-        points = self.around[(len(self.around) * rng.random(count) ** 2).astype(int)]
-        lengths = 10 ** (-0.4 - 3.6 * rng.random((count, 1)) ** 1.5)
-        points += lengths * rng.standard_normal(shape) * (rng.random(shape) < 6 / space.dimension) * ordered(space)
-        redrawn = rng.random(shape) < np.where(space.real, 0.2, 0.7) / space.dimension
-        return np.where(redrawn, rng.random(shape), points)
-
-    def _starts(self, pool: Floats, values: Floats) -> Floats:
-        """The best candidates, passing over those that lie close to a better one."""
-        top = pool[np.argsort(-values, kind="stable")[: 20 * STARTS]]
-        chosen, apart = [0], np.ones(len(top), bool)
-        while len(chosen) < STARTS:
-            apart &= np.abs(top - top[chosen[-1]]).max(axis=1) > 0.08
-            if not apart.any():
-                break
-            chosen.append(int(apart.argmax()))
-        return top[chosen]
-
-    def _refine(self, criterion: Criterion, starts: Floats, free: Mask) -> Floats:
-        if not free.any() or not len(starts):
-            return starts
-        space, problem = self._space, self.gate.problem
-        reach = 0.3 * distances(space, starts, self.around).min(axis=1, initial=0.2) + 1e-7
-        refined = ascend(criterion, starts, self._box, free, reach, steps=15 + min(space.dimension, 25))
-        for i in np.flatnonzero(~problem.obeys(space.snap(refined)))[:2]:
-            size = 1 + 10 * float(np.linalg.norm(criterion.gradients(starts[[i]])[1]))
-
-            def scaled(u: Floats, size: float = size) -> tuple[Floats, Floats]:
-                value, slope = criterion.gradients(u[None])
-                return value / size, slope / size
-
-            refined[i] = solve(scaled, problem, starts[i], self._box, free)
-        return space.snap(refined)
+def _starts(pool: Floats, values: Floats) -> Floats:
+    """The best candidates, passing over those that lie close to a better one."""
+    top = pool[np.argsort(-values, kind="stable")[: 20 * STARTS]]
+    chosen, apart = [0], np.ones(len(top), bool)
+    while len(chosen) < STARTS:
+        apart &= np.abs(top - top[chosen[-1]]).max(axis=1) > APART
+        if not apart.any():
+            break
+        chosen.append(int(apart.argmax()))
+    return top[chosen]
 
 
-def ordered(space: Space) -> Mask:
-    """The coordinates along which a gradient has a meaning."""
-    mask = np.ones(space.dimension, bool)
-    mask[list(space.categorical)] = False
-    return mask
+def _near(space: Space, around: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Steps of many lengths from the good points. With many variables, a step moves only some."""
+    if not len(around):
+        return around
+    shape = count, space.dimension
+    points = around[(len(around) * rng.random(count) ** 2).astype(int)]
+    lengths = 10 ** (-0.4 - 3.6 * rng.random((count, 1)) ** 1.5)
+    points += lengths * rng.standard_normal(shape) * (rng.random(shape) < 6 / space.dimension) * space.ordered
+    redrawn = rng.random(shape) < np.where(space.real, 0.2, 0.7) / space.dimension
+    return np.where(redrawn, rng.random(shape), points)
 
 
-def neighbours(space: Space, points: Floats, rng: np.random.Generator) -> Floats:
+def _neighbours(space: Space, points: Floats, rng: np.random.Generator) -> Floats:
     """Points that differ from one of `points` in one discrete variable: by a level, or by any of some labels."""
     blocks = [points[:0]]
     for i in np.flatnonzero(~space.real).tolist():

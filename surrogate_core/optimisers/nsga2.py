@@ -13,8 +13,8 @@ from ..spec.space import Space
 Evaluate = Callable[[Floats], tuple[Floats, Floats]]
 """From points (k, d) to their costs and violation."""
 
-_CROSSOVER_INDEX = 10
-_MUTATION_INDEX = 10
+_CROSSOVER_INDEX = _MUTATION_INDEX = 10
+"""Half the usual 20. The wider steps suit a search of few generations."""
 _LEAPS = 0.1
 """The share of mutations that draw a variable anew, to reach parts of a front that lie far from the others."""
 

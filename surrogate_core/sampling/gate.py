@@ -7,7 +7,7 @@ from ..spec.problem import Problem
 from .repair import repair
 
 RESOLUTION = 1e-10
-"""Real coordinates that round to the same multiple of this are the same."""
+"""Real coordinates that round to the same multiple of this are the same. It lies above the rounding of a design."""
 
 
 class Gate:
@@ -23,10 +23,10 @@ class Gate:
         snapped = self.problem.space.snap(np.reshape(u, (-1, self.problem.space.dimension)))
         return repair(self.problem, snapped) if self.problem.rules else snapped
 
-    def opens(self, u: Floats) -> Mask:
-        """Which prepared points pass: they keep the rules, are new, and repeat no earlier one of `u`."""
+    def opens(self, u: Floats, beside: Floats | None = None) -> Mask:
+        """Which prepared points pass: they keep the rules, and repeat no row, none `beside` and no earlier one."""
         passing = self.problem.obeys(u)
-        batch: set[bytes] = set()
+        batch = set() if beside is None else set(self._keys(beside))
         for i, key in enumerate(self._keys(u)):
             if key in self._seen or key in batch:
                 passing[i] = False
@@ -34,13 +34,13 @@ class Gate:
                 batch.add(key)
         return passing
 
-    def filter(self, u: Floats) -> Floats:
+    def filter(self, u: Floats, beside: Floats | None = None) -> Floats:
         """The points that pass, prepared and in their order."""
         prepared = self.prepare(u)
-        return prepared[self.opens(prepared)]
+        return prepared[self.opens(prepared, beside)]
 
     def remember(self, u: Floats) -> None:
-        """Close the gate to these points. Only the study calls this."""
+        """Close the gate to these points. A strategy never calls this."""
         self._seen.update(self._keys(np.atleast_2d(u)))
 
     def _keys(self, u: Floats) -> list[bytes]:

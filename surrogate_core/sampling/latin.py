@@ -7,7 +7,9 @@ from ..base.arrays import Floats
 _POWER = 6
 """Half of p: the criterion sums squared distances to the minus this."""
 _TRIALS = 24
+"""Swaps compared in each step. They cost little more together than one does alone."""
 _LARGEST_OPTIMISED = 1000
+"""A larger design is left as drawn, since the exchanges hold all distances in memory."""
 
 
 def latin_hypercube(count: int, dimension: int, rng: np.random.Generator) -> Floats:

@@ -14,12 +14,15 @@ from ..spec.variables import Integer
 _MARGIN = 1e-9
 """How far inside an inequality a mended point lies, as a share of the residual's typical size."""
 _STEPS = 40
+"""Gauss-Newton needs a few steps on smooth rules. This bounds the time where it does not converge."""
 _SWEEPS = 24
+"""Steps of the random walk that carries mended points from the region's boundary through its inside."""
 _REFLECTIONS = 3
+"""One reflection takes a point off a face, and a corner needs several."""
 _DRAWS = 20
 """Random points tried for each one wanted, before any is mended."""
 _HELD = 2_000_000
-"""Numbers in one array."""
+"""Numbers in one array, which bounds the memory at some tens of megabytes."""
 
 
 def repair(problem: Problem, u: Floats, steps: int = _STEPS) -> Floats:
@@ -81,7 +84,7 @@ def _mend(problem: Problem, u: Floats, steps: int) -> Floats:
     u = _project(problem, u, real, steps)
     if real.all():
         return u
-    numeric = np.array([i not in problem.space.categorical for i in range(len(real))])
+    numeric = problem.space.ordered
     u = _project(problem, u, numeric, steps // 4)
     return _project(problem, _step_levels(problem, u, numeric & ~real, steps), real, steps)
 

@@ -6,39 +6,22 @@ from scipy.spatial.distance import cdist
 from ..base.arrays import Floats
 from ..spec.space import Space
 from ..spec.variables import Choice, Ordered
-from ..strategies.protocol import Context
 from .gate import Gate
-from .latin import latin_hypercube
+from .greedy import greedy
 from .repair import sample
 
 _ENUMERATED = 200_000
+"""A discrete space up to this size is listed in full, in well under a second, to find its last designs."""
 _NEIGHBOURS = 2000
+"""The latest rows that a new point keeps away from, which bounds the time in a large study."""
 
 
-def start(context: Context, size: int, count: int) -> Floats:
-    """The next `count` points of a first design of `size` points; fewer only if the space runs out.
-
-    The design is an optimised Latin hypercube that depends on the seed alone, so it does not matter how it is
-    asked for. Where rules, repeats or imported rows spoil it, or past its end, the points are spread out instead.
-    """
-    problem, history = context.problem, context.history
-    points = np.empty((0, problem.space.dimension))
-    if len(history) < size and not history.imported.any():
-        design = problem.space.snap(latin_hypercube(size, points.shape[1], np.random.default_rng(context.seed)))
-        if problem.obeys(design).all():
-            points = context.gate.filter(design[len(history) : len(history) + count])
-    return np.vstack([points, spread(context, count - len(points), points)])
-
-
-def spread(context: Context, count: int, beside: Floats | None = None) -> Floats:
-    """`count` new points, each far from all rows, from `beside` and from each other; fewer if the space runs out."""
-    space = context.problem.space
-    chosen = np.empty((0, space.dimension)) if beside is None else beside
+def spread(gate: Gate, rows: Floats, count: int, rng: np.random.Generator, beside: Floats) -> Floats:
+    """`count` new points, each far from the `rows`, from `beside` and from each other; fewer if the space runs out."""
     if count <= 0:
-        return chosen[:0]
-    pool = candidates(context.gate, 300 + min(20 * count, 2000 + 2 * count), context.rng, chosen, count)
-    taken = np.vstack([context.history.u[-_NEIGHBOURS:], chosen])
-    return pool[farthest(space, pool, taken, count)]
+        return rows[:0]
+    pool = candidates(gate, 300 + min(20 * count, 2000 + 2 * count), rng, beside, count)
+    return pool[greedy(Spacing(gate.problem.space, pool, np.vstack([rows[-_NEIGHBOURS:], beside])), count)[0]]
 
 
 def candidates(gate: Gate, count: int, rng: np.random.Generator, beside: Floats | None = None, need: int = 1) -> Floats:
@@ -47,29 +30,33 @@ def candidates(gate: Gate, count: int, rng: np.random.Generator, beside: Floats 
     With fewer than `need` found it tries harder, and in a small discrete space it tries every point.
     """
     problem, space = gate.problem, gate.problem.space
-    beside = np.empty((0, space.dimension)) if beside is None else beside
-
-    def new(u: Floats) -> Floats:
-        return u[gate.opens(np.vstack([beside, u]))[len(beside) :]]
-
-    pool = new(sample(problem, count, rng))
+    pool = sample(problem, count, rng)
+    pool = pool[gate.opens(pool, beside)]
     if len(pool) < need:
-        pool = new(np.vstack([pool, _grid(space) if space.size <= _ENUMERATED else sample(problem, 20 * count, rng)]))
+        pool = np.vstack([pool, _grid(space) if space.size <= _ENUMERATED else sample(problem, 20 * count, rng)])
+        pool = pool[gate.opens(pool, beside)]
         pool = pool[rng.permutation(len(pool))[:count]]
     return pool
 
 
-def farthest(space: Space, pool: Floats, taken: Floats, count: int) -> list[int]:
-    """The indices of up to `count` points of `pool`, each the farthest from `taken` and the ones before it."""
-    if not len(pool):
-        return []
-    nearest = distances(space, pool, taken).min(axis=1, initial=np.inf)
-    picked: list[int] = []
-    for _ in range(min(count, len(pool))):
-        picked.append(best := int(nearest.argmax()))
-        nearest = np.minimum(nearest, distances(space, pool, pool[[best]])[:, 0])
-        nearest[best] = -1.0
-    return picked
+class Spacing:
+    """The maximin criterion: each point's distance from the nearest of `taken`, times its `weight`."""
+
+    def __init__(self, space: Space, pool: Floats, taken: Floats, weight: Floats | float = 1.0) -> None:
+        self._space, self._pool, self._weight = space, pool, weight
+        self.nearest = nearest(space, pool, taken)
+
+    def values(self) -> Floats:
+        return self._weight * self.nearest
+
+    def pick(self, i: int) -> None:
+        self.nearest = np.minimum(self.nearest, distances(self._space, self._pool, self._pool[[i]])[:, 0])
+
+
+def nearest(space: Space, pool: Floats, taken: Floats) -> Floats:
+    """Each point's distance from the nearest of `taken`. It works in blocks, to bound the memory."""
+    blocks = (taken[first : first + 1000] for first in range(0, max(len(taken), 1), 1000))
+    return np.asarray(np.min([distances(space, pool, b).min(axis=1, initial=np.inf) for b in blocks], axis=0))
 
 
 def distances(space: Space, a: Floats, b: Floats) -> Floats:

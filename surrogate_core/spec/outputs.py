@@ -32,6 +32,10 @@ class Output:
         return -1.0 if self.goal == "maximize" else 1.0
 
     @property
+    def optimised(self) -> bool:
+        return self.goal in ("minimize", "maximize")
+
+    @property
     def limited(self) -> bool:
         return self.lower > -math.inf or self.upper < math.inf
 

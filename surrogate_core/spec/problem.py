@@ -17,7 +17,7 @@ from .space import Space
 from .variables import Choice, Fixed, Integer, Ordered, Real, Variable, parse_variable
 
 EQUALITY_TOLERANCE = 1e-12
-"""An equality rule holds within this share of its residual's typical size over the box."""
+"""An equality rule holds within this share of its residual's typical size, since rounding leaves about that."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Problem:
     @cached_property
     def objectives(self) -> tuple[int, ...]:
         """The indices of the outputs to minimise or maximise."""
-        return tuple(j for j, output in enumerate(self.outputs) if output.goal in ("minimize", "maximize"))
+        return tuple(j for j, output in enumerate(self.outputs) if output.optimised)
 
     @cached_property
     def constraints(self) -> tuple[int, ...]:

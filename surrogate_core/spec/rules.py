@@ -1,36 +1,14 @@
-"""Rules: comparisons of arithmetic on the variables. They are parsed here and never passed to `eval`.
+"""Rules: formulas of the variables, compared with <=, >= or ==."""
 
-rule    = sum (("<=" | ">=" | "==") sum)+
-sum     = product (("+" | "-") product)*
-product = signed (("*" | "/" | "%") signed)*
-signed  = ("+" | "-") signed | atom (("**" | "^") signed)?
-atom    = number | name | name "(" sum ("," sum)* ")" | "(" sum ")"
-"""
-
-import math
-import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from ..base import limits
-from ..base.errors import InputError, suggest
-
-_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[^\W\d]\w*|\*\*|[<>=!]=|\S")
-_CONSTANTS = {"pi": math.pi, "e": math.e}
-_OPERATORS: dict[str, np.ufunc] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "%": np.mod}
-_FUNCTIONS: dict[str, np.ufunc] = {
-    **{name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "log10", "log2", "floor", "ceil", "hypot")},
-    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "radians", "degrees")},
-    **{"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "atan2": np.arctan2, "pow": np.power},
-    **{"min": np.minimum, "max": np.maximum},
-}
-
-Step = float | str | np.ufunc
-"""A step of a postfix program: push a number, push a variable, or apply a function to the top of the stack."""
+from ..base.errors import InputError
+from .formula import Parser, Step, evaluate
 
 
 @dataclass(frozen=True)
@@ -43,14 +21,7 @@ class Rule:
 
     def residual(self, values: Mapping[str, Any]) -> Any:
         """The residual for scalars or arrays; NaN where the arithmetic is undefined."""
-        stack: list[Any] = []
-        with np.errstate(all="ignore"):
-            for step in self.steps:
-                if isinstance(step, np.ufunc):
-                    stack[-step.nin :] = [step(*stack[-step.nin :])]
-                else:
-                    stack.append(np.asarray(values[step] if isinstance(step, str) else step, dtype=float))
-        return stack[0]
+        return evaluate(self.steps, values)
 
 
 def parse_rule(
@@ -61,111 +32,18 @@ def parse_rule(
         raise InputError(place, f"expected text, got {text!r:.60}", 'Write a rule like "a + b <= 10".')
     if len(text) > limits.RULE_LENGTH:
         raise InputError(place, f"the rule is longer than {limits.RULE_LENGTH} characters", "Split it.")
-    return _Parser(text, names, labels, outputs, place).comparisons()
+    return _comparisons(Parser(text, names, labels, outputs, place))
 
 
-class _Parser:
-    def __init__(
-        self, text: str, names: Collection[str], labels: Collection[str], outputs: Collection[str], place: str
-    ) -> None:
-        self.text, self.names, self.labels, self.outputs, self.place = text, names, labels, outputs, place
-        self.tokens = [(match.group(), match.start()) for match in _TOKEN.finditer(text)] + [("", len(text))]
-        self.at = 0
-        self.depth = 0
-
-    def comparisons(self) -> list[Rule]:
-        rules, left = [], self.sum()
-        while sign := self.take("<=", ">=", "=="):
-            right = self.sum()
-            small, large = (right, left) if sign == ">=" else (left, right)
-            rules.append(Rule(self.text, sign == "==", (*small, *large, np.subtract)))
-            left = right
-        if self.next or not rules:
-            raise self.unexpected("Compare two sides with <=, >= or ==, one rule to a string.")
-        if not any(isinstance(step, str) for rule in rules for step in rule.steps):
-            raise InputError(self.place, f"{self.text!r:.200} uses no variable", "Remove it.")
-        return rules
-
-    def sum(self) -> list[Step]:
-        return self.chain(self.product, "+", "-")
-
-    def product(self) -> list[Step]:
-        return self.chain(self.signed, "*", "/", "%")
-
-    def chain(self, operand: Callable[[], list[Step]], *signs: str) -> list[Step]:
-        steps = operand()
-        while sign := self.take(*signs):
-            steps += [*operand(), _OPERATORS[sign]]
-        return steps
-
-    def signed(self) -> list[Step]:
-        self.depth += 1
-        if self.depth > limits.RULE_DEPTH:
-            raise self.error(f"nesting deeper than {limits.RULE_DEPTH}", "Simplify the rule.")
-        if sign := self.take("+", "-"):
-            steps = [*self.signed(), np.negative if sign == "-" else np.positive]
-        else:
-            steps = self.atom()
-            if self.take("**", "^"):
-                steps += [*self.signed(), np.power]
-        self.depth -= 1
-        return steps
-
-    def atom(self) -> list[Step]:
-        token = self.next
-        if self.take("("):
-            steps = self.sum()
-            self.close()
-            return steps
-        if re.match(r"\.?[0-9]", token):
-            self.at += 1
-            return [float(token)]
-        if not re.match(r"[^\W\d]", token):
-            raise self.unexpected("A number, a variable or a bracket belongs here.")
-        if self.tokens[self.at + 1][0] == "(":
-            return self.call(token)
-        if token in self.labels:
-            raise self.error(f"{token!r} is a label, not a number,", "Rules are arithmetic: use numeric variables.")
-        if token not in self.names and token not in _CONSTANTS:
-            if token in self.outputs:
-                remedy = "Rules take variables only: give the output `at_most` or `at_least` in [outputs]."
-                raise self.error(f"{token!r} is an output, not a variable,", remedy)
-            raise self.error(f"unknown variable {token!r:.60}", suggest(token, self.names))
-        self.at += 1
-        return [token if token in self.names else _CONSTANTS[token]]
-
-    def call(self, name: str) -> list[Step]:
-        if name not in _FUNCTIONS:
-            raise self.error(f"unknown function {name!r:.60}", suggest(name, _FUNCTIONS))
-        function, start = _FUNCTIONS[name], self.at
-        self.at += 2
-        arguments = [self.sum()]
-        while self.take(","):
-            arguments.append(self.sum())
-        self.close()
-        if name in ("min", "max"):
-            return reduce(lambda a, b: [*a, *b, function], arguments)
-        if len(arguments) != function.nin:
-            self.at = start
-            raise self.error(f"{name} got {len(arguments)} arguments", f"Give it {function.nin}.")
-        return [*(step for argument in arguments for step in argument), function]
-
-    @property
-    def next(self) -> str:
-        return self.tokens[self.at][0]
-
-    def take(self, *wanted: str) -> str:
-        token = self.next if self.next in wanted else ""
-        self.at += bool(token)
-        return token
-
-    def close(self) -> None:
-        if not self.take(")"):
-            raise self.unexpected("Close the bracket.")
-
-    def unexpected(self, remedy: str) -> InputError:
-        return self.error(f"unexpected {self.next!r:.60}" if self.next else "unexpected end", remedy)
-
-    def error(self, problem: str, remedy: str) -> InputError:
-        column = self.tokens[self.at][1] + 1
-        return InputError(self.place, f"{problem} at column {column} of {self.text!r:.200}", remedy)
+def _comparisons(parser: Parser) -> list[Rule]:
+    rules, left = [], parser.sum()
+    while sign := parser.take("<=", ">=", "=="):
+        right = parser.sum()
+        small, large = (right, left) if sign == ">=" else (left, right)
+        rules.append(Rule(parser.text, sign == "==", (*small, *large, np.subtract)))
+        left = right
+    if parser.next or not rules:
+        raise parser.unexpected("Compare two sides with <=, >= or ==, one rule to a string.")
+    if not any(isinstance(step, str) for rule in rules for step in rule.steps):
+        raise InputError(parser.place, f"{parser.text!r:.200} uses no variable", "Remove it.")
+    return rules

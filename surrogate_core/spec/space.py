@@ -42,6 +42,11 @@ class Space:
         return tuple(i for i, v in enumerate(self.free) if isinstance(v, Choice))
 
     @cached_property
+    def ordered(self) -> Mask:
+        """Which coordinates are numbers, along which a gradient has a meaning, (d,)."""
+        return np.array([not isinstance(v, Choice) for v in self.free])
+
+    @cached_property
     def size(self) -> float:
         """The number of different designs, rules aside."""
         return math.inf if self.real.any() else math.prod(float(v.levels) for v in self.free)

@@ -6,55 +6,74 @@ point takes the error of the row nearest to it, so that the next one goes elsewh
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ..acquisition.entropy import Entropy
+from ..analysis.accuracy import relative_errors
 from ..base.arrays import Floats
-from ..sampling.space_filling import distances
+from ..sampling.greedy import greedy
+from ..sampling.space_filling import Spacing, distances
 from ..spec.space import Space
-from ..surrogates.blended import Blended
-from ..surrogates.targets import check_initial, fit_targets, hyperparameters, relative_errors
-from .candidates import MOST_POINTS, Region
-from .max_entropy import MaxEntropy, entropy_pool
-from .protocol import Context, Proposal
+from ..surrogates.fit import fit
+from ..surrogates.recipe import Recipe
+from .candidates import PoolStrategy, landmark_pool, safe_pool, targets
+from .max_entropy import MaxEntropy
+from .protocol import Context, Proposal, State, check_initial
 
 WORST_INFLUENCE = 1e-5
+"""The influence of a row's error at half the widest gap between rows, as in the thesis."""
 _MOST_ROWS = 2000
+"""The latest rows whose errors count. All their distances are computed."""
 _CENTRES = 20
+"""Rows of the largest errors, beyond the size of the batch, around which candidates are drawn."""
+
+
+@dataclass
+class AceState(State):
+    kriging: dict[str, Any] = field(default_factory=dict)
+    """The `hyperparameters` of the models whose errors are followed."""
+    presumed: float | None = None
+    """The cluster threshold of the first design."""
+    watched: list[int] = field(default_factory=list)
+    """Rows chosen for their error that have not been judged yet."""
+    owed: int = 0
+    """Points that are due to be chosen by entropy."""
 
 
 @dataclass(frozen=True)
-class Ace(Blended):
+class Ace(PoolStrategy[AceState]):
     """`initial` is the size of the maximum entropy design that comes first."""
 
     initial: int | None = None
 
+    state_type = AceState
+
     def __post_init__(self) -> None:
         check_initial(self.initial)
 
-    def propose(self, context: Context, count: int) -> Proposal:
-        count = min(count, MOST_POINTS)
+    def propose(self, context: Context[AceState], count: int) -> Proposal:
         problem, history, state = context.problem, context.history, context.state
         size = self.initial or max(min(10 * problem.space.dimension, context.budget // 2), 3)
         if len(history) < size or history.done.sum() < 3:
-            return Proposal(MaxEntropy().propose(context, count).points, "start", state)
-        models = fit_targets(problem, history, state.get("kriging", {}))
+            return Proposal(MaxEntropy().propose(context, count).points, "start")
+        posterior = fit(problem, history, Recipe(targets(problem)), state.kriging)
         rows = np.flatnonzero(history.done)[-_MOST_ROWS:]
-        errors = np.max([relative_errors(model) for model in models.values()], axis=0)[-_MOST_ROWS:]
+        errors = np.max([relative_errors(model) for model in posterior.models.values()], axis=0)[-_MOST_ROWS:]
         spacing = _spacing(problem.space, history.u[rows])
-        presumed, watched = state.get("presumed", float(spacing.mean()) / 2), state.get("watched", [])
-        wasted = np.isin(rows, watched) & (spacing <= 1.01 * presumed) & (errors < errors.mean())
-        owed = state.get("owed", 0) + int(wasted.sum())
+        presumed = state.presumed or float(spacing.mean()) / 2
+        wasted = np.isin(rows, state.watched) & (spacing <= 1.01 * presumed) & (errors < errors.mean())
+        owed = state.owed + int(wasted.sum())
 
-        points, origins, value = _select(context, history.u[rows], errors, spacing, count, owed)
-        fitted = hyperparameters(models)
-        watched = [i for i in watched if history.pending[i]]
+        criterion = _AccumulativeError(context, history.u[rows], errors, spacing, count, owed)
+        points, origins = criterion.pool[greedy(criterion, count)[0]], criterion.origins
+        watched = [i for i in state.watched if history.pending[i]]
         watched += [len(history) + i for i, origin in enumerate(origins) if origin == "accuracy"]
-        state = {"kriging": fitted, "presumed": presumed, "watched": watched, "owed": max(owed - len(points), 0)}
-        info = {"hyperparameters": fitted, "criterion": value, "threshold": spacing.mean() / 2}
-        return Proposal(points, origins, state, info)
+        fitted = posterior.hyperparameters
+        info = {"hyperparameters": fitted, "criterion": criterion.greatest, "threshold": spacing.mean() / 2}
+        return Proposal(points, origins, AceState(fitted, presumed, watched, max(owed - len(points), 0)), info)
 
 
 def _spacing(space: Space, u: Floats) -> Floats:
@@ -64,30 +83,35 @@ def _spacing(space: Space, u: Floats) -> Floats:
     return np.asarray(np.maximum(between.min(axis=1), 1e-9))
 
 
-def _select(
-    context: Context, u: Floats, errors: Floats, spacing: Floats, count: int, owed: int
-) -> tuple[Floats, list[str], float]:
-    """`owed` points by entropy and the rest by accumulative error (eq. 5.7), their origins, and the top error."""
-    space, history, region = context.problem.space, context.history, Region(context)
-    threshold, alpha = float(spacing.mean()) / 2, -math.log(WORST_INFLUENCE) / (spacing.max() / 2)
-    errors = errors.copy()
-    errors[distances(space, history.u[history.pending], u).argmin(axis=1)] = 0.0
-    shells = _shells(u[np.argsort(-errors)[: _CENTRES + count]], 1.001 * threshold, context.rng)
-    pool = region.pool(0, count, np.vstack([entropy_pool(region, count), shells]))
-    reach = distances(space, pool, u)
-    influence = np.exp(-np.minimum(alpha * reach, 600.0))
-    clear, entropy = region.nearest(pool, history.u) >= threshold, Entropy(pool, history.u, space.categorical)
-    picked, origins, greatest = [], [], 0.0
-    for turn in range(min(count, len(pool))):
-        accumulated = clear * (influence @ errors)
-        by_error = turn >= owed and accumulated.max() > 0
-        picked.append(i := int(np.argmax(accumulated if by_error else entropy.values)))
-        origins.append("accuracy" if by_error else "entropy")
-        greatest = max(greatest, float(accumulated.max()))
-        entropy.pick(i)
-        clear &= region.nearest(pool, pool[[i]]) >= threshold
-        errors[reach[i].argmin()] = 0.0
-    return pool[picked], origins, greatest
+class _AccumulativeError:
+    """The entropy for the first `owed` points, and then the accumulative error (eq. 5.7) of the rows at u."""
+
+    def __init__(
+        self, context: Context[AceState], u: Floats, errors: Floats, spacing: Floats, count: int, owed: int
+    ) -> None:
+        space, history = context.problem.space, context.history
+        self._threshold, alpha = float(spacing.mean()) / 2, -math.log(WORST_INFLUENCE) / (spacing.max() / 2)
+        self._errors, self._owed = errors.copy(), owed
+        self._errors[distances(space, history.u[history.pending], u).argmin(axis=1)] = 0.0
+        shells = _shells(u[np.argsort(-self._errors)[: _CENTRES + count]], 1.001 * self._threshold, context.rng)
+        self.pool = pool = safe_pool(context, 0, count, np.vstack([landmark_pool(context, count), shells]))
+        self._reach = distances(space, pool, u)
+        self._influence = np.exp(-np.minimum(alpha * self._reach, 600.0))
+        self._spacing, self._entropy = Spacing(space, pool, history.u), Entropy(pool, history.u, space.categorical)
+        self.origins: list[str] = []
+        self.greatest, self._by_error = 0.0, False
+
+    def values(self) -> Floats:
+        accumulated = (self._spacing.nearest >= self._threshold) * (self._influence @ self._errors)
+        top = float(accumulated.max(initial=0.0))
+        self.greatest, self._by_error = max(self.greatest, top), len(self.origins) >= self._owed and top > 0
+        return np.asarray(accumulated) if self._by_error else self._entropy.values()
+
+    def pick(self, i: int) -> None:
+        self.origins.append("accuracy" if self._by_error else "entropy")
+        self._entropy.pick(i)
+        self._spacing.pick(i)
+        self._errors[self._reach[i].argmin()] = 0.0
 
 
 def _shells(centres: Floats, radius: float, rng: np.random.Generator) -> Floats:

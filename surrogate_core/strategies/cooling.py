@@ -5,7 +5,7 @@ distance from every row: the last criterion alone would ask for the same point a
 variance of its own, so the squared distance from the nearest row stands in for it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -14,18 +14,22 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..data.history import History
-from ..kriging import Kriging, KrigingModel
-from ..optimisers.maximise import ordered
+from ..goals.protocol import Goal
+from ..kriging import KrigingModel
+from ..sampling.greedy import greedy
+from ..sampling.space_filling import Spacing
 from ..spec.problem import Problem
-from ..surrogates.blended import MOST_ROWS
-from ..surrogates.spline import MOST_VARIABLES, Spline
-from ..surrogates.targets import fit_targets, hyperparameters, targets
-from .candidates import MOST_POINTS, Region, first_design
-from .max_entropy import entropy_pool
-from .protocol import Context, Proposal
+from ..surrogates.fit import fit
+from ..surrogates.posterior import Posterior
+from ..surrogates.recipe import Recipe
+from ..surrogates.spline import MOST_VARIABLES
+from .candidates import PoolStrategy, landmark_pool, targets
+from .protocol import Context, Proposal, WarmStarts
 
+_EXPONENT_ROWS = 1200
+"""Past this many rows, fitting the paper's exponent would take minutes, and the default kriging stands in."""
 _APART = 0.25
-"""The least distance of a new point from the rows, as a share of the greatest possible one."""
+"""The least distance of a new point from the rows, as a share of the greatest possible one, against repeats."""
 
 
 def weights(s: float, slope: float) -> tuple[float, float, float]:
@@ -33,13 +37,21 @@ def weights(s: float, slope: float) -> tuple[float, float, float]:
     return (1 - s) ** 2, slope * s * (1 - s), s**2
 
 
+@dataclass
+class CoolingState(WarmStarts):
+    step: int = 0
+    """Points since the first design."""
+
+
 @dataclass(frozen=True)
-class Cooling:
+class Cooling(PoolStrategy[CoolingState]):
     """`cycle` is the number of points after which the schedule resets, and `slope` the paper's C."""
 
     model: Literal["kriging", "bspline"] = "kriging"
     cycle: int | None = None
     slope: float = 1.5
+
+    state_type = CoolingState
 
     def __post_init__(self) -> None:
         if self.cycle is not None and self.cycle < 2:
@@ -47,8 +59,8 @@ class Cooling:
         if self.slope < 0:
             raise InputError("strategy.slope", f"got {self.slope:g}", "Give 0 or more; the paper uses 1.25 to 1.5.")
 
-    def check(self, problem: Problem) -> None:
-        space, remedy = problem.space, 'Use model = "kriging", or fix variables with `value`.'
+    def check(self, goal: Goal) -> None:
+        space, remedy = goal.problem.space, 'Use model = "kriging", or fix variables with `value`.'
         if self.model == "bspline" and space.dimension > MOST_VARIABLES:
             fault = f"the B-spline supports up to {MOST_VARIABLES} variables, and the study has {space.dimension}"
             raise InputError("strategy.model", fault, remedy)
@@ -56,69 +68,70 @@ class Cooling:
             fault = f"the B-spline needs ordered variables, and {space.free[space.categorical[0]].name!r} has choices"
             raise InputError("strategy.model", fault, remedy)
 
-    def models(self, problem: Problem, history: History, state: Mapping[str, Any]) -> Mapping[str, Any]:
-        u, y, starts = history.u[history.done], history.y[history.done], state.get("models", {})
-        if self.model == "bspline":
-            return {name: Spline.fit(u, y[:, j], problem.outputs[j].noisy) for name, j in targets(problem).items()}
-        if len(u) > MOST_ROWS:
-            return fit_targets(problem, history, starts)
-        return {
-            name: _kriging(problem, j).fit(u, y[:, j], start if "kernel" in (start := starts.get(name, {})) else None)
-            for name, j in targets(problem).items()
-        }
+    def modelling(self, problem: Problem, history: History, state: Mapping[str, Any]) -> tuple[Recipe, dict[str, Any]]:
+        return self._recipe(problem, history), CoolingState.read_or_first(state).models
 
-    def propose(self, context: Context, count: int) -> Proposal:
-        count = min(count, MOST_POINTS)
+    def _recipe(self, problem: Problem, history: History) -> Recipe:
+        """The paper's kriging (eq. 10) has a constant trend, a fitted exponent and a fitted nugget."""
+        if self.model == "kriging" and history.done.sum() <= _EXPONENT_ROWS:
+            return Recipe(targets(problem), kernel="power-exponential", trend="constant")
+        return Recipe(targets(problem), self.model)
+
+    def propose(self, context: Context[CoolingState], count: int) -> Proposal:
         problem, history, state = context.problem, context.history, context.state
         if proposal := _start(context, count):
             return proposal
-        region, models = Region(context), self.models(problem, history, state)
-        pool = entropy_pool(region, count)
-        if not len(pool):
+        posterior = fit(problem, history, self._recipe(problem, history), state.models)
+        if not len(pool := landmark_pool(context, count)):
             return Proposal(pool)
-        step = state.get("step", 0)
-        cycle = self.cycle or max(step + context.remaining, 2)
-        slope, optimality = _local_criteria(problem, models, pool)
-        nearest = region.nearest(pool, history.u)
-        believers = [m.condition(history.u[~history.done]) for m in models.values() if isinstance(m, KrigingModel)]
-        picked, origins, values = [], [], []
-        for turn in range(step, step + min(count, len(pool))):
-            variances = [_unit(m.predict(pool, return_std=True)[1] / (np.ptp(m.y) or 1.0)) ** 2 for m in believers]
-            variance = np.max(variances, axis=0) if believers else _unit(nearest) ** 2
-            shares = np.array(weights(turn % cycle / (cycle - 1), self.slope))
-            worth = np.where(nearest >= _APART * nearest.max(), shares @ [variance, slope, optimality], -1.0)
-            picked.append(i := int(worth.argmax()))
-            origins.append(("variance", "slope", "optimality")[shares.argmax()])
-            values.append(worth[i])
-            nearest = np.minimum(nearest, region.nearest(pool, pool[[i]]))
-            believers = [m.condition(pool[[i]]) for m in believers]
-        fitted = hyperparameters(models)
-        info = {"hyperparameters": fitted, "criterion": values[0]}
-        return Proposal(pool[picked], origins, {"step": step + len(picked), "models": fitted}, info)
+        cycle = self.cycle or max(state.step + context.remaining, 2)
+        shares = [
+            np.array(weights(turn % cycle / (cycle - 1), self.slope)) for turn in range(state.step, state.step + count)
+        ]
+        picked, value = greedy(_Multicriteria(posterior, pool, shares), count)
+        origins = [("variance", "slope", "optimality")[each.argmax()] for each in shares[: len(picked)]]
+        info = {"hyperparameters": posterior.hyperparameters, "criterion": value}
+        return Proposal(pool[picked], origins, CoolingState(posterior.hyperparameters, state.step + len(picked)), info)
 
 
-def _kriging(problem: Problem, index: int) -> Kriging:
-    """The paper's kriging (eq. 10): a constant trend, a fitted exponent and a fitted nugget."""
-    return Kriging("power-exponential", "constant", problem.outputs[index].noisy, problem.space.categorical)
+class _Multicriteria:
+    """The three criteria, under each point's `shares` in turn."""
+
+    def __init__(self, posterior: Posterior, pool: Floats, shares: Sequence[Floats]) -> None:
+        history, self._pool, self._shares = posterior.history, pool, list(shares)
+        self._local, self._spacing = _local_criteria(posterior, pool), Spacing(posterior.problem.space, pool, history.u)
+        models = (model for model in posterior.models.values() if isinstance(model, KrigingModel))
+        self._believers = [model.condition(history.u[~history.done]) for model in models]
+
+    def values(self) -> Floats:
+        stds = [m.predict(self._pool, return_std=True)[1] / (np.ptp(m.y) or 1.0) for m in self._believers]
+        gaps = self._spacing.nearest
+        variance = np.max([_unit(each) ** 2 for each in stds or [gaps]], axis=0)
+        return np.where(gaps >= _APART * gaps.max(), self._shares[0] @ [variance, *self._local], -1.0)
+
+    def pick(self, i: int) -> None:
+        self._shares.pop(0)
+        self._spacing.pick(i)
+        self._believers = [model.condition(self._pool[[i]]) for model in self._believers]
 
 
-def _start(context: Context, count: int) -> Proposal | None:
+def _start(context: Context[CoolingState], count: int) -> Proposal | None:
     """The paper starts at both ends of its one variable. More variables take a small Latin hypercube."""
     d, history = context.problem.space.dimension, context.history
     if d == 1 and len(history) < 2 and len(ends := context.gate.filter(np.array([[0.0], [1.0]]))):
-        return Proposal(ends[:count], "start", context.state)
-    return first_design(context, 2 * d, count)
+        return Proposal(ends[:count], "start")
+    return Proposal(context.first_design(2 * d, count), "start") if context.starting(2 * d) else None
 
 
-def _local_criteria(problem: Problem, models: Mapping[str, Any], pool: Floats) -> tuple[Floats, Floats]:
+def _local_criteria(posterior: Posterior, pool: Floats) -> tuple[Floats, Floats]:
     """The squared slope and the nearness to the optimum, each from 0 to 1 and the greatest over the outputs."""
-    steps = 1e-4 * np.eye(problem.space.dimension)[ordered(problem.space)]
+    steps = 1e-4 * np.eye(pool.shape[1])[posterior.problem.space.ordered]
     slopes, optimalities = [], []
-    for name, j in targets(problem).items():
-        mean, span = models[name].predict(pool), float(np.ptp(models[name].y))
-        rises = [(models[name].predict(pool + step) - mean) / (1e-4 * span) for step in steps if span]
+    for each in posterior.outputs.values():
+        mean, span = each.model.predict(pool), float(np.ptp(each.model.y))
+        rises = [(each.model.predict(pool + step) - mean) / (1e-4 * span) for step in steps if span]
         slopes.append(_unit(sum((rise**2 for rise in rises), np.zeros(len(pool)))))
-        optimalities.append(_unit(-problem.outputs[j].sign * mean / span) if span else np.zeros(len(pool)))
+        optimalities.append(_unit(-each.output.sign * mean / span) if span else np.zeros(len(pool)))
     return np.max(slopes, axis=0), np.max(optimalities, axis=0)
 
 

@@ -6,45 +6,48 @@ so the consistency constraint of eq. 6.10 holds by construction.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ..acquisition.entropy import MOST_ROWS, Entropy
+from ..acquisition.entropy import Entropy
 from ..base.errors import InputError
 from ..data.history import History
+from ..goals.protocol import Goal
+from ..sampling.greedy import greedy
 from ..spec.problem import Problem
-from ..surrogates.dependent import Coupled, CoupledOutput
-from ..surrogates.targets import hyperparameters
-from .candidates import MOST_POINTS, Region
-from .max_entropy import MaxEntropy, entropy_pool
-from .protocol import Context, Proposal
+from ..surrogates.dependent import DependentModel
+from ..surrogates.fit import fit
+from ..surrogates.kinds import DEPENDENT_ROWS
+from ..surrogates.recipe import Recipe
+from .candidates import PoolStrategy, landmark_pool
+from .max_entropy import MaxEntropy
+from .protocol import Context, Proposal, WarmStarts
 
 
 @dataclass(frozen=True)
-class Dependent:
-    def check(self, problem: Problem) -> None:
-        if len(problem.modelled) < 2:
+class Dependent(PoolStrategy[WarmStarts]):
+    state_type = WarmStarts
+
+    def check(self, goal: Goal) -> None:
+        if len(goal.problem.modelled) < 2:
             remedy = 'Give two or more outputs goal = "model", or use the strategy "auto".'
             raise InputError("strategy.name", "dependent metamodels need several modelled outputs", remedy)
 
-    def models(self, problem: Problem, history: History, state: Mapping[str, Any]) -> dict[str, CoupledOutput]:
-        if not 3 <= history.done.sum() <= MOST_ROWS:
-            return {}
-        system = Coupled.fit(problem, history, state.get("models", {}))
-        return {problem.output_names[j]: CoupledOutput(system, i) for i, j in enumerate(problem.modelled)}
+    def modelling(self, problem: Problem, history: History, state: Mapping[str, Any]) -> tuple[Recipe, dict[str, Any]]:
+        return Recipe(problem.modelled, "dependent"), WarmStarts.read_or_first(state).models
 
-    def propose(self, context: Context, count: int) -> Proposal:
-        count = min(count, MOST_POINTS)
+    def propose(self, context: Context[WarmStarts], count: int) -> Proposal:
         problem, history = context.problem, context.history
-        if not (models := self.models(problem, history, context.state)):
+        if not 3 <= history.done.sum() <= DEPENDENT_ROWS:
             return MaxEntropy().propose(context, count)
-        system, pool = next(iter(models.values())).system, entropy_pool(Region(context), count)
+        posterior = fit(problem, history, Recipe(problem.modelled, "dependent"), context.state.models)
+        system, pool = cast(DependentModel, next(iter(posterior.models.values()))).system, landmark_pool(context, count)
         unknown = np.vstack([pool, history.u[~history.done]])
         solved, converged = system.solve(unknown)
         joint = system.join(unknown, solved)
         taken = np.vstack([joint[len(pool) :], system.join(history.u[history.done], system.values)])
-        picked, value = Entropy(joint[: len(pool)], taken, problem.space.categorical).best(count)
-        fitted = hyperparameters(models)
+        picked, value = greedy(Entropy(joint[: len(pool)], taken, problem.space.categorical), count)
+        fitted = posterior.hyperparameters
         info = {"hyperparameters": fitted, "criterion": value, "converged": converged.mean() if len(pool) else 1.0}
-        return Proposal(pool[picked], "entropy", {"models": fitted}, info)
+        return Proposal(pool[picked], "entropy", WarmStarts(fitted), info)

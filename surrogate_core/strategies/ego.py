@@ -4,38 +4,66 @@ A batch takes each point as if the ones before it had turned out as predicted.
 """
 
 import math
-from dataclasses import astuple, dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ..acquisition.bound import LowerBound
-from ..acquisition.improvement import LogImprovement, cooled
-from ..acquisition.protocol import Formula, Score, Term
-from ..acquisition.treatments import Logarithm, Penalised
-from ..acquisition.watson_barnes import RegionalExtreme, Surprise, log_variance
+from ..acquisition import ACQUISITIONS, named_acquisition
+from ..acquisition.bound import LowerConfidenceBound
+from ..acquisition.feasibility import Guarded, Penalised, log_feasibility
+from ..acquisition.improvement import LogExpectedImprovement
+from ..acquisition.protocol import Acquisition, Logarithm, Situation, Sum, Term
+from ..base.arrays import Floats
 from ..base.errors import InputError
-from ..data.subset import ranked, representative
-from ..optimisers.maximise import Found, Search, Values
-from ..sampling.repair import sample
-from ..sampling.space_filling import distances, start
-from ..spec.problem import Problem
-from ..surrogates.failure import Guarded, Viability, fit_viability, guard
-from ..surrogates.posterior import Fitted, Modeller, Outlook
-from .protocol import Context, Proposal
-from .switch import Switch
+from ..data.ranking import ranked
+from ..goals.optimum import Optimum, incumbent
+from ..goals.protocol import Goal
+from ..optimisers.maximise import maximise
+from ..sampling.space_filling import distances
+from ..surrogates.fit import fit
+from ..surrogates.posterior import Posterior
+from ..surrogates.recipe import Recipe
+from .protocol import Context, Proposal, State, Strategy, check_initial
 
-Name = Literal["ei", "cool", "wb1", "wb2", "wb3", "maxvar", "sdo", "switch"]
+if TYPE_CHECKING:
+    Name = str
+else:
+    Name = Literal[(*ACQUISITIONS, "switch")]
 
 MOST_ROWS = 1000
+"""Each point costs a full tuning, which takes seconds past this many rows."""
 GREATEST_G = 100
-DIRECT_EVALUATIONS = 150
-"""For each variable: the paper spends about 300 on two."""
-WB3_PLACES = 300
+"""Five times the greatest in the paper. The recursion's cost grows with it."""
+GLOBAL_POINTS, SETTLED_POINTS, CLOSE = 5, 3, 1e-3
+"""The switch as Turner et al. (2003) describe it: points of maximum variance, and so many this close to a row."""
 
 
 @dataclass(frozen=True)
-class Ego:
+class Switch:
+    """Sasena's switch: five points of maximum variance, then the predicted optimum until it stops moving, and so on."""
+
+    local: bool = False
+    count: int = 0
+
+    def after(self, distance: float) -> "Switch":
+        """The phase after a point at `distance` from the nearest other, as a share of the box."""
+        count = self.count + 1 if not self.local or distance < CLOSE else 0
+        if count >= (SETTLED_POINTS if self.local else GLOBAL_POINTS):
+            return Switch(not self.local)
+        return Switch(self.local, count)
+
+
+@dataclass
+class EgoState(State):
+    step: int = 0
+    """Points since the first design."""
+    switch: tuple[bool, int] = (False, 0)
+    models: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Ego(Strategy[EgoState]):
     """The options are described in docs/optimisation.md."""
 
     criterion: Name | None = None
@@ -46,6 +74,8 @@ class Ego:
     search: Literal["gradient", "direct"] = "gradient"
     fit: Literal["likelihood", "cross-validation"] = "likelihood"
     initial: int | None = None
+
+    state_type = EgoState
 
     def __post_init__(self) -> None:
         if self.criterion and self.schedule:
@@ -59,48 +89,45 @@ class Ego:
         if self.penalty_after < 0 or (self.penalty_after and self.constraints != "penalty"):
             remedy = 'Give a number of points, together with constraints = "penalty".'
             raise InputError("strategy.penalty_after", f"got {self.penalty_after} with {self.constraints!r}", remedy)
-        if self.initial is not None and self.initial < 2:
-            raise InputError("strategy.initial", f"got {self.initial}", "Give 2 or more.")
+        check_initial(self.initial)
 
-    def check(self, problem: Problem) -> None:
-        if len(problem.objectives) != 1:
+    def check(self, goal: Goal) -> None:
+        if not isinstance(goal, Optimum):
             remedy = 'Give exactly one output the goal "minimize" or "maximize", or use the strategy "auto".'
-            raise InputError("strategy.name", f"ego takes one objective, not {len(problem.objectives)}", remedy)
+            raise InputError("strategy.name", f"ego takes one objective, not {len(goal.problem.objectives)}", remedy)
 
-    def propose(self, context: Context, count: int) -> Proposal:
+    def propose(self, context: Context[EgoState], count: int) -> Proposal:
         problem, history, state = context.problem, context.history, context.state
         size = self.initial or max(min(10 * problem.space.dimension + 1, context.budget // 2), 2)
-        if len(history) < size or history.done.sum() < 2:
-            return Proposal(start(context, size, count), "start", state)
-        order = ranked(problem, history)
-        modeller = Modeller(problem, history, state.get("models", {}), warp=False, method=self.fit)
-        fitted = modeller.outlook(representative(order, MOST_ROWS))
-        around, safe = history.u[order[:5]], fit_viability(problem, history)
-        points = history.u[:0]
-        if reason := _converged(context, fitted, safe, Search(context.gate, context.rng, around, points)):
+        if context.starting(size, 2):
+            return Proposal(context.first_design(size, count), "start")
+        recipe = Recipe.for_search(problem, MOST_ROWS, calibrated=False, refit="choose", method=self.fit)
+        posterior = fit(problem, history, recipe, state.models)
+        around, points = history.u[ranked(problem, history)[:5]], history.u[:0]
+        if reason := _converged(context, posterior, around):
             return Proposal(points, stop=None if history.pending.any() else reason)
 
-        outlook = fitted.believing(history.u[history.pending])
-        step, switch = state.get("step", 0), Switch(*state.get("switch", ()))
+        posterior, step, switch = posterior.condition(history.u[history.pending]), state.step, Switch(*state.switch)
         origins: list[str] = []
         values: list[float] = []
         while len(points) < count:
             name, within = self._stage(step)
             used = ("mean" if switch.local else "maxvar") if name == "switch" else name
-            g = {"cool": cooled(within + 1), "wb1": 0}.get(name, 1 if self.g is None else self.g)
             penalty = self.constraints == "penalty" and step >= self.penalty_after
-            found = self._maximise(used, g, penalty, outlook, safe, Search(context.gate, context.rng, around, points))
-            if found is None:
+            acquisition = Guarded(self._acquisition(used, within, penalty, posterior, context.rng), posterior.failure)
+            direct = self.search == "direct"
+            if not (
+                found := maximise(acquisition, context.gate, context.rng, around=around, beside=points, direct=direct)
+            ):
                 break
-            point = found[0][None]
+            point = found.point[None]
             if name == "switch":
                 switch = switch.after(distances(problem.space, point, np.vstack([history.u, points])).min())
-            points, outlook, step = np.vstack([points, point]), outlook.believing(point), step + 1
+            points, posterior, step = np.vstack([points, point]), posterior.condition(point), step + 1
             origins.append(used)
-            values.append(found[1])
-        models = fitted.hyperparameters
-        info = {"hyperparameters": models, "criterion": values[0] if values else None}
-        return Proposal(points, origins, {"step": step, "switch": astuple(switch), "models": models}, info)
+            values.append(found.value)
+        info = {"hyperparameters": posterior.hyperparameters, "criterion": values[0] if values else None}
+        return Proposal(points, origins, EgoState(step, (switch.local, switch.count), posterior.hyperparameters), info)
 
     def _stage(self, step: int) -> tuple[str, int]:
         """The criterion for a point, counted from 0 after the first design, and the point's number within its stage."""
@@ -110,52 +137,33 @@ class Ego:
             step -= count
         return (self.schedule[-1][0] if self.schedule else self.criterion or "ei"), step
 
-    def _maximise(
-        self, name: str, g: int, penalty: bool, outlook: Outlook, safe: Viability | None, search: Search
-    ) -> Found | None:
-        objective = outlook.objective
-        assert objective is not None
-        if name == "wb3":
-            surprise = Surprise(objective.model, sample(search.gate.problem, WB3_PLACES, search.rng))
-            return self._without_gradient(lambda u: guard(surprise.values(u), u, safe), search)
-        if name == "maxvar":  # as in the paper, constraints do not bear on the criteria of variance
-            terms: list[Term] = [(objective.model, log_variance)]
-        elif math.isinf(outlook.best):
-            terms = outlook.feasibility
-        else:
-            terms = [(objective.model, _formula(name, g, objective, outlook.best))]
-            if penalty and outlook.constraints:
-                limits = [(each.model, each.within) for each in outlook.constraints]
-                penalised = Penalised(Score(terms).values, limits)
-                return self._without_gradient(lambda u: guard(penalised.values(u), u, safe), search)
-            terms += outlook.feasibility
-        score = Guarded(Score(terms), safe)
-        return self._without_gradient(score.values, search) if self.search == "direct" else search.maximise(score)
-
-    def _without_gradient(self, values: Values, search: Search) -> Found | None:
-        evaluations = DIRECT_EVALUATIONS * search.gate.problem.space.dimension
-        found = search.maximise_direct(values, evaluations) if self.search == "direct" else None
-        return found or search.maximise_values(values)
+    def _acquisition(
+        self, name: str, step: int, penalty: bool, posterior: Posterior, rng: np.random.Generator
+    ) -> Acquisition:
+        """The named one, with the constraints. As in the paper, they do not bear on the criteria of variance."""
+        model, best = posterior.objectives[0].differentiable, incumbent(posterior)
+        situation = Situation(posterior.problem, model, best, step, 1 if self.g is None else self.g, rng)
+        if name in ("maxvar", "wb3"):
+            return named_acquisition(name, situation)
+        if math.isinf(best):
+            return log_feasibility(posterior)
+        mean = Term(model, Logarithm(LowerConfidenceBound(0.0, situation.worst)))
+        acquisition = mean if name == "mean" else named_acquisition(name, situation)
+        if penalty and posterior.constraints:
+            return Penalised(acquisition, posterior.constraints)
+        return Sum(acquisition, log_feasibility(posterior))
 
 
-def _formula(name: str, g: int, objective: Fitted, best: float) -> Formula:
-    """The logarithm of a criterion. Those that can be negative are measured from above the worst value so far."""
-    worst = float(objective.model.y.max()) + 0.01
-    if name == "wb2":
-        return Logarithm(RegionalExtreme(best, worst))
-    if name in ("sdo", "mean"):
-        return Logarithm(LowerBound(5.0 if name == "sdo" else 0.0, worst))
-    return LogImprovement(best, g)
-
-
-def _converged(context: Context, outlook: Outlook, safe: Viability | None, search: Search) -> str | None:
+def _converged(context: Context[EgoState], posterior: Posterior, around: Floats) -> str | None:
     """Schonlau's rule: the greatest expected improvement is a small share of the best value."""
-    ratio, objective = context.stop.ratio, outlook.objective
-    if ratio is None or objective is None or math.isinf(outlook.best):
+    ratio, objective, best = context.stop.ratio, posterior.objectives[0], incumbent(posterior)
+    if ratio is None or math.isinf(best):
         return None
-    score = Score([(objective.model, LogImprovement(outlook.best)), *outlook.feasibility])
-    found = search.maximise(Guarded(score, safe))
-    expected = math.exp(score.values(found[0][None])[0]) * objective.warp.unit if found else math.inf
-    if expected < ratio * abs(objective.warp.inverse(outlook.best)):
+    improvement = Sum(Term(objective.differentiable, LogExpectedImprovement(best)), log_feasibility(posterior))
+    found = maximise(
+        Guarded(improvement, posterior.failure), context.gate, context.rng, around=around, beside=around[:0]
+    )
+    expected = math.exp(improvement.values(found.point[None])[0]) if found else math.inf
+    if expected * abs(objective.transform.unit) < ratio * abs(objective.transform.backward(best)):
         return f"the expected improvement is under {ratio:g} of the best value"
     return None

@@ -2,20 +2,17 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from ..sampling.space_filling import farthest
-from ..surrogates.blended import Blended
-from ..surrogates.targets import check_initial
-from .candidates import Region, first_design
-from .max_entropy import entropy_pool
-from .protocol import Context, Proposal
+from ..sampling.greedy import greedy
+from ..sampling.space_filling import Spacing
+from .candidates import ModelStrategy, landmark_pool
+from .protocol import Context, Proposal, State, check_initial
 
 _RIVALS = 5000
+"""The latest rows that a new point keeps away from, which bounds the time in a large study."""
 
 
 @dataclass(frozen=True)
-class Maximin(Blended):
+class Maximin(ModelStrategy[State]):
     """`initial` is the size of the Latin hypercube that comes first."""
 
     initial: int | None = None
@@ -23,11 +20,10 @@ class Maximin(Blended):
     def __post_init__(self) -> None:
         check_initial(self.initial)
 
-    def propose(self, context: Context, count: int) -> Proposal:
-        space, taken = context.problem.space, context.history.u[-_RIVALS:]
-        if proposal := first_design(context, self.initial or 2 * space.dimension + 2, count):
-            return proposal
-        region = Region(context)
-        pool = entropy_pool(region, count)
-        points = pool[farthest(space, pool, taken, count)]
-        return Proposal(points, "maximin", info={"criterion": np.max(region.nearest(points[:1], taken), initial=0.0)})
+    def propose(self, context: Context[State], count: int) -> Proposal:
+        space = context.problem.space
+        if context.starting(size := self.initial or 2 * space.dimension + 2):
+            return Proposal(context.first_design(size, count), "start")
+        pool = landmark_pool(context, count)
+        picked, value = greedy(Spacing(space, pool, context.history.u[-_RIVALS:]), count)
+        return Proposal(pool[picked], "maximin", info={"criterion": value})

@@ -2,15 +2,21 @@
 
 from dataclasses import dataclass
 
-from ..sampling.space_filling import start
-from ..surrogates.blended import Blended
-from .protocol import Context, Proposal
+from .candidates import ModelStrategy
+from .protocol import Context, Proposal, State
+
+
+@dataclass
+class Layout(State):
+    size: int | None = None
 
 
 @dataclass(frozen=True)
-class Olhd(Blended):
+class Olhd(ModelStrategy[Layout]):
     """A budget that is raised later leaves the design as it is, and the further points fill its gaps."""
 
-    def propose(self, context: Context, count: int) -> Proposal:
-        size = context.state.get("size", context.budget)
-        return Proposal(start(context, size, count), "latin", {"size": size})
+    state_type = Layout
+
+    def propose(self, context: Context[Layout], count: int) -> Proposal:
+        size = context.state.size or context.budget
+        return Proposal(context.first_design(size, count), "latin", Layout(size))

@@ -6,25 +6,32 @@ from functools import lru_cache
 import numpy as np
 
 from ..base.arrays import Floats
-from ..sampling.space_filling import spread
-from ..surrogates.blended import Blended
-from .protocol import Context, Proposal
+from .candidates import ModelStrategy
+from .protocol import Context, Proposal, State
 
 _BLOCK = 256
+"""Points made at a time. A power of two keeps the sequence balanced."""
 _RARE = 3
 """With fewer points of a block than this within the rules, the others are moved there and not skipped."""
 _FRUITLESS = 8
 """Blocks in a row without a new design, after which the sequence gives way to a search for the last ones."""
 
 
+@dataclass
+class Place(State):
+    position: int = 0
+
+
 @dataclass(frozen=True)
-class Sobol(Blended):
+class Sobol(ModelStrategy[Place]):
     """Walks along the sequence, and skips the points that break a rule or repeat a design."""
 
-    def propose(self, context: Context, count: int) -> Proposal:
-        position = int(context.state.get("position", 0))
+    state_type = Place
+
+    def propose(self, context: Context[Place], count: int) -> Proposal:
+        position = context.state.position
         points = np.empty((0, context.problem.space.dimension))
-        patience = _FRUITLESS + len(context.history) // _BLOCK * (not context.state)
+        patience = _FRUITLESS + len(context.history) // _BLOCK * (not position)
         fruitless = 0
         while len(points) < count and fruitless < patience:
             number, offset = divmod(position, _BLOCK)
@@ -33,20 +40,20 @@ class Sobol(Blended):
             points = np.vstack([points, rest[new]])
             position += new[-1] + 1 if len(points) == count else len(rest)
             fruitless = 0 if new else fruitless + 1
-        points = np.vstack([points, spread(context, count - len(points), points)])
-        return Proposal(points, "sobol", {"position": position})
+        points = np.vstack([points, context.spread(count - len(points), points)])
+        return Proposal(points, "sobol", Place(position))
 
 
-def _first_new(context: Context, chosen: Floats, rest: Floats, count: int) -> list[int]:
+def _first_new(context: Context[Place], chosen: Floats, rest: Floats, count: int) -> list[int]:
     """The indices of the first `count` points of `rest` that pass the gate. Mostly these are simply the first."""
     for size in (count, len(rest)):
-        passing = np.flatnonzero(context.gate.opens(np.vstack([chosen, rest[:size]]))[len(chosen) :])
+        passing = np.flatnonzero(context.gate.opens(rest[:size], chosen))
         if len(passing) >= count:
             break
     return [int(i) for i in passing[:count]]
 
 
-def _prepared(context: Context, number: int) -> Floats:
+def _prepared(context: Context[Place], number: int) -> Floats:
     problem = context.problem
     block = problem.space.snap(_block(problem.space.dimension, context.seed, number))
     return block if problem.obeys(block).sum() >= _RARE else context.gate.prepare(block)

@@ -7,9 +7,8 @@ from typing import Any
 from ..analysis import accuracy
 from ..base.errors import InputError
 from ..base.options import build, seconds
-from ..data import pareto
 from ..data.history import History
-from ..spec.problem import Problem
+from ..goals import Front, Goal, Optimum
 
 
 @dataclass(frozen=True)
@@ -31,20 +30,20 @@ class Stop:
     converged: bool = True
     """Whether a strategy with a stopping rule of its own applies it."""
 
-    def reason(self, problem: Problem, history: History, progress: Sequence[Mapping[str, Any]]) -> str | None:
+    def reason(self, goal: Goal, history: History, progress: Sequence[Mapping[str, Any]]) -> str | None:
         """Why the study should end, given the progress at each iteration and, last, now."""
-        if self.target is not None and (best := progress[-1].get("best")) is not None:
-            output = problem.outputs[problem.objectives[0]]
-            if output.sign * best <= output.sign * self.target:
+        if self.target is not None and isinstance(goal, Optimum):
+            best, sign = progress[-1].get("best"), goal.objective.sign
+            if best is not None and sign * best <= sign * self.target:
                 return f"the target of {self.target:g} is reached"
-        if self.stall is not None and pareto.stalled(problem, history, self.stall, self.tolerance):
+        if self.stall is not None and goal.stalled(history, self.stall, self.tolerance):
             return f"the last {self.stall} evaluations brought no improvement"
         if self.error is not None and accuracy.settled(progress, self.error, self.patience):
             return f"the error has stayed under {self.error:g} for {self.patience} iterations"
         return None
 
 
-def parse_stop(entry: object, problem: Problem) -> Stop:
+def parse_stop(entry: object, goal: Goal) -> Stop:
     """The rules in a `[stop]` table, checked against the problem."""
     if isinstance(entry, Mapping) and entry.get("time") is not None:
         entry = {**entry, "time": seconds(entry["time"], "stop.time")}
@@ -52,10 +51,10 @@ def parse_stop(entry: object, problem: Problem) -> Stop:
     for key in ("stall", "tolerance", "error", "patience", "ratio"):
         if (value := getattr(stop, key)) is not None and value <= 0:
             raise InputError(f"stop.{key}", f"got {value}", "Give a positive number.")
-    if stop.target is not None and len(problem.objectives) != 1:
+    if stop.target is not None and not isinstance(goal, Optimum):
         raise InputError("stop.target", "a target needs exactly one objective", "Remove it, or use `stall`.")
-    if stop.stall is not None and not problem.objectives:
+    if stop.stall is not None and not isinstance(goal, Optimum | Front):
         raise InputError("stop.stall", "no output is minimised or maximised", "Remove it, or use `error`.")
-    if stop.error is not None and not problem.modelled:
+    if stop.error is not None and not goal.problem.modelled:
         raise InputError("stop.error", 'no output has goal = "model"', "Remove it, or give an output that goal.")
     return stop

@@ -5,39 +5,38 @@ the independent models rule out, their prediction stands.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from ..base.arrays import Floats, Mask
-from ..data.history import History
-from ..kriging import KrigingModel
-from ..spec.problem import Problem
-from .fit import kriging_for
+from ..kriging import Kriging, KrigingModel
+from ..kriging.refit import restricted
 
 _SWEEPS = 30
+"""Enough for a contraction by three quarters a sweep to settle."""
 _SETTLED = 1e-4
 """A change between sweeps, as a share of the output's range, that counts as none."""
 _PLAUSIBLE = 3.0
 """Standard deviations of the independent model within which a fixed point must lie."""
 _FOLDS = 20
+"""Each fold takes a factorisation of every model, so larger data leaves out several rows at a time."""
 
 
 @dataclass(frozen=True, eq=False)
-class Coupled:
+class DependentSystem:
     """The independent and the dependent model of each of m outputs."""
 
     alone: Sequence[KrigingModel]
     together: Sequence[KrigingModel]
 
     @classmethod
-    def fit(cls, problem: Problem, history: History, starts: Mapping[str, Any]) -> Self:
-        u, y = history.u[history.done], history.y[history.done][:, list(problem.modelled)]
+    def fit(cls, u: Floats, y: Floats, settings: Sequence[tuple[Kriging, Mapping[str, Any]]]) -> Self:
+        """The system of the outputs y (n, m). Each has its kriging and its earlier `hyperparameters`, if any."""
         alone, together = [], []
-        for i, j in enumerate(problem.modelled):
-            kriging, start = kriging_for(problem, j), starts.get(problem.output_names[j], {})
+        for i, (kriging, start) in enumerate(settings):
             alone.append(kriging.fit(u, y[:, i], start.get("independent")))
             together.append(kriging.fit(np.hstack([u, np.delete(y, i, axis=1)]), y[:, i], start.get("dependent")))
         return cls(alone, together)
@@ -77,7 +76,9 @@ class Coupled:
         """The outputs (n, m) solved without their own row or, with many rows, without a twentieth of all."""
         folds, solved = np.arange(len(self.values)) % _FOLDS, np.empty(self.values.shape)
         for fold in np.unique(folds):
-            rest = Coupled(*([_on(m, folds != fold) for m in models] for models in (self.alone, self.together)))
+            rest = DependentSystem(
+                *([restricted(m, folds != fold) for m in models] for models in (self.alone, self.together))
+            )
             solved[folds == fold] = rest.solve(self.alone[0].X[folds == fold])[0]
         return solved
 
@@ -87,15 +88,11 @@ class Coupled:
         return np.asarray(np.where(spans > 0, spans, np.maximum(abs(self.values[0]), 1.0)))
 
 
-def _on(model: KrigingModel, rows: Mask) -> KrigingModel:
-    return replace(model, X=model.X[rows], y=model.y[rows], _L=None)
-
-
 @dataclass(frozen=True, eq=False)
-class CoupledOutput:
+class DependentModel:
     """Output i of a system, as a model."""
 
-    system: Coupled
+    system: DependentSystem
     i: int
 
     @property
@@ -115,7 +112,7 @@ class CoupledOutput:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         alone, together = ([KrigingModel.from_dict(m) for m in data[key]] for key in ("independent", "dependent"))
-        return cls(Coupled(alone, together), range(len(alone))[data["output"]])
+        return cls(DependentSystem(alone, together), range(len(alone))[data["output"]])
 
     def predict(self, X: Floats, return_std: bool = False) -> Any:
         mean, std = self.system.predict(X, self.i)

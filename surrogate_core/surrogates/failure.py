@@ -12,10 +12,10 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 from scipy.special import log_ndtr
 
-from ..acquisition.improvement import hazard
-from ..acquisition.protocol import Criterion, Derivatives, Score, Term
 from ..base.arrays import Floats
+from ..base.normal import hazard
 from ..data.history import History
+from ..data.subset import representative
 from ..kriging import Kriging, KrigingModel
 from ..kriging.factor import solve
 from ..kriging.frame import Frame
@@ -23,18 +23,21 @@ from ..kriging.kernels import Radial, matern52
 from ..spec.problem import Problem
 
 MOST_ROWS = 200
+"""Each fit factorises a matrix of this size some fifty times."""
 SWEEPS = 12
-# (amplitude, multiple of the length scales, how far they differ between variables): leave-one-out chooses one.
+"""With a damping of 0.6, the sites have settled by then."""
 SHAPES = ((1.0, 2.0, 0.5), (1e3, 1.0, 0.5), (1e6, 3.0, 0.0), (1e8, 6.0, 1.0))
+"""Amplitude, multiple of the length scales, and how far these differ between variables. The shapes range from failures
+by chance to a sharp, flat border, and leave-one-out chooses one."""
 SAFE = 1.0
-"""Standard deviations by which a proposal stays on the side that works..."""
+"""Standard deviations by which a proposal stays on the side that works, as a failed run teaches little."""
 WARINESS, RECENT = 0.5, 20
-"""...and how many more for each failure among the most recent rows."""
+"""How many more for each failure among the most recent rows, so that the search backs off a border it misjudges."""
 _KERNEL = Radial(matern52)
 
 
 @dataclass(frozen=True, eq=False)
-class Viability:
+class FailureClassifier:
     """The latent function, as a model: a design works with probability Phi(mean / std)."""
 
     frame: Frame
@@ -67,18 +70,10 @@ class Viability:
         mean, std = self.predict(u)
         return np.asarray(log_ndtr(mean / std))
 
-    @property
-    def term(self) -> Term:
-        """A term for a `Score` in logarithms. It falls steeply past the safe margin.
-
-        The plain probability would not do: no run ever lowers the promise of a region that fails.
-        """
-        return self, self._log_safety
-
-    def _log_safety(self, mean: Floats, std: Floats) -> Derivatives:
-        z = 20 * (mean / std - self.margin)
-        slope = 20 * hazard(z) / std
-        return log_ndtr(z), slope, -slope * mean / std
+    def shortfall(self, u: Floats) -> Floats:
+        """By how many standard deviations each design falls short of being safe."""
+        mean, std = self.predict(u)
+        return np.asarray(np.maximum(self.margin - mean / std, 0.0))
 
     def _moments(self, k: Floats) -> tuple[Floats, Floats, Floats]:
         covariance = self.amplitude * (k + 1)
@@ -87,62 +82,34 @@ class Viability:
         return covariance @ self.weights, np.sqrt(variance + 1), known
 
 
-@dataclass(frozen=True)
-class Guarded:
-    """A criterion in logarithms, kept away from failures.
-
-    Its very low values are compressed, or else a sure model with nothing left to offer would outweigh the guard.
-    """
-
-    criterion: Criterion
-    viability: Viability | None
-
-    def values(self, u: Floats) -> Floats:
-        return guard(self.criterion.values(u), u, self.viability)
-
-    def gradients(self, u: Floats) -> tuple[Floats, Floats]:
-        value, slope = self.criterion.gradients(u)
-        if self.viability is None:
-            return value, slope
-        safe, by_safe = Score([self.viability.term]).gradients(u)
-        return _compressed(value) + safe, slope / (1 - np.minimum(value, 0.0) / 3)[:, None] + by_safe
-
-
-def guard(values: Floats, u: Floats, viability: Viability | None) -> Floats:
-    """What `Guarded` makes of a criterion's values at the points u."""
-    return _compressed(values) + Score([viability.term]).values(u) if viability else values
-
-
-def _compressed(values: Floats) -> Floats:
-    return np.asarray(np.maximum(values, 0.0) - 3 * np.log1p(-np.minimum(values, 0.0) / 3))
-
-
-def fit_viability(problem: Problem, history: History) -> Viability | None:
+def fit_failure(problem: Problem, history: History) -> FailureClassifier | None:
     """The model of where designs work, or None unless some have worked and some have failed."""
     if not (history.failed.any() and history.done.any()):
         return None
-    failed = _thinned(np.flatnonzero(history.failed), MOST_ROWS // 2)
-    done = _thinned(np.flatnonzero(history.done), MOST_ROWS - len(failed))
+    if FailureClassifier not in history.memo:
+        history.memo[FailureClassifier] = _fit(problem, history)
+    classifier: FailureClassifier = history.memo[FailureClassifier]
+    return classifier
+
+
+def _fit(problem: Problem, history: History) -> FailureClassifier:
+    failed = representative(np.flatnonzero(history.failed)[::-1], MOST_ROWS // 2)
+    done = representative(np.flatnonzero(history.done)[::-1], MOST_ROWS - len(failed))
     u, labels = history.u[np.concatenate([done, failed])], np.repeat([1.0, -1.0], [len(done), len(failed)])
     rough = Kriging("matern52", "constant", noisy=True, categorical=problem.space.categorical).fit(u, labels)
-    best = max((_propagate(rough, *shape) for shape in SHAPES), key=lambda viability: viability.merit)
+    frame = Frame.around(u, labels, problem.space.categorical)
+    best = max((_propagate(rough, frame, *shape) for shape in SHAPES), key=lambda classifier: classifier.merit)
     mean, std = best.predict(history.u[done])
     lately = history.failed[~history.pending][-RECENT:].sum()
     reachable = np.quantile(mean / std, 0.9) if best.amplitude > 1 else np.median(mean / std) - 0.3
     return replace(best, margin=float(min(SAFE + WARINESS * lately, reachable)))
 
 
-def _thinned(rows: np.ndarray, most: int) -> np.ndarray:
-    """The latest rows, and others from all through the study."""
-    if len(rows) <= most:
-        return rows
-    earlier = np.linspace(0, len(rows) - most // 2 - 1, most - most // 2).astype(int)
-    return np.concatenate([rows[earlier], rows[-(most // 2) :]])
-
-
-def _propagate(rough: KrigingModel, amplitude: float, multiple: float, contrast: float) -> Viability:
+def _propagate(
+    rough: KrigingModel, frame: Frame, amplitude: float, multiple: float, contrast: float
+) -> FailureClassifier:
     """The classifier whose length scales are a multiple of those of a regression on the labels."""
-    frame, labels = rough._frame, rough.y
+    labels = rough.y
     lengths = np.maximum(rough.lengthscales, 0.3) ** contrast * 0.7 ** (1 - contrast)
     stretch = (frame.span / (multiple * lengths))[frame.owner]
     Z = frame.embed(rough.X) * stretch
@@ -163,4 +130,4 @@ def _propagate(rough: KrigingModel, amplitude: float, multiple: float, contrast:
             wanted = bend / np.maximum(1 - bend * cavity, 1e-12)
             precision += 0.6 * (wanted - precision)
             shift += 0.6 * (wanted * centre + labels * pull / spread * (1 + wanted * cavity) - shift)
-    return Viability(frame, stretch, amplitude, Z, weights, root, float(log_ndtr(z).sum()))
+    return FailureClassifier(frame, stretch, amplitude, Z, weights, root, float(log_ndtr(z).sum()))

@@ -1,44 +1,81 @@
-"""The default model of a study's output."""
+"""The one way from a study's rows to models of its outputs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from ..base.errors import one_of, table
+import numpy as np
+
+from ..base.arrays import Ints
+from ..base.errors import UNREADABLE
 from ..data.history import History
-from ..kriging import Kriging, KrigingModel
-from ..kriging.hedged import Hedged
-from ..kriging.patches import Patchwork
+from ..data.ranking import ranked
+from ..data.subset import representative
+from ..kriging import Kriging
+from ..kriging.refit import untuned
+from ..spec.outputs import Output
 from ..spec.problem import Problem
+from .kinds import KINDS, Training
+from .posterior import Marginal, Posterior
+from .recipe import Recipe
+from .transforms import Transform, choose_transform, linear
 
-EXACT_ROWS = 2000
-"""Past this many rows, one kriging model gives way to a patchwork of local ones."""
-HEDGED_ROWS = 300
-"""Up to this many rows, an optimiser's study is worth a second fit for its intervals."""
-
-Surrogate = KrigingModel | Patchwork
-
-
-def kriging_for(problem: Problem, index: int) -> Kriging:
-    """The default settings for output `index`, over the unit cube."""
-    return Kriging(noisy=problem.outputs[index].noisy, categorical=problem.space.categorical)
+TRANSFORM_ROWS = 3
+"""Rows beyond the number of variables from which a logarithm is tried. Fewer would fit any transform."""
 
 
-def fit_output(problem: Problem, history: History, index: int, start: Mapping[str, Any] | None = None) -> Surrogate:
-    """The model of output `index` on the done rows. `start` is the `hyperparameters` of an earlier one."""
-    kriging, u, y = kriging_for(problem, index), history.u[history.done], history.y[history.done, index]
-    return kriging.fit(u, y, start) if len(y) <= EXACT_ROWS else Patchwork.fit(kriging, u, y, start)
+def fit(
+    problem: Problem, history: History, recipe: Recipe, start: Mapping[str, Any] | None = None, rows: Ints | None = None
+) -> Posterior:
+    """The posterior of the done rows, or of some `rows` of them.
+
+    `start` is the `hyperparameters` of an earlier posterior. It only saves time, so one that is unusable is dropped.
+    """
+    if rows is None and (kept := history.memo.get(recipe)) and kept[0] == (start or {}):
+        return Posterior(problem, history, *kept[1:])
+    chosen = _rows(problem, history, recipe.most_rows) if rows is None else rows
+    try:
+        outputs = _marginals(problem, history, recipe, start or {}, chosen)
+    except UNREADABLE:
+        if not start:
+            raise
+        outputs = _marginals(problem, history, recipe, {}, chosen)
+    if rows is None:
+        history.memo[recipe] = start or {}, chosen, outputs
+    return Posterior(problem, history, chosen, outputs)
 
 
-def fit_for_user(problem: Problem, history: History, index: int) -> Surrogate | Hedged:
-    """The model of output `index` that a study hands out."""
-    if not (problem.objectives or problem.constraints) or history.done.sum() > HEDGED_ROWS:
-        return fit_output(problem, history, index)
-    return Hedged.fit(kriging_for(problem, index), history.u[history.done], history.y[history.done, index])
+def _rows(problem: Problem, history: History, most: int | None) -> Ints:
+    done = np.flatnonzero(history.done)
+    return done if most is None or len(done) <= most else representative(ranked(problem, history), most)
 
 
-def load_model(data: Mapping[str, Any]) -> Surrogate | Hedged:
-    """The model whose `to_dict()` gave `data`."""
-    kind = one_of(table(data, "model").get("kind"), "model.kind", ("kriging", "patchwork"))
-    if kind == "patchwork":
-        return Patchwork.from_dict(data)
-    return Hedged.from_dict(data) if "rival" in data else KrigingModel.from_dict(data)
+def _marginals(
+    problem: Problem, history: History, recipe: Recipe, start: Mapping[str, Any], rows: Ints
+) -> dict[str, Marginal]:
+    by_kind: dict[str, list[tuple[Output, Transform, Training]]] = {}
+    for j in recipe.outputs:
+        output, kind = problem.outputs[j], recipe.kind
+        kriging = Kriging(recipe.kernel, recipe.trend, output.noisy, problem.space.categorical, recipe.method)
+        raw = Training(history.u[rows], history.y[rows, j], kriging, start.get(output.name, {}), recipe)
+        transform, data = _transformed(output, raw)
+        while not KINDS[kind].suits(data):
+            kind = KINDS[kind].otherwise
+        by_kind.setdefault(kind, []).append((output, transform, data))
+    fitted = {
+        output.name: Marginal(output, model, transform)
+        for kind, group in by_kind.items()
+        for (output, transform, _), model in zip(group, KINDS[kind].fit([data for *_, data in group]), strict=True)
+    }
+    return {name: fitted[name] for name in (problem.output_names[j] for j in recipe.outputs)}
+
+
+def _transformed(output: Output, data: Training) -> tuple[Transform, Training]:
+    """The output's transform, and its data after that."""
+    if data.recipe.transform == "none":
+        return Transform(), data
+    transform = linear(data.y, output.sign)
+    if data.recipe.transform == "log" and len(data.y) >= data.u.shape[1] + TRANSFORM_ROWS:
+        probe = untuned(data.kriging, data.u, transform.forward(data.y), data.kriging_start)
+        transform, data = choose_transform(probe, data.y, output), replace(data, start=probe.hyperparameters)
+    return transform, replace(data, y=transform.forward(data.y))

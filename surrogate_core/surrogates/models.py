@@ -3,45 +3,62 @@
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.errors import InputError, table
+from ..base.errors import UNREADABLE, InputError, table
 from ..base.threads import threads_for
 from ..data.history import History
 from ..spec.problem import Problem
-from ..strategies.protocol import Strategy
-from . import kinds as stored
-from .fit import fit_for_user, load_model
+from .fit import fit
+from .kinds import load_model
+from .posterior import Marginal, Posterior
+from .protocol import Surrogate
+from .recipe import Recipe
+from .transforms import Transform
 
 FORMAT = "surrogate-flows models"
 VERSION = 1
+"""The version of what `to_dict` writes."""
+
+
+class Modeller(Protocol):
+    """A strategy, as far as the study's models depend on it."""
+
+    def modelling(self, problem: Problem, history: History, state: Mapping[str, Any]) -> tuple[Recipe, dict[str, Any]]:
+        """The recipe of the models that the study predicts with, and any warm starts in the stored `state`."""
 
 
 @dataclass(frozen=True, repr=False)
 class Models:
-    """One model for each output, over the problem's unit cube."""
+    """A study's fitted models, one for each output of its `problem`. `Study.models` and `from_dict` give them."""
 
     problem: Problem
-    by_output: Mapping[str, Any]
+    by_output: Mapping[str, Surrogate]
 
     @classmethod
-    def fit(cls, problem: Problem, history: History, strategy: Strategy, state: Mapping[str, Any]) -> Self:
+    def fit(cls, problem: Problem, history: History, strategy: Modeller | None, state: Mapping[str, Any]) -> Self:
         """The strategy's own models where it has some, and kriging for the other outputs."""
         if not history.done.any():
             raise InputError("study", "no evaluation is done, so there is nothing to model", "Run or import some.")
-        hook = getattr(strategy, "models", None)
+        models: dict[str, Surrogate] = {}
         with threads_for(int(history.done.sum())):
-            own = hook(problem, history, state) if hook else {}
-            names = enumerate(problem.output_names)
-            return cls(problem, {n: own[n] if n in own else fit_for_user(problem, history, j) for j, n in names})
+            if strategy is not None:
+                models = fit(problem, history, *strategy.modelling(problem, history, state)).models
+            others = (j for j, name in enumerate(problem.output_names) if name not in models)
+            models |= fit(problem, history, Recipe.for_user(problem, others)).models
+        return cls(problem, {name: models[name] for name in problem.output_names})
 
     def predict(self, designs: Sequence[Mapping[str, Any]]) -> dict[str, tuple[Floats, Floats]]:
-        """The mean and the standard deviation of each output at each design. Warns outside the bounds.
+        """Predict every output, with a warning for designs outside the bounds.
 
-        `designs` is a list of dicts, or a pandas DataFrame with a column for each variable.
+        Args:
+            designs: A list of dicts, or a pandas DataFrame with a column for each variable.
+
+        Returns:
+            For each output, an array of means and an array of standard deviations, in the output's units.
         """
         space = self.problem.space
         read = [space.read(x, f"designs[{i}]") for i, x in enumerate(self._listed(designs))]
@@ -87,12 +104,18 @@ class Models:
         return designs
 
 
-def _load(problem: Problem, name: str, data: Any) -> Any:
+def _load(problem: Problem, name: str, data: Any) -> Surrogate:
     """One prediction shows whether a model is whole and suits the problem."""
     try:
-        model = (stored.load if table(data, "model").get("kind") in stored.KINDS else load_model)(data)
+        model = load_model(data)
         model.predict(np.full((1, problem.space.dimension), 0.5), return_std=True)
-    except (ValueError, KeyError, IndexError, TypeError, AttributeError, ArithmeticError) as error:
+    except (*UNREADABLE, ArithmeticError) as error:
         fault = error.problem if isinstance(error, InputError) else repr(error)
         raise InputError(f"models.{name}", f"it is damaged: {fault}", "Export the models again.") from None
     return model
+
+
+def as_posterior(models: Models, history: History) -> Posterior:
+    """The models that a study hands out, as the posterior of the history that they were fitted to."""
+    outputs = {o.name: Marginal(o, models.by_output[o.name], Transform()) for o in models.problem.outputs}
+    return Posterior(models.problem, history, np.flatnonzero(history.done), outputs)

@@ -1,142 +1,94 @@
-"""The models of an objective and its constraints, and what they promise."""
+"""What the models expect of a problem's outputs, given its rows."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, Self, cast
 
 import numpy as np
 
-from ..acquisition.feasibility import LogWithin
-from ..acquisition.protocol import Term
 from ..base.arrays import Floats, Ints
 from ..data.history import History
-from ..kriging import Kriging, KrigingModel
-from ..kriging.frame import Frame
-from ..kriging.model import Hyperparameters
+from ..data.ranking import violation
+from ..spec.outputs import Output
 from ..spec.problem import Problem
-from .fit import kriging_for
-from .transforms import Warp, choose_warp, linear
-
-WARP_ROWS = 3
-"""Rows beyond the number of variables from which a warp is tried."""
-REMOTE_WEIGHT = 0.3
-"""How much the worse half of the rows, or the half farther from a limit, counts in the choice of a warp."""
+from .failure import FailureClassifier, fit_failure
+from .protocol import Differentiable, Surrogate
+from .transforms import Transform
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
-    """The model of an output after a warp. An objective is first signed so that less is better."""
+class Marginal:
+    """The posterior of one output: `model` predicts the output after its `transform`."""
 
-    name: str
-    model: KrigingModel
-    warp: Warp
-    within: LogWithin
-    """The output's limits, warped."""
+    output: Output
+    model: Surrogate
+    transform: Transform
 
-    def believing(self, points: Floats) -> "Fitted":
-        return replace(self, model=self.model.condition(points))
+    @property
+    def differentiable(self) -> Differentiable:
+        """The model, where its recipe is one for a search."""
+        return cast(Differentiable, self.model)
+
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        """The transformed values between which the output is feasible."""
+        lower, upper = sorted(self.transform.forward(np.array([self.output.lower, self.output.upper])).tolist())
+        return lower, upper
+
+    @property
+    def smoothed(self) -> Floats:
+        """The transformed values at the model's points. Under noise they are its means, so that luck sets no mark."""
+        return self.model.predict(self.differentiable.X) if self.output.noisy else self.model.y
+
+    def predict(self, u: Floats) -> Floats:
+        """The median (k,) in the user's units."""
+        return self.transform.backward(self.model.predict(u))
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
-    """`best` is the warped value to beat: infinite until a design is feasible."""
-
-    objective: Fitted | None
-    constraints: Sequence[Fitted]
-    best: float
-
-    @property
-    def outputs(self) -> list[Fitted]:
-        return [*([self.objective] if self.objective else []), *self.constraints]
-
-    @property
-    def hyperparameters(self) -> dict[str, Any]:
-        return {fitted.name: fitted.model.hyperparameters for fitted in reversed(self.outputs)}
-
-    @property
-    def feasibility(self) -> list[Term]:
-        """Terms that add up to the log probability that a point keeps every limit."""
-        return [(fitted.model, fitted.within) for fitted in self.constraints]
-
-    @property
-    def rows(self) -> int:
-        return len(self.outputs[0].model.y)
-
-    def against(self, cost: float) -> "Outlook":
-        """The outlook with another value to beat, given before its warp."""
-        return replace(self, best=self.outputs[0].warp.limit(cost))
-
-    def believing(self, points: Floats) -> "Outlook":
-        """The outlook once the points have turned out as predicted (Ginsbourger, Le Riche and Carraro 2010)."""
-        if not len(points):
-            return self
-        constraints = [fitted.believing(points) for fitted in self.constraints]
-        if self.objective is None:
-            return Outlook(None, constraints, self.best)
-        objective, new = self.objective.believing(points), slice(-len(points), None)
-        values = objective.model.y[new][_within(constraints, [fitted.model.y[new] for fitted in constraints])]
-        return Outlook(objective, constraints, min(self.best, values.min(initial=math.inf)))
-
-
-def _within(constraints: Sequence[Fitted], values: Sequence[Floats]) -> Any:
-    inside = [(c.within.lower <= y) & (y <= c.within.upper) for c, y in zip(constraints, values, strict=True)]
-    return np.all(inside, axis=0) if inside else slice(None)
-
-
-@dataclass(frozen=True)
-class Modeller:
-    """Fits outlooks. `starts` are the hyperparameters of an earlier one."""
+class Posterior:
+    """Models of some outputs by name, fitted to the `rows` of a history, and then conditioned on `pending` points."""
 
     problem: Problem
     history: History
-    starts: Mapping[str, Any]
-    choose: bool = True
-    """Whether to choose kernels and trends anew."""
-    warp: bool = True
-    method: str = "likelihood"
+    rows: Ints
+    outputs: Mapping[str, Marginal]
+    pending: int = 0
 
-    def outlook(self, rows: Ints) -> Outlook:
-        """The models of some done rows."""
-        problem, history = self.problem, self.history
-        u = history.u[rows]
-        constraints = [self._fit(j, rows, objective=False) for j in problem.constraints]
-        if not problem.objectives:
-            return Outlook(None, constraints, math.inf)
-        objective = self._fit(problem.objectives[0], rows, objective=True)
-        values, feasible = objective.model.y, history.feasible[rows]
-        if any(problem.outputs[j].noisy for j in problem.objectives):
-            values = objective.model.predict(u)
-        if any(problem.outputs[j].noisy for j in problem.constraints):
-            feasible = history.allowed[rows] & _within(constraints, [c.model.predict(u) for c in constraints])
-        return Outlook(objective, constraints, float(values[feasible].min(initial=math.inf)))
+    @property
+    def objectives(self) -> list[Marginal]:
+        return [self.outputs[self.problem.output_names[j]] for j in self.problem.objectives]
 
-    def _fit(self, index: int, rows: Ints, objective: bool) -> Fitted:
-        output = self.problem.outputs[index]
-        kriging = replace(kriging_for(self.problem, index), method=self.method)
-        u, y = self.history.u[rows], self.history.y[rows, index] * (output.sign if objective else 1.0)
-        limits = np.array([] if objective else [v for v in (output.lower, output.upper) if math.isfinite(v)])
-        start, warp = self.starts.get(output.name), linear(y)
-        if self.warp and len(y) >= u.shape[1] + WARP_ROWS:
-            probe = _probe(kriging, u, warp(y), start)
-            start = probe.hyperparameters
-            remoteness = y if objective else abs(y[:, None] - limits).min(axis=1)
-            rank = remoteness.argsort().argsort() / len(y)
-            warp = choose_warp(probe, y, limits, np.where(rank <= 0.5, 1.0, REMOTE_WEIGHT))
-        model = _uncalibrated(kriging._retune(u, warp(y), start, self.choose))
-        within = LogWithin() if objective else LogWithin(warp.limit(output.lower), warp.limit(output.upper))
-        return Fitted(output.name, model, warp, within)
+    @property
+    def constraints(self) -> list[Marginal]:
+        return [self.outputs[self.problem.output_names[j]] for j in self.problem.constraints]
 
+    @property
+    def models(self) -> dict[str, Surrogate]:
+        return {name: marginal.model for name, marginal in self.outputs.items()}
 
-def _uncalibrated(model: KrigingModel) -> KrigingModel:
-    """The model with its most likely variance. The wider intervals that cover 95% would make the search wander."""
-    fitted = model._fitted
-    return replace(model, _fitted=replace(fitted, std=fitted.std / fitted.calibration, calibration=1.0))
+    @property
+    def hyperparameters(self) -> dict[str, Any]:
+        """Plain data by output name, which `fit` takes as `start`."""
+        return {name: model.hyperparameters for name, model in self.models.items()}
 
+    @property
+    def failure(self) -> FailureClassifier | None:
+        """Where the simulator fails, or None if nothing is known of that."""
+        return fit_failure(self.problem, self.history)
 
-def _probe(kriging: Kriging, u: Floats, y: Floats, start: Mapping[str, Any] | None) -> KrigingModel:
-    """A model that costs one factorisation, if there are earlier hyperparameters."""
-    if not start or not start["tuned"]:
-        return kriging.fit(u, y)
-    earlier = Hyperparameters.from_dict(start)
-    return KrigingModel(u.copy(), y, Frame.around(u, y, kriging.categorical).with_trend(earlier.trend, u), earlier)
+    def condition(self, u: Floats) -> Self:
+        """The posterior if the points u turn out as predicted: the kriging believer (Ginsbourger et al. 2010)."""
+        if not len(u):
+            return self
+        outputs = {name: replace(each, model=each.differentiable.condition(u)) for name, each in self.outputs.items()}
+        return replace(self, outputs=outputs, pending=self.pending + len(u))
+
+    def evaluate(self, u: Floats) -> tuple[Floats, Floats]:
+        """The expected costs (k, objectives) and violation (k,). A design that is likely to fail is infeasible."""
+        problem, failure = self.problem, self.failure
+        y = np.zeros((len(u), len(problem.outputs)))
+        for j in {*problem.objectives, *problem.constraints}:
+            y[:, j] = self.outputs[problem.output_names[j]].predict(u)
+        return problem.costs(y), violation(problem, self.history, y) + (failure.shortfall(u) if failure else 0.0)

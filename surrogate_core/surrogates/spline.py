@@ -19,11 +19,15 @@ from ..base.arrays import Floats
 from ..kriging.checks import as_points, as_values
 
 MOST_VARIABLES = 3
+"""The control points of a tensor product multiply with each variable."""
 MOST_CONTROL_POINTS = 350
+"""Each knot that is tried costs a factorisation of this size."""
 _DEGREE = 2
+"""Locally quadratic, as in the paper."""
 _MET = 1e-3
 """An error, as a share of the range, that needs no further knot."""
 _STIFFNESSES = tuple(10.0 ** np.arange(-8, 0))
+"""Penalties on bending for cross-validation to choose from: from interpolation to all but a plane."""
 
 
 @dataclass(frozen=True, eq=False)

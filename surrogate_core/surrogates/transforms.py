@@ -1,65 +1,97 @@
-"""Shifted logarithms of an output, for values that span decades (Box and Cox 1964; Jones et al. 1998)."""
+"""Output transforms: shifted logarithms for values that span decades (Box and Cox 1964; Jones et al. 1998)."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..base.arrays import Floats
 from ..kriging import KrigingModel
+from ..kriging.refit import standard_errors
+from ..spec.outputs import Output
 
 SHIFTS = 10.0 ** np.arange(-5.0, 0.6, 0.5)
-"""Distances between the data and the logarithm's pole that are tried, as shares of the data's range."""
+"""Distances from the data to the logarithm's pole, as shares of the range: from five decades to all but linear."""
 COST = 1.5
-"""The log probability that a logarithm must gain over the plain values."""
-NEAREST = 0.02
+"""The log probability that a logarithm must gain, since the best of so many often fits a little better by chance."""
+TAIL = 3.0
+"""A logarithm is tried only if the farthest value is this many times as far off as the median. It mends a long tail."""
 
 
 @dataclass(frozen=True)
-class Warp:
-    """An increasing map. With `side` 1 it compresses high values, with -1 low ones, and with 0 it is linear."""
+class Transform:
+    """The map from an output y to the values z that its model sees, by way of x = (y - pole) / unit.
 
-    side: int = 0
+    With `side` 0, z = x. With `side` 1 or -1, z = side * log(side * x), which compresses high or low values of x.
+    Where that logarithm leaves the range `knees`, it goes on as a straight line. A negative unit turns y around.
+    """
+
     pole: float = 0.0
     unit: float = 1.0
+    side: int = 0
+    knees: tuple[float, float] = (-700.0, 200.0)
 
-    def __call__(self, y: Floats) -> Floats:
-        scaled = (y - self.pole) / self.unit
-        return self.side * np.log(np.maximum(self.side * scaled, 1e-300)) if self.side else scaled
+    def forward(self, y: Floats | float) -> Floats:
+        x: Floats = np.asarray((y - self.pole) / self.unit)
+        if not self.side:
+            return x
+        held = np.clip(self.side * x, math.exp(self.knees[0]), math.exp(self.knees[1]))
+        return np.asarray(self.side * (np.log(held) + (self.side * x - held) / held))
 
-    def limit(self, value: float) -> float:
-        return value if math.isinf(value) else float(self(np.array(value)))
+    def backward(self, z: Floats | float) -> Floats:
+        if not self.side:
+            return np.asarray(self.pole + self.unit * z)
+        held = np.clip(self.side * z, *self.knees)
+        return np.asarray(self.pole + self.unit * self.side * np.exp(held) * (1 + (self.side * z - held)))
 
-    def inverse(self, warped: float) -> float:
-        return self.pole + self.unit * (self.side * math.exp(min(self.side * warped, 700)) if self.side else warped)
+    def slope(self, z: Floats) -> Floats:
+        """|dy/dz|."""
+        return np.asarray(abs(self.unit) * np.exp(np.clip(self.side * z, *self.knees)))
+
+    def span(self, top: Floats, drop: Floats) -> Floats:
+        """The distance between the outputs at z = `top` and at z = `top - drop`, without cancellation."""
+        if not self.side:
+            return abs(self.unit) * drop
+        (low, high), upper = self.knees, top if self.side > 0 else drop - top
+        above, held = np.clip(upper - high, 0.0, drop), np.clip(upper, low, high)
+        curved = np.minimum(drop - above, held - low)
+        straight = above * math.exp(high) + (drop - above - curved) * math.exp(low)
+        return np.asarray(abs(self.unit) * (straight - np.exp(held) * np.expm1(-curved)))
 
 
-def linear(y: Floats) -> Warp:
-    """The map of y to [0, 1]."""
-    return Warp(0, float(y.min()), float(np.ptp(y)) or float(abs(y[0])) or 1.0)
+def linear(y: Floats, sign: float = 1.0) -> Transform:
+    """The map of `sign` * y to [0, 1]."""
+    return Transform(sign * float((sign * y).min()), sign * (float(np.ptp(y)) or float(abs(y[0])) or 1.0))
 
 
-def choose_warp(model: KrigingModel, y: Floats, limits: Floats, weights: Floats) -> Warp:
-    """The warp under which the correlations of `model` best predict each y from the others.
-
-    The `limits` stay inside its domain, and `weights` (n,) say how much each row matters.
-    """
-    low, high = min(y.min(), limits.min(initial=np.inf)), max(y.max(), limits.max(initial=-np.inf))
-    plain = linear(y)
-    if np.ptp(y) <= 1e-9 * max(abs(low), abs(high)):
-        return plain
-    warps = [plain]
-    for side, edge in ((1, low), (-1, high)):
-        gaps = np.sort(side * (y - edge))
-        shifts = (high - low) * SHIFTS
-        shifts = shifts[shifts > NEAREST * gaps[len(y) // 4]]  # any nearer, and the edge itself becomes a spike
-        poles = [*(edge - side * shifts), *([0.0] if len(shifts) and side * edge > shifts[0] / 10 else [])]
-        warps += [Warp(side, float(pole), plain.unit) for pole in poles]
-    values = np.column_stack([warp(y) for warp in warps])
-    stretch = -values * [warp.side for warp in warps]  # the logarithm of each warp's slope
-    errors, diagonal = model._factor.cross_errors(values)
-    squares = errors**2 * diagonal[:, None]
-    variance = (weights @ squares) / weights.sum() + 1e-300
+def choose_transform(model: KrigingModel, y: Floats, output: Output) -> Transform:
+    """The transform under which the correlations of `model` best predict each y from the others."""
+    limits = np.array([limit for limit in (output.lower, output.upper) if math.isfinite(limit)])
+    transforms = [linear(y, output.sign), *_logarithms(y, limits, output.sign)]
+    costs = output.sign * y
+    # Rows that share the best value do not count: they would reward any pole that lies close beside them.
+    weights = (costs > costs.min() + 1e-9 * np.ptp(y)) + 1e-9
+    values = np.column_stack([transform.forward(y) for transform in transforms])
+    stretch = -values * [transform.side for transform in transforms]  # the logarithm of each one's slope
+    variance = weights @ standard_errors(model, values) ** 2 / weights.sum() + 1e-300
     merit = weights @ stretch - weights.sum() / 2 * np.log(variance)
     merit[0] += COST
-    return warps[int(merit.argmax())]
+    return transforms[int(merit.argmax())]
+
+
+def _logarithms(y: Floats, limits: Floats, sign: float) -> Iterator[Transform]:
+    """Logarithms with a pole on either side of the values and the limits. Beyond these they go on straight."""
+    ends = sign * np.append(y, limits)
+    low, high, unit = float(ends.min()), float(ends.max()), float(np.ptp(y))
+    if unit <= 1e-9 * max(abs(low), abs(high)):
+        return
+    for side, edge in ((1, low), (-1, high)):
+        gaps = side * (sign * y - edge)
+        if gaps.max() < TAIL * np.median(gaps[gaps > 1e-9 * unit]):
+            continue
+        shifts = ((high - low) * SHIFTS).tolist()
+        unshifted = [side * edge] if side * edge > shifts[0] / 10 else []
+        for shift in shifts + unshifted:
+            knees = (math.log(shift / unit), math.log((shift + high - low) / unit))
+            yield Transform(sign * (edge - side * shift), sign * unit, side, knees)

@@ -80,6 +80,7 @@ def test_a_fit_that_fails_after_hundreds_of_points_falls_back_and_says_so(strate
 
 @both
 @pytest.mark.parametrize("fails", [lambda x: x["a"] > 2 / 3, lambda x: x["a"] < 1 / 3], ids=["aside", "optimum"])
+@pytest.mark.slow
 def test_failures_on_a_third_of_the_box_become_rare(fails, strategy):
     study = finish(study_of(44, strategy=strategy), lambda x: None if fails(x) else bowl(x))
     assert study.history.failed.any()
@@ -97,6 +98,7 @@ def test_four_designs_take_four_runs(strategy):
 
 
 @both
+@pytest.mark.slow
 def test_five_ascending_variables_get_a_full_spread_feasible_design(strategy):
     study = finish(study_of(20, "abcde", rules=["a <= b <= c <= d <= e"], strategy=strategy), bowl)
     assert len(study.rows) == 20
@@ -110,6 +112,7 @@ def test_rules_that_nothing_satisfies_are_named():
 
 
 @both
+@pytest.mark.slow
 def test_without_a_feasible_point_the_search_heads_for_one(strategy):
     def simulate(x):
         return {"f": x["a"], "g": sum((value - 0.8) ** 2 for value in x.values())}

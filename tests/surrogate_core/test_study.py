@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from surrogate_core import InputError, Problem, Study
 from surrogate_core.data.history import Iteration, Row
 from surrogate_core.strategies import STRATEGIES
-from surrogate_core.strategies.protocol import Proposal
+from surrogate_core.strategies.protocol import Proposal, Strategy
 
 BOX = {"z": {"lower": 0, "upper": 1}, "a": {"lower": 10, "upper": 20}}
 ONE = {"f": {"goal": "minimize"}, "g": {"at_most": 0.8}}
@@ -33,14 +33,14 @@ def with_strategy(strategy, **options):
 
 
 @dataclass
-class Stubborn:
+class Stubborn(Strategy):
     point: tuple[float, ...]
 
     def propose(self, context, count):
         return Proposal(np.tile(self.point, (count, 1)))
 
 
-class Broken:
+class Broken(Strategy):
     def propose(self, context, count):
         raise np.linalg.LinAlgError("not positive definite")
 
@@ -154,6 +154,7 @@ def outputs_for(name):
     ("name", "outputs"),
     [*((name, outputs_for(name)) for name in STRATEGIES), *(("auto", o) for o in (ONE, TWO, MODEL))],
 )
+@pytest.mark.slow
 def test_every_strategy_keeps_the_rules_survives_failures_and_resumes_as_the_same_study(name, outputs):
     def fresh():
         return Study(problem(outputs, rules=["z + a / 20 <= 1.8"]), budget=45, seed=3, strategy=name)
@@ -184,11 +185,11 @@ def test_a_state_that_cannot_be_read_is_dropped_once_and_the_search_goes_on():
     for _ in range(9):
         study.tell((row := study.ask()[0]).id, simulate(row.x))
     resumed = Study(problem(), budget=14)
-    resumed.restore(study.rows, [replace(each, state=each.state | {"tries": 7}) for each in study.iterations])
+    resumed.restore(study.rows, [replace(each, state=each.state | {"wide": 7}) for each in study.iterations])
     while rows := resumed.ask():
         resumed.tell(rows[0].id, simulate(rows[0].x))
     assert ["restarted" in each.info for each in resumed.iterations[9:]] == [True, False, False, False, False]
-    assert {row.origin for row in resumed.rows[9:]} <= {"local", "global", "explore"}
+    assert {row.origin for row in resumed.rows[9:]} <= {"local", "global"}
 
 
 def two_outputs(goal="minimize", **limit):
@@ -215,3 +216,46 @@ def test_a_study_that_only_models_has_no_best_row():
     for study, best in ((two_outputs("model"), None), (two_outputs("model", at_most=1), 0)):
         study.add({"stress0": 0.5}, {"y": 1, "stress": 0})
         assert getattr(study.best(), "id", None) == best
+
+
+DAMAGES = {
+    "renamed": lambda state: {f"old_{key}": value for key, value in state.items()},
+    "mistyped": lambda state: dict.fromkeys(state, "?"),
+    "hollow": lambda state: {k: {"f": {"kernel": 1}} if isinstance(v, dict) else v for k, v in state.items()},
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGES)
+@pytest.mark.parametrize(
+    ("name", "outputs"),
+    [*((name, outputs_for(name)) for name in STRATEGIES), *(("auto", o) for o in (ONE, TWO, MODEL))],
+)
+def test_every_strategy_goes_on_from_a_damaged_state_without_filling_the_space(name, outputs, damage):
+    strategy = {"name": name, "population": 6} if "moga" in name else name
+    study, resumed = (Study(problem(outputs), budget=16, strategy=strategy) for _ in range(2))
+    for count in (8, 2):
+        for row in study.ask(count):
+            study.tell(row.id, simulate(row.x))
+    resumed.restore(study.rows, [replace(each, state=DAMAGES[damage](each.state)) for each in study.iterations])
+    assert np.isfinite(resumed.predict([study.rows[0].x])["f"]).all()
+    rows = resumed.ask(2)
+    assert rows
+    assert "fill" not in {row.origin for row in rows}
+    assert "fallback" not in resumed.iterations[-1].info
+
+
+def test_a_passing_fault_costs_one_iteration_and_not_the_state():
+    study = Study(problem(), budget=9, strategy="sobol")
+    study.ask(3)
+    sobol, study._strategy = study._strategy, Broken()
+    study.ask()
+    study._strategy = sobol
+    study.ask()
+    assert [each.state for each in study.iterations] == [{"position": 3}, {"position": 3}, {"position": 4}]
+
+
+def test_fill_gives_spread_rows_within_the_budget_while_a_strategy_waits():
+    study = Study(problem(TWO), budget=8, strategy={"name": "moga", "population": 5})
+    assert (len(study.ask(8)), study.ask()) == (5, [])
+    assert [(row.id, row.origin) for row in study.fill(8)] == [(5, "fill"), (6, "fill"), (7, "fill")]
+    assert (len(study.pending), study.fill()) == (8, [])

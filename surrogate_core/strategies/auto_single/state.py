@@ -1,16 +1,13 @@
 """What `auto` carries from one call to the next."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
-KEPT = 50
+from ..protocol import State
 
 
 @dataclass
-class Memory:
-    """Basins are known by the id of their best row."""
-
+class SearchState(State):
     wide: dict[str, Any] = field(default_factory=dict)
     """The hyperparameters of the models of all rows."""
     local: dict[str, Any] = field(default_factory=dict)
@@ -18,17 +15,4 @@ class Memory:
     chosen: int = 0
     """The done rows when kernels and trends were last chosen."""
     run: int = 0
-    """Local steps since the last global one, not counting those that paid off."""
-    last: tuple[int, int] | None = None
-    """The last proposed row, if it was a local step, and its basin."""
-    tries: dict[int, int] = field(default_factory=dict)
-    """Steps in each basin since it last improved."""
-    parked: dict[int, float] = field(default_factory=dict)
-    """Basins that rest until a gain of this size is worth having."""
-
-    @classmethod
-    def read(cls, state: Mapping[str, Any]) -> Self:
-        return cls(**{**state, "tries": dict(state.get("tries", ())), "parked": dict(state.get("parked", ()))})
-
-    def write(self) -> dict[str, Any]:
-        return vars(self) | {"tries": list(self.tries.items())[-KEPT:], "parked": list(self.parked.items())[-KEPT:]}
+    """Local steps since the last global one."""

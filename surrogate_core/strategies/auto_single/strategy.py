@@ -1,4 +1,4 @@
-"""`auto` for one objective."""
+"""`auto` for one objective, or for limits alone."""
 
 from dataclasses import dataclass, replace
 
@@ -6,32 +6,31 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...data.penalties import without_penalties
-from ...sampling.space_filling import start
-from ..protocol import Context, Proposal
-from .schedule import Plan
+from ..protocol import Context, Proposal, Strategy
+from .schedule import Schedule
+from .state import SearchState
 
 
 @dataclass(frozen=True)
-class AutoSingle:
-    def propose(self, context: Context, count: int) -> Proposal:
+class AutoSingle(Strategy[SearchState]):
+    state_type = SearchState
+
+    def propose(self, context: Context[SearchState], count: int) -> Proposal:
         context = replace(context, history=without_penalties(context.problem, context.history))
-        history, d = context.history, context.problem.space.dimension
-        size = min(max(d + 2, 5), max(context.budget // 2, 2))
-        if history.done.sum() < max(2, size / 2) or len(history) < size:
-            return Proposal(_first_design(context, size, count), "start", context.state)
-        plan = Plan(context, count)
-        while len(plan.points) < count and plan.add():
+        size = min(max(context.problem.space.dimension + 2, 5), max(context.budget // 2, 2))
+        if context.starting(size, max(2, size / 2)):
+            return Proposal(_first_design(context, size, count), "start")
+        schedule = Schedule(context)
+        while len(schedule.points) < count and schedule.add():
             pass
-        return plan.proposal()
+        return schedule.proposal()
 
 
-def _first_design(context: Context, size: int, count: int) -> Floats:
+def _first_design(context: Context[SearchState], size: int, count: int) -> Floats:
     """A Latin hypercube, and last the centre of the box, since bounds are mostly set around a design that works."""
     rows = len(context.history)
     size = size if rows else max(size, count)
-    points = start(context, size - 1, count)
-    if 0 <= size - 1 - rows < len(points):
-        centre = context.gate.prepare(np.full(points.shape[1], 0.5))
-        if context.gate.opens(np.vstack([points, centre]))[-1]:
-            points[size - 1 - rows] = centre[0]
+    points = context.first_design(size - 1, count)
+    if 0 <= size - 1 - rows < len(points) and len(centre := context.gate.filter(np.full(points.shape[1], 0.5), points)):
+        points[size - 1 - rows] = centre[0]
     return points

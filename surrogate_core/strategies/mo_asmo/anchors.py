@@ -10,14 +10,18 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Floats
-from ...surrogates.estimates import observed
+from ...data.ranking import observed
 from ..protocol import Context
 
 _FIRST_STEP = 0.5
+"""Half the box, so that the first poll reaches its faces."""
 _LAST_STEP = 1e-3
+"""The tolerance of the strategy's own stopping rule. Finer anchors would not show."""
 
 
-def poll(context: Context, searches: Sequence[Mapping[str, Any]], most: int) -> tuple[Floats, list[dict[str, Any]]]:
+def poll(
+    context: Context[Any], searches: Sequence[Mapping[str, Any]], most: int
+) -> tuple[Floats, list[dict[str, Any]]]:
     """The next points of all searches, none when they are over, and the `searches` for the next call.
 
     Each may spend `most` evaluations.
@@ -31,7 +35,7 @@ def poll(context: Context, searches: Sequence[Mapping[str, Any]], most: int) -> 
         while not len(new) and search["step"] > _LAST_STEP and search["spent"] < most:
             search |= {"centre": best, "step": search["step"] / (2 if best == search["centre"] else 1)}
             trials = history.u[best] + search["step"] * np.vstack([axes, -axes])
-            new = context.gate.filter(np.vstack([points, trials]))[len(points) :][: most - search["spent"]]
+            new = context.gate.filter(trials, points)[: most - search["spent"]]
         points = np.vstack([points, new])
         after.append(search | {"spent": search["spent"] + len(new)})
     return points, after

@@ -11,8 +11,11 @@ from scipy.spatial.distance import cdist
 from ...base.arrays import Floats
 
 SPRING, REST_LENGTH, REPULSION = 2.0, 0.46, 1e-6
+"""C1, C2 and C3 of the authors' toolbox."""
 DAMPING, TOP_SPEED, AT_REST, STEPS = 1.1, 0.1, 0.01, 1000
+"""The toolbox's too."""
 _OUTERMOST = 0.2
+"""The share of bases at the set's far ends, as in the paper."""
 _THINNEST = 0.01
 """The least side of the bounding box, so that points also leave a set that is flat along some variable."""
 

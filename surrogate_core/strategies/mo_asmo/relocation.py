@@ -3,6 +3,8 @@
 Each point of a Latin hypercube moves to where the rules hold, as short a way as it can and away from stored points.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -14,13 +16,13 @@ from ...spec.problem import Problem
 from ..protocol import Context
 
 
-def explore(context: Context, count: int, beside: Floats) -> Floats:
+def explore(context: Context[Any], count: int, beside: Floats) -> Floats:
     """Up to `count` points that pass the gate, away from every row and from `beside`."""
     space, gate = context.problem.space, context.gate
     chosen = beside
     pool = candidates(gate, 200 + 2 * count, context.rng, beside, count)
     for target in latin_hypercube(count, space.dimension, context.rng) if count else ():
-        if not len(pool := pool[gate.opens(np.vstack([chosen, pool]))[len(chosen) :]]):
+        if not len(pool := pool[gate.opens(pool, chosen)]):
             break
         stored = np.vstack([context.history.u, chosen])
         best = pool[_cost(context.problem, pool, target, stored).argmin()]

@@ -7,7 +7,7 @@ from ...spec.space import Space
 from ...spec.variables import Free, Integer
 
 BITS = 10
-"""For a real variable. A discrete one has as many as its levels need."""
+"""For a real variable, a thousandth of its range. A discrete one has as many as its levels need."""
 
 
 def breed(

@@ -1,8 +1,7 @@
 """Where a genetic strategy stands. It is the strategy's stored state, so a study resumes with its population."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
-from typing import Any, Literal, Self
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -10,17 +9,19 @@ from scipy.spatial.distance import cdist
 from ...base.arrays import Floats, Ints
 from ...data.history import History
 from ...sampling.gate import Gate
+from ..protocol import State
 
 _SAME = 1e-7
+"""Points nearer than this are one design. The repair of a rule is exact only to about 1e-8."""
 
 
 @dataclass
-class Generation:
+class Generation(State):
     """`stage` says what follows once the `queue` has been sent and the rows from `since` on are back."""
 
-    members: Floats
-    queue: Floats
-    since: int
+    members: Floats = field(default_factory=lambda: np.empty(0))
+    queue: Floats = field(default_factory=lambda: np.empty(0))
+    since: int = 0
     origin: str = "start"
     stage: Literal["screen", "breed", "stop"] = "breed"
     shares: list[float] = field(default_factory=list)
@@ -29,14 +30,6 @@ class Generation:
     """The number of rows at the end of each of those."""
     number: int = 0
     models: dict[str, Any] = field(default_factory=dict)
-
-    @classmethod
-    def from_state(cls, state: Mapping[str, Any], dimension: int) -> Self:
-        points = {key: np.reshape(np.array(state[key], float), (-1, dimension)) for key in ("members", "queue")}
-        return cls(**{**state, **points, "shares": list(state["shares"]), "rows": list(state["rows"])})
-
-    def to_state(self) -> dict[str, Any]:
-        return asdict(self)
 
 
 def unsimulated(gate: Gate, history: History, u: Floats) -> Floats:

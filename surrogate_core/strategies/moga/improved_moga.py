@@ -12,10 +12,10 @@ import numpy as np
 
 from ...base.arrays import Floats, Mask
 from ...data.ranking import leading
-from ...surrogates.estimates import Estimates
+from ...surrogates.posterior import Posterior
 from ..protocol import Context
 from .generation import Generation
-from .k_moga import KMoga
+from .k_moga import KMoga, interval_widths
 
 _GENERATIONS = 30
 """For the search on the models, which starts from the population."""
@@ -27,30 +27,30 @@ class ImprovedMoga(KMoga):
 
     _converged_share: ClassVar[float] = 0.7
 
-    def _guests(self, context: Context, now: Generation, most: int, rng: np.random.Generator) -> Floats:
-        if (estimates := self._estimates(context, now)) is None:
+    def _guests(self, context: Context[Generation], now: Generation, most: int, rng: np.random.Generator) -> Floats:
+        if (posterior := self._posterior(context, now)) is None:
             return now.members[:0]
         u = now.members
         for _ in range(_GENERATIONS):
-            u = self._next(context, u, *estimates.evaluate(u), u[:0], rng)
-        u = np.unique(u[leading(*estimates.evaluate(u))], axis=0)
-        return constrained_entropy(estimates, u, context.gate.opens(u), most)
+            u = self._next(context, u, *posterior.evaluate(u), u[:0], rng)
+        u = np.unique(u[leading(*posterior.evaluate(u))], axis=0)
+        return constrained_entropy(posterior, u, context.gate.opens(u), most)
 
 
-def constrained_entropy(estimates: Estimates, optima: Floats, unseen: Mask, most: int) -> Floats:
+def constrained_entropy(posterior: Posterior, optima: Floats, unseen: Mask, most: int) -> Floats:
     """Up to `most` of the `unseen` predicted optima, by eq. 4.2.
 
     A point multiplies det(R) by its variance given the others, so the greatest entropy is the greatest variance.
     """
     chosen, unseen = optima[:0], unseen.copy()
-    costs = estimates.evaluate(optima)[0]
+    costs = posterior.evaluate(optima)[0]
     while len(chosen) < most and unseen.any():
-        intervals = estimates.intervals(optima) * unseen[:, None]
+        intervals = interval_widths(posterior, optima) * unseen[:, None]
         if not len(doubtful := np.flatnonzero(unseen & overlapping(costs, intervals))):
             break
         best = doubtful[np.log(intervals[doubtful]).sum(axis=1).argmax()]
         chosen, unseen[best] = np.vstack([chosen, optima[best]]), False
-        estimates = estimates.believing(optima[[best]])
+        posterior = posterior.condition(optima[[best]])
     return chosen
 
 

@@ -12,15 +12,19 @@ from scipy.spatial.distance import cdist
 
 from ...base.arrays import Floats, Mask
 from ...data.ranking import leading
-from ...surrogates.estimates import Estimates
+from ...surrogates.fit import fit
+from ...surrogates.posterior import Posterior
+from ...surrogates.recipe import Recipe
 from ..protocol import Context
 from .generation import Generation, rows_of
 from .moga import STEADY, Moga
 
+MOST_ROWS = 600
+"""Past this many rows, a refit of every output would take seconds."""
 _FLAT = 0.1
 """The count of simulations is flat when a generation adds no more than this share of the population."""
 _EXACT = 1e-4
-"""An interval under this share of an objective's range counts as none."""
+"""An interval under this share of an objective's range counts as none, since it is only the nugget's."""
 
 
 @dataclass(frozen=True)
@@ -29,38 +33,47 @@ class KMoga(Moga):
 
     kernel: Literal["auto", "exponential", "gaussian", "matern32", "matern52"] = "auto"
 
-    def _estimates(self, context: Context, now: Generation) -> Estimates | None:
+    def _posterior(self, context: Context[Generation], now: Generation) -> Posterior | None:
         if context.history.done.sum() < 3:
             return None
-        estimates = Estimates.fit(context.problem, context.history, now.models, self.kernel)
-        now.models = estimates.state
-        return estimates
+        problem = context.problem
+        posterior = fit(problem, context.history, Recipe.for_search(problem, MOST_ROWS, kernel=self.kernel), now.models)
+        now.models = posterior.hyperparameters
+        return posterior
 
     def _converged(self, now: Generation) -> bool:
         """The rule of MOGA, and a count of simulations that has become flat."""
         return super()._converged(now) and now.rows[-1] - now.rows[0] <= _FLAT * self.population * STEADY
 
-    def _judge(self, context: Context, now: Generation) -> tuple[Floats, Floats]:
-        return self._mixed(context, now, self._estimates(context, now))
+    def _judge(self, context: Context[Generation], now: Generation) -> tuple[Floats, Floats]:
+        return self._mixed(context, now, self._posterior(context, now))
 
-    def _mixed(self, context: Context, now: Generation, estimates: Estimates | None) -> tuple[Floats, Floats]:
+    def _mixed(
+        self, context: Context[Generation], now: Generation, posterior: Posterior | None
+    ) -> tuple[Floats, Floats]:
         """Costs and violation: the simulator's where a member has a row, and else the models'."""
         costs, violation = super()._judge(context, now)
-        if estimates and (unseen := rows_of(context.history, now.members) < 0).any():
-            costs[unseen], violation[unseen] = estimates.evaluate(now.members[unseen])
+        if posterior and (unseen := rows_of(context.history, now.members) < 0).any():
+            costs[unseen], violation[unseen] = posterior.evaluate(now.members[unseen])
         return costs, violation
 
-    def _screen(self, context: Context, now: Generation) -> Floats:
-        if (estimates := self._estimates(context, now)) is None:
+    def _screen(self, context: Context[Generation], now: Generation) -> Floats:
+        if (posterior := self._posterior(context, now)) is None:
             return super()._screen(context, now)
-        costs, violation = self._mixed(context, now, estimates)
+        costs, violation = self._mixed(context, now, posterior)
         unseen = rows_of(context.history, now.members) < 0
-        intervals = estimates.intervals(now.members) * unseen[:, None]
+        intervals = interval_widths(posterior, now.members) * unseen[:, None]
         intervals[intervals < _EXACT * np.ptp(costs[np.isfinite(violation)], axis=0)] = 0.0
         distance = mmd(costs, violation)
         doubtful = np.any([select(*pair) for pair in zip(intervals.T, distance, strict=True)], axis=0)
-        wanted = doubtful | _undecided(estimates, now.members) | (violation > 0).all()
+        wanted = doubtful | _undecided(posterior, now.members) | (violation > 0).all()
         return np.asarray(now.members[unseen & wanted])
+
+
+def interval_widths(posterior: Posterior, u: Floats) -> Floats:
+    """The widths (k, objectives) of the 95% prediction intervals: four standard deviations (eq. 2.12)."""
+    predictions = ((each.transform, *each.model.predict(u, return_std=True)) for each in posterior.objectives)
+    return np.column_stack([transform.span(mean + 2 * std, 4 * std) for transform, mean, std in predictions])
 
 
 def mmd(costs: Floats, violation: Floats) -> Floats:
@@ -89,10 +102,10 @@ def select(intervals: Floats, distance: float) -> Mask:
     return simulated
 
 
-def _undecided(estimates: Estimates, u: Floats) -> Mask:
+def _undecided(posterior: Posterior, u: Floats) -> Mask:
     """Which points have a limit within the prediction interval of its output."""
     undecided = np.zeros(len(u), dtype=bool)
-    for each in estimates.constraints:
+    for each in posterior.constraints:
         mean, std = each.model.predict(u, return_std=True)
         undecided |= np.abs(mean[:, None] - each.limits).min(axis=1) < 2 * std
     return undecided

@@ -12,32 +12,32 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.errors import InputError, whole
-from ...data.pareto import need_objectives
-from ...data.ranking import best_first, leading, tournament
+from ...data.ranking import best_first, leading, observed, tournament
+from ...goals.protocol import Goal
 from ...sampling.space_filling import candidates
-from ...spec.problem import Problem
-from ...surrogates.estimates import observed
-from ..protocol import Context, Proposal
+from ..protocol import Context, Proposal, Strategy, need_front
 from .binary import breed
 from .generation import Generation, rows_of, unsimulated
 
 STEADY = 3
-"""Generations over which the stopping rule looks back."""
+"""Generations over which the stopping rule looks back, so that one lucky one does not end the study."""
 _ELITE = 0.7
+"""The greatest share of a population that is inherited, as in the thesis."""
 _KEPT = 0.8
-"""The greatest share of a population that is not offspring."""
+"""The greatest share of a population that is not offspring, so that breeding never stops."""
 _IDLE = 10
 """Generations without a new design, after which the estimated front is simulated or the space is filled."""
 
 
 @dataclass(frozen=True)
-class Moga:
+class Moga(Strategy[Generation]):
     """`crossover` is the chance for each child, and `mutation` that for each of its bits."""
 
     population: int = 30
     crossover: float = 0.95
     mutation: float = 0.05
 
+    state_type = Generation
     _converged_share: ClassVar[float] = 0.8
 
     def __post_init__(self) -> None:
@@ -47,12 +47,12 @@ class Moga:
             if not 0 <= getattr(self, name) <= 1:
                 raise InputError(f"strategy.{name}", f"got {getattr(self, name)}", "Give a chance from 0 to 1.")
 
-    def check(self, problem: Problem) -> None:
-        need_objectives(problem)
+    def check(self, goal: Goal) -> None:
+        need_front(goal)
 
-    def propose(self, context: Context, count: int) -> Proposal:
+    def propose(self, context: Context[Generation], count: int) -> Proposal:
         history, nothing = context.history, context.history.u[:0]
-        now = Generation.from_state(context.state, nothing.shape[1]) if context.state else self._first(context)
+        now = context.state if len(context.state.members) else self._first(context)
         last = now.number + _IDLE
         while not len(queue := unsimulated(context.gate, history, now.queue)):
             if history.pending[now.since :].any():
@@ -60,7 +60,7 @@ class Moga:
             if now.stage == "stop" and context.stop.converged:
                 return Proposal(nothing, stop=f"the population has converged after {now.number} generations")
             if now.number > last:
-                return Proposal(nothing, state=now.to_state())
+                return Proposal(nothing, state=now)
             now.since, now.queue = len(history), nothing
             if now.stage == "screen":
                 now.queue, now.origin, now.stage = self._screen(context, now), "offspring", "breed"
@@ -68,10 +68,9 @@ class Moga:
                 self._close(context, now, idle=now.number == last)
         now.queue = queue[count:]
         info = {"generation": now.number, "criterion": now.shares[-1] if now.shares else None}
-        models = {"hyperparameters": {name: entry["model"] for name, entry in now.models.items()}}
-        return Proposal(queue[:count], now.origin, now.to_state(), info | (models if now.models else {}))
+        return Proposal(queue[:count], now.origin, now, info | ({"hyperparameters": now.models} if now.models else {}))
 
-    def _first(self, context: Context) -> Generation:
+    def _first(self, context: Context[Generation]) -> Generation:
         """The best of any earlier results, and random designs."""
         history, rng = context.history, np.random.default_rng([context.seed, 0, 1])
         costs, violation = observed(context.problem, history)
@@ -81,7 +80,7 @@ class Moga:
         new = candidates(context.gate, 2 * wanted, rng, need=wanted)[:wanted] if wanted else known[:0]
         return Generation(np.vstack([known, new]), new, len(history))
 
-    def _close(self, context: Context, now: Generation, idle: bool) -> None:
+    def _close(self, context: Context[Generation], now: Generation, idle: bool) -> None:
         """Rank the generation, and either breed the next or simulate the front that so far is only estimated."""
         history, rng = context.history, np.random.default_rng([context.seed, now.number + 1, 1])
         costs, violation = self._judge(context, now)
@@ -103,7 +102,13 @@ class Moga:
         return int(np.clip(leading(costs, violation).sum(), 1, _ELITE * self.population))
 
     def _next(
-        self, context: Context, u: Floats, costs: Floats, violation: Floats, guests: Floats, rng: np.random.Generator
+        self,
+        context: Context[Generation],
+        u: Floats,
+        costs: Floats,
+        violation: Floats,
+        guests: Floats,
+        rng: np.random.Generator,
     ) -> Floats:
         """The next population: the elite, the `guests`, and offspring, which are moved to keep the rules."""
         order, elite = best_first(costs, violation), self._elite(costs, violation)
@@ -119,16 +124,16 @@ class Moga:
         """Whether the non-dominated share of the population is steadily above its mark."""
         return len(now.shares) == STEADY and float(np.mean(now.shares)) > self._converged_share
 
-    def _screen(self, context: Context, now: Generation) -> Floats:
+    def _screen(self, context: Context[Generation], now: Generation) -> Floats:
         """The members to simulate."""
         return now.members[rows_of(context.history, now.members) < 0]
 
-    def _judge(self, context: Context, now: Generation) -> tuple[Floats, Floats]:
+    def _judge(self, context: Context[Generation], now: Generation) -> tuple[Floats, Floats]:
         """The members' costs and violation."""
         rows = rows_of(context.history, now.members)
         costs, violation = observed(context.problem, context.history)
         return costs[rows], np.where(rows < 0, np.inf, violation[rows])
 
-    def _guests(self, context: Context, now: Generation, most: int, rng: np.random.Generator) -> Floats:
+    def _guests(self, context: Context[Generation], now: Generation, most: int, rng: np.random.Generator) -> Floats:
         """Designs that are simulated, and then join the next population."""
         return now.members[:0]

@@ -1,4 +1,4 @@
-"""The coordinates that every form shares: each variable bent by a logarithm and divided by its length scale."""
+"""The coordinates that every kernel shares: each variable bent by a logarithm and divided by its length scale."""
 
 import math
 from collections.abc import Iterator

@@ -1,6 +1,6 @@
-"""Which forms a blend holds, and with what weights.
+"""Which kernels a blend holds, and with what weights.
 
-Forms on the same scale are weighed by their evidence. The scales are weighed by leave-one-out errors in the
+Kernels on the same scale are weighed by their evidence. The scales are weighed by leave-one-out errors in the
 output's units, because evidence on a logarithmic scale rewards a close fit of values too small to matter.
 """
 
@@ -14,7 +14,7 @@ from scipy.special import softmax
 from ...base.arrays import Floats
 from ...kriging import Kriging
 from .axes import Axes
-from .kernels import Radial, Ridge, form_for
+from .kernels import Radial, Ridge, kernel_for
 from .member import Member
 from .tuning import Data, Fit, tune
 
@@ -32,21 +32,22 @@ LOG = "log-"
 GUIDE = "radial-matern52"
 """The member that is kept whatever its weight: it is seldom the best, and never far off."""
 _TEMPERATURE = 2.0
-"""Evidence is divided by this, since no form is the true one."""
+"""Evidence is divided by this, since no kernel is the true one."""
 _FIELD_COST = 3.0
-"""Minus the log prior of a form with a field."""
+"""Minus the log prior of a kernel with a field, whose many parameters fit chance too."""
 _LEAST_WEIGHT = 0.02
+"""A lighter member would cost as much time as any other, and change little."""
 _MOST_VARIABLES = 6
 """With more variables, the knots of a field are too far apart to tell one place from another."""
 
 
 def start_at(name: str, axes: Axes, data: Data, t: Floats) -> Fit:
     """The member called `name`, untuned."""
-    return Fit(form_for(name.removeprefix(LOG), axes), data, t, name.startswith(LOG))
+    return Fit(kernel_for(name.removeprefix(LOG), axes), data, t, name.startswith(LOG))
 
 
 def choose(axes: Axes, data: Data, earlier: Mapping[str, Floats]) -> list[Member]:
-    """Tune every form, from a guess or from its `earlier` parameters, and keep those that matter."""
+    """Tune every kernel, from a guess or from its `earlier` parameters, and keep those that matter."""
     guess = _Guess(axes, data)
     numeric = len(axes.numeric)
     names = [name for name in STATIONARY if numeric > 1 or not name.startswith("ridge")]
@@ -55,7 +56,7 @@ def choose(axes: Axes, data: Data, earlier: Mapping[str, Floats]) -> list[Member
     names += [LOG + name for name in names] + list(VARYING if 0 < numeric <= _MOST_VARIABLES else ())
     fits: dict[str, Fit] = {}
     for name in names:
-        starts = [start_at(name, axes, data, t) for t in guess.starts(form_for(name.removeprefix(LOG), axes), name)]
+        starts = [start_at(name, axes, data, t) for t in guess.starts(kernel_for(name.removeprefix(LOG), axes), name)]
         if plain := fits.get(name.removeprefix(LOG)):
             starts.append(start_at(name, axes, data, plain.t))
         tuned = [tune(min(starts, key=lambda fit: fit.loss), 25)]
@@ -116,10 +117,10 @@ class _Guess:
         self.slopes = model.gradients(data.u)[2][:, axes.numeric]
         self.nugget = math.log(max(model.hyperparameters["nugget"], 1e-11))
 
-    def starts(self, form: Radial, name: str) -> list[Floats]:
-        scales, own = self.scales - 0.5 * name.endswith("gaussian"), form.prior[0]
+    def starts(self, kernel: Radial, name: str) -> list[Floats]:
+        scales, own = self.scales - 0.5 * name.endswith("gaussian"), kernel.prior[0]
         pairs = [(scales, own), (scales - 0.7, own)]
-        if isinstance(form, Ridge):
+        if isinstance(kernel, Ridge):
             steepest = np.linalg.svd(self.slopes, full_matrices=False)[2][0]
             steepest *= np.linalg.norm(steepest * np.exp(-scales[self.axes.numeric]))
             pairs = [(scales + 0.3, 0.7 * steepest), (scales + 1.5, steepest)]
@@ -128,5 +129,5 @@ class _Guess:
         return [np.concatenate([logs, np.zeros(self.axes.d), rest, [self.nugget]]) for logs, rest in pairs]
 
     def additive(self) -> Floats:
-        """A factorial form with short scales and no interactions. Waves along one axis can fool plain kriging."""
+        """A factorial kernel with short scales and no interactions. Waves along one axis can fool plain kriging."""
         return np.append(np.repeat([-2.3, 0.0, -6.0], self.axes.d), self.nugget)

@@ -1,4 +1,4 @@
-"""Correlation functions, each for a kind of response. A form's own parameters follow those of the axes in t."""
+"""Correlation functions, each for a kind of response. A kernel's own parameters follow those of the axes in t."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class Radial:
 
     @property
     def prior(self) -> tuple[Floats, Floats]:
-        """The mean and the standard deviation of each of the form's own parameters."""
+        """The mean and the standard deviation of each of the kernel's own parameters."""
         return np.empty(0), np.empty(0)
 
     def correlate(self, t: Floats, a: Floats, b: Floats) -> Floats:
@@ -43,7 +43,7 @@ class Radial:
 
     @cached_property
     def own(self) -> list[int]:
-        """Where the form's own parameters are in t."""
+        """Where the kernel's own parameters are in t."""
         return list(range(2 * self.axes.d, 2 * self.axes.d + len(self.prior[0])))
 
     def squares(self, t: Floats, a: Floats, b: Floats) -> Floats:
@@ -103,7 +103,7 @@ class Ridge(Radial):
 
 
 class _Varying(Radial):
-    """A form with a smooth random field over the cube. The parameters are its independent normal coefficients."""
+    """A kernel with a smooth random field over the cube. The parameters are its independent normal coefficients."""
 
     @property
     def prior(self) -> tuple[Floats, Floats]:
@@ -171,7 +171,7 @@ class Peaked(_Varying):
         return np.exp(2 * self._field(t, u))
 
 
-FORMS: dict[str, type[Radial]] = {
+KERNELS: dict[str, type[Radial]] = {
     "radial": Radial,
     "factorial": Factorial,
     "ridge": Ridge,
@@ -180,7 +180,7 @@ FORMS: dict[str, type[Radial]] = {
 }
 
 
-def form_for(name: str, axes: Axes) -> Radial:
-    """The form for a name like "factorial-gaussian"."""
+def kernel_for(name: str, axes: Axes) -> Radial:
+    """The kernel for a name like "factorial-gaussian"."""
     kind, profile = name.split("-")
-    return FORMS[kind](axes, PROFILES[profile])
+    return KERNELS[kind](axes, PROFILES[profile])

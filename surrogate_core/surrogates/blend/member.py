@@ -7,7 +7,7 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...kriging.factor import solve
-from .scales import Scale
+from ..transforms import Transform
 from .tuning import Fit
 
 
@@ -21,19 +21,19 @@ class Member:
     inflation: float = 1.0
 
     @property
-    def scale(self) -> Scale:
-        return self.fit.data.scales[self.fit.scale]
+    def transform(self) -> Transform:
+        return self.fit.data.transforms[self.fit.transform]
 
     def latent(self, u: Floats, with_std: bool = False) -> tuple[Floats, Floats]:
-        """The mean and, if asked for, the standard deviation on the member's scale."""
+        """The mean and, if asked for, the standard deviation after the member's transform."""
         fit, factor = self.fit, self.fit.factor
-        k = fit.form.correlate(fit.t, u, fit.data.u)
+        k = fit.kernel.correlate(fit.t, u, fit.data.u)
         mean = self._z.mean() + factor.beta[0] + k @ factor.alpha
         if not with_std:
             return mean, np.zeros(len(u))
         known = solve(factor.L, k.T)
         trend = 1 / factor.R[0, 0] - factor.Q[:, 0] @ known
-        share = fit.form.variance(fit.t, u) - np.einsum("ij,ij->j", known, known) + trend**2
+        share = fit.kernel.variance(fit.t, u) - np.einsum("ij,ij->j", known, known) + trend**2
         return mean, self.inflation * np.sqrt(factor.variance * np.maximum(share, 1e-16))
 
     def predict(self, u: Floats, with_std: bool = False) -> tuple[Floats, Floats]:
@@ -47,7 +47,7 @@ class Member:
 
     @cached_property
     def _z(self) -> Floats:
-        return self.scale.forward(self.fit.data.y)
+        return self.transform.forward(self.fit.data.y)
 
     @cached_property
     def _diagonal(self) -> Floats:
@@ -55,5 +55,5 @@ class Member:
 
     def _back(self, mean: Floats, std: Floats) -> tuple[Floats, Floats]:
         """In the output's units: the median, and a quarter of the width of the interval of two deviations."""
-        back = self.scale.back
-        return back(mean), abs(back(mean + 2 * std) - back(mean - 2 * std)) / 4 if self.scale.sign else std
+        back = self.transform.backward
+        return back(mean), abs(back(mean + 2 * std) - back(mean - 2 * std)) / 4 if self.transform.side else std

@@ -19,12 +19,15 @@ from .tuning import Data, tune
 RETUNE = 1.04
 """Growth of the data after which a refit tunes the members again..."""
 RECHOOSE = 1.15
-"""...and after which it tries every form again."""
+"""...and after which it tries every kernel again."""
 TUNING_ROWS = 300
+"""Rows that the kernels are tuned on. Each step of each kernel costs their cube."""
 _DOUBT = 0.005
-"""The least weight of a member in the variance: however well one form fits the rows, the guide may be right."""
+"""The least weight of a member in the variance: however well one kernel fits the rows, the guide may be right."""
 _MARGIN = 1.1
+"""On the standard deviation, since the rows that calibrate it also tuned the members."""
 _CHUNK = 2**16
+"""Correlations held at a time while predicting, so that they stay in the cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +75,7 @@ class Blend:
 
     def to_dict(self) -> dict[str, Any]:
         """The whole model as plain data, fit for JSON."""
-        data = {"X": self.X.tolist(), "y": self.y.tolist(), "categorical": list(self.guide.fit.form.axes.categorical)}
+        data = {"X": self.X.tolist(), "y": self.y.tolist(), "categorical": list(self.guide.fit.kernel.axes.categorical)}
         return {"kind": "blend", "format": 1, "hyperparameters": self.hyperparameters, **data}
 
     @classmethod

@@ -1,4 +1,4 @@
-"""The most probable parameters of one form, and the output scale that goes best with them.
+"""The most probable parameters of one kernel, and the output transform that goes best with them.
 
 The last parameter is the logarithm of the nugget. The loss is the restricted likelihood with a prior, and the
 search takes damped Newton steps on the average information (Gilmour, Thompson and Cullis 1995).
@@ -13,14 +13,30 @@ from scipy.linalg.lapack import dpotrf
 
 from ...base.arrays import Floats
 from ...kriging.factor import Factor, solve
+from ..transforms import Transform
 from .kernels import Radial
-from .scales import Scale, scales_for
 
 _SHIFT_COST = 3.0
-"""Minus the log prior of a shifted logarithm. That of the plain one is 1."""
+"""Minus the log prior of a shifted logarithm, the best of six. That of the plain one is 1."""
+_GAPS = (0.02, 0.2, 1.0)
+"""Distances of a logarithm's pole from the nearest value, as shares of the range. Stored blends rely on them."""
+_HEADROOM = 0.5
+"""How far past the data the logarithm runs before it goes on straight, so that no prediction explodes."""
 _TAIL = 4.0
+"""Degrees of freedom of the prior. Heavy tails let a variable switch itself off."""
 _DIGITS = 5
 """Parameters are rounded, so that they are short where they are stored with every iteration."""
+
+
+def transforms_for(y: Floats) -> list[Transform]:
+    """The identity, then shifted logarithms of y and -y, and the plain one if y keeps its sign."""
+    low, high = float(y.min()), float(y.max())
+    span = high - low or 1.0
+    poles = [(1, low - gap * span) for gap in _GAPS] + [(-1, high + gap * span) for gap in _GAPS]
+    if low > 0 or high < 0:
+        poles.append((int(np.sign(low)), 0.0))
+    tops = [float(np.log(side * (y - pole)).max()) + _HEADROOM for side, pole in poles]
+    return [Transform(), *(Transform(p, 1.0, side, (-700.0, top)) for (side, p), top in zip(poles, tops, strict=True))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,25 +48,25 @@ class Data:
     noisy: bool
 
     @cached_property
-    def scales(self) -> list[Scale]:
-        return scales_for(self.y)
+    def transforms(self) -> list[Transform]:
+        return transforms_for(self.y)
 
     @cached_property
     def scaled(self) -> tuple[Floats, Floats]:
-        """The centred values on each scale (n, s), and each scale's share of the loss (s,)."""
-        z = np.column_stack([scale.forward(self.y) for scale in self.scales])
-        stretch = np.array([np.log(scale.slope(z[:, s])).mean() for s, scale in enumerate(self.scales)])
-        costs = [_SHIFT_COST if scale.pole else abs(scale.sign) for scale in self.scales]
+        """The centred values after each transform (n, s), and each one's share of the loss (s,)."""
+        z = np.column_stack([each.forward(self.y) for each in self.transforms])
+        stretch = np.array([np.log(each.slope(z[:, s])).mean() for s, each in enumerate(self.transforms)])
+        costs = [_SHIFT_COST if each.pole else abs(each.side) for each in self.transforms]
         return z - z.mean(axis=0), (len(z) - 1) * stretch + costs
 
 
 class Fit:
-    """A form at one parameter vector, on the output's own scale or, if `scaled`, the best of the others."""
+    """A kernel at one parameter vector, on the output's own scale or, if `scaled`, after the best transform."""
 
-    def __init__(self, form: Radial, data: Data, t: Floats, scaled: bool) -> None:
+    def __init__(self, kernel: Radial, data: Data, t: Floats, scaled: bool) -> None:
         self.scaled = scaled
-        self.form, self.data, self.t = form, data, np.clip(t, *_bounds(form, data)).round(_DIGITS)
-        K, n = form.correlate(self.t, data.u, data.u), len(data.y)
+        self.kernel, self.data, self.t = kernel, data, np.clip(t, *_bounds(kernel, data)).round(_DIGITS)
+        K, n = kernel.correlate(self.t, data.u, data.u), len(data.y)
         self.diagonal = K.diagonal().copy()
         while True:
             np.fill_diagonal(K, self.diagonal * (1 + math.exp(self.t[-1])))
@@ -65,13 +81,13 @@ class Fit:
         ones, size = white[:, 0], float(white[:, 0] @ white[:, 0])
         squares = ((white[:, 1:] - np.outer(ones, ones @ white[:, 1:] / size)) ** 2).sum(axis=0)
         losses = (n - 1) / 2 * np.log(squares + 1e-300) + costs
-        self.scale = 1 + int(losses[1:].argmin()) if scaled else 0
-        self.L, self.prior = L, _prior(form, self.t, data.noisy)
-        self.loss = float(losses[self.scale] + np.log(L.diagonal()).sum() + math.log(size) / 2 + self.prior[0])
+        self.transform = 1 + int(losses[1:].argmin()) if scaled else 0
+        self.L, self.prior = L, _prior(kernel, self.t, data.noisy)
+        self.loss = float(losses[self.transform] + np.log(L.diagonal()).sum() + math.log(size) / 2 + self.prior[0])
 
     @cached_property
     def factor(self) -> Factor:
-        return Factor.of(self.L, np.ones((len(self.L), 1)), self.data.scaled[0][:, self.scale])
+        return Factor.of(self.L, np.ones((len(self.L), 1)), self.data.scaled[0][:, self.transform])
 
     @cached_property
     def precision(self) -> Floats:
@@ -84,7 +100,7 @@ class Fit:
         factor, alpha = self.factor, self.factor.alpha
         W = self.precision - np.outer(alpha, alpha / factor.variance)
         gradient, moves = np.zeros(len(self.t)), np.zeros((len(alpha), len(self.t)))
-        for A, B, indices in self.form.changes(self.t, self.data.u):
+        for A, B, indices in self.kernel.changes(self.t, self.data.u):
             gradient[indices] = np.einsum("ij,ij->i", W, A) @ B
             moves[:, indices] = B * (A @ alpha)[:, None] + A.T @ (B * alpha[:, None])
         nugget = math.exp(self.t[-1]) * self.diagonal
@@ -99,7 +115,7 @@ class Fit:
         P, (_, hessian, moves) = self.precision, self.derivatives
         diagonal = np.maximum(P.diagonal(), 1e-12)
         own = np.zeros(moves.shape)
-        for A, B, indices in self.form.changes(self.t, self.data.u):
+        for A, B, indices in self.kernel.changes(self.t, self.data.u):
             own[:, indices] = 2 * (P * (A @ P).T) @ B
         own[:, -1] = math.exp(self.t[-1]) * P**2 @ self.diagonal
         slopes = P @ moves - own * (self.factor.alpha / diagonal)[:, None]
@@ -107,13 +123,13 @@ class Fit:
         return np.asarray(np.maximum(spread, 0.0) / (diagonal * self.factor.variance))
 
     def evidence(self) -> float:
-        """Minus the logarithm of the data's probability under the form, by Laplace's approximation."""
+        """Minus the logarithm of the data's probability under the kernel, by Laplace's approximation."""
         return self.loss + float(np.linalg.slogdet(self.derivatives[1])[1] - np.linalg.slogdet(self.prior[2])[1]) / 2
 
 
 def tune(fit: Fit, steps: int) -> Fit:
     """The best fit within `steps` steps of this one."""
-    lower, upper = _bounds(fit.form, fit.data)
+    lower, upper = _bounds(fit.kernel, fit.data)
     damping, tolerance = 1.0, 0.05 + 0.002 * len(fit.data.y)
     for _ in range(steps):
         gradient, hessian, _ = fit.derivatives
@@ -122,7 +138,7 @@ def tune(fit: Fit, steps: int) -> Fit:
             step = np.zeros(len(free))
             step[free] = np.linalg.solve(hessian[free][:, free] + damping * np.eye(free.sum()), -gradient[free])
             step[-1] = np.clip(step[-1], -3.0, 3.0)
-            trial = Fit(fit.form, fit.data, fit.t + step / max(1.0, abs(step[:-1]).max() / 1.5), fit.scaled)
+            trial = Fit(fit.kernel, fit.data, fit.t + step / max(1.0, abs(step[:-1]).max() / 1.5), fit.scaled)
             if trial.loss < fit.loss:
                 break
             damping = 6 * damping + 0.5
@@ -135,18 +151,20 @@ def tune(fit: Fit, steps: int) -> Fit:
     return fit
 
 
-def _bounds(form: Radial, data: Data) -> tuple[Floats, Floats]:
-    d, own = form.axes.d, np.full(len(form.own), 1.0) * form.prior[1]
+def _bounds(kernel: Radial, data: Data) -> tuple[Floats, Floats]:
+    d, own = kernel.axes.d, np.full(len(kernel.own), 1.0) * kernel.prior[1]
     least, most = (1e-10, 1e2) if data.noisy else (max(1e-13, 2e-15 * len(data.y)), 1e-6)
     lower = np.concatenate([np.full(d, -7.0), np.full(d, -4.0), -6 * own, [math.log(least)]])
     return lower, np.concatenate([np.full(d, 8.0), np.full(d, 4.0), 6 * own, [math.log(most)]])
 
 
-def _prior(form: Radial, t: Floats, noisy: bool) -> tuple[float, Floats, Floats]:
+def _prior(kernel: Radial, t: Floats, noisy: bool) -> tuple[float, Floats, Floats]:
     """Minus the log prior, its gradient and its curvature. Heavy tails let a variable switch itself off."""
-    d, (mean, width) = form.axes.d, form.prior
+    d, (mean, width) = kernel.axes.d, kernel.prior
     width = np.concatenate([np.full(d, 1.2), np.full(d, 0.35), width, [4.0 if noisy else 8.0]])
-    apart = (t - np.concatenate([np.full(d, form.axes.typical), np.zeros(d), mean, [-7.0 if noisy else -30.0]])) / width
+    apart = (
+        t - np.concatenate([np.full(d, kernel.axes.typical), np.zeros(d), mean, [-7.0 if noisy else -30.0]])
+    ) / width
     heavy = np.arange(len(t)) < 2 * d
     weight = np.where(heavy, (_TAIL + 1) / (_TAIL + apart**2), 1.0)
     loss = np.where(heavy, (_TAIL + 1) * np.log1p(apart**2 / _TAIL), apart**2).sum() / 2

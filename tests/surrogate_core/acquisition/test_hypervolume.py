@@ -5,25 +5,25 @@ from hypothesis import strategies as st
 from pymoo.indicators.hv import HV
 
 from surrogate_core import Kriging
-from surrogate_core.acquisition.feasibility import LogWithin
-from surrogate_core.acquisition.front_gain import FrontGain
-from surrogate_core.acquisition.hypervolume import HypervolumeImprovement
-from surrogate_core.acquisition.protocol import Score
-from surrogate_core.acquisition.rays import RayImprovement
-from surrogate_core.surrogates.compression import Compression, fit_compressed
-from surrogate_core.surrogates.estimates import Estimate
+from surrogate_core.acquisition.feasibility import LogProbabilityOfFeasibility
+from surrogate_core.acquisition.hypervolume import Boxes, LogExpectedHypervolumeImprovement, Rays
+from surrogate_core.acquisition.protocol import Sum, Term
+from surrogate_core.spec.outputs import Output
+from surrogate_core.surrogates.posterior import Marginal
+from surrogate_core.surrogates.transforms import Transform
 
-PLAIN, BENT = Compression(0.0, 1.0), Compression(0.1, 0.3, bent=True)
+PLAIN, BENT = Transform(), Transform(-0.2, 0.3, 1, (0.0, 1.0))
+MIRRORED = Transform(1.3, 0.5, -1, (0.0, 0.7))
 
 
-def gain(formula, compression=PLAIN, models=None, limits=()):
+def gain(formula, transform=PLAIN, models=None):
     ones = np.ones(len(formula.levels))
-    objectives = [Estimate(1.0, compression, model, (-np.inf, np.inf)) for model in models or [None] * len(ones)]
-    return FrontGain(objectives, formula, 0 * ones, ones, Score(limits), ones)
+    objectives = [Marginal(Output("f", "minimize"), model, transform) for model in models or [None] * len(ones)]
+    return LogExpectedHypervolumeImprovement(objectives, formula, 0 * ones, ones, ones)
 
 
 def exact(front, floor=-1e6):
-    return HypervolumeImprovement.over(front, np.ones(front.shape[1]), np.full(front.shape[1], floor))
+    return Boxes.over(front, np.ones(front.shape[1]), np.full(front.shape[1], floor))
 
 
 def added(front, point):
@@ -37,12 +37,12 @@ def sphere(count, objectives):
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)
-@given(st.integers(2, 3), st.integers(0, 25), st.integers(0, 10**6), st.sampled_from([PLAIN, BENT]))
-def test_a_sure_prediction_gains_what_pymoo_says_also_with_ties(objectives, count, seed, compression):
+@given(st.integers(2, 3), st.integers(0, 25), st.integers(0, 10**6), st.sampled_from([PLAIN, BENT, MIRRORED]))
+def test_a_sure_prediction_gains_what_pymoo_says_also_with_ties(objectives, count, seed, transform):
     rng = np.random.default_rng(seed)
     front = (1.5 * rng.dirichlet(np.ones(objectives), count)).round(1)
     point = rng.uniform(-0.1, 0.8, objectives)
-    value = gain(exact(front), compression).of_predictions(compression.forward(point[None]), np.zeros((1, objectives)))
+    value = gain(exact(front), transform).of_predictions(transform.forward(point[None]), np.zeros((1, objectives)))
     assert np.exp(value[0]) == pytest.approx(added(front, point), abs=1e-5)
 
 
@@ -65,7 +65,7 @@ def test_nothing_is_gained_below_a_floor():
 @pytest.mark.parametrize("objectives", [2, 3, 5])
 def test_the_logarithm_keeps_falling_where_the_gain_itself_underflows(objectives):
     front = sphere(10, objectives)
-    rays = RayImprovement.over(front, np.ones(objectives), np.full(objectives, -1e6), np.random.default_rng(0))
+    rays = Rays.over(front, np.ones(objectives), np.full(objectives, -1e6), np.random.default_rng(0))
     means = np.geomspace(1.1, 1e5, 30)[:, None] * np.ones(objectives)
     values = gain(exact(front) if objectives < 4 else rays).of_predictions(means, np.full(means.shape, 1e-3))
     assert np.isfinite(values).all()
@@ -75,28 +75,19 @@ def test_the_logarithm_keeps_falling_where_the_gain_itself_underflows(objectives
 
 def test_along_many_rays_a_sure_gain_is_proportional_to_the_true_one():
     front, points = sphere(30, 5), 0.6 * sphere(36, 5)[30:]
-    rays = RayImprovement.over(front, np.ones(5), np.zeros(5), np.random.default_rng(1), rays=20_000)
+    rays = Rays.over(front, np.ones(5), np.zeros(5), np.random.default_rng(1), rays=20_000)
     orthant = np.pi**2 / 60
     values = np.exp(gain(rays).of_predictions(points, np.zeros(points.shape))) * orthant / 20_000
     assert values == pytest.approx([added(front, point) for point in points], rel=0.1)
 
 
-@pytest.mark.parametrize("compression", [PLAIN, BENT])
-def test_the_gradient_agrees_with_differences(compression):
+@pytest.mark.parametrize("transform", [PLAIN, BENT, MIRRORED])
+def test_the_gradient_agrees_with_differences(transform):
     rng = np.random.default_rng(0)
     u = rng.random((12, 3))
     costs = np.column_stack([np.sin(4 * u[:, 0]) * u[:, 1], np.cos(3 * u.sum(axis=1))]) ** 2
-    models = [Kriging("matern52").fit(u, compression.forward(column)) for column in costs.T]
-    criterion = gain(exact(costs), compression, models, [(models[0], LogWithin(upper=0.5))])
+    models = [Kriging("matern52").fit(u, transform.forward(column)) for column in costs.T]
+    criterion = Sum(gain(exact(costs), transform, models), Term(models[0], LogProbabilityOfFeasibility(upper=0.5)))
     points = rng.random((6, 3))
     differences = [(criterion.values(points + h) - criterion.values(points - h)) / 2e-6 for h in 1e-6 * np.eye(3)]
     assert criterion.gradients(points)[1] == pytest.approx(np.transpose(differences), rel=0.02, abs=0.02)
-
-
-def test_an_output_is_compressed_if_it_spans_decades_and_not_if_it_is_a_plane():
-    u = np.random.default_rng(0).random((25, 2))
-    plane = u @ [5.0, 4.0]
-    compression, model, _ = fit_compressed(Kriging(), u, np.exp(plane), {}, bend=True)
-    assert compression.bent
-    assert compression.backward(model.predict(u)) == pytest.approx(np.exp(plane), rel=0.01)
-    assert not fit_compressed(Kriging(), u, plane, {}, bend=True)[0].bent

@@ -43,6 +43,7 @@ def test_iterations_without_a_new_result_do_not_count_towards_the_patience():
     assert accuracy.settled([entry(6, 0.5), entry(7), entry(8), entry(8), entry(9)], 0.01, 3)
 
 
+@pytest.mark.slow
 def test_a_large_study_is_measured_again_only_once_it_has_grown(monkeypatch):
     monkeypatch.setattr(accuracy, "EVERY_ROW", 5)
     example = EXAMPLES["li_pair"]
@@ -60,7 +61,7 @@ def test_a_fit_that_fails_does_not_stop_the_study(monkeypatch, caplog):
     def broken(*arguments):
         raise np.linalg.LinAlgError("singular")
 
-    monkeypatch.setattr(accuracy, "_fit", broken)
+    monkeypatch.setattr(accuracy, "fit", broken)
     study = Study(Problem.from_dict(EXAMPLES["li1"].spec), 10, 0, "sobol")
     for point in study.ask(5):
         study.tell(point.id, EXAMPLES["li1"](point.x))

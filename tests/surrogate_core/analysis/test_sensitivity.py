@@ -45,6 +45,7 @@ def test_the_estimators_give_ishigamis_exact_indices():
     )
 
 
+@pytest.mark.slow
 def test_the_intervals_of_a_fitted_model_hold_the_exact_indices_and_narrow_with_more_runs():
     few, many = fitted(35), fitted(100)
     assert_hold(few)

@@ -6,9 +6,18 @@ from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
 from surrogate_core import Problem
 from surrogate_core.data.history import Ledger, Row
-from surrogate_core.data.pareto import front, hypervolume, progress, stalled
+from surrogate_core.data.pareto import front, hypervolume
+from surrogate_core.goals import goal_of
 
 LEAST = {"goal": "minimize"}
+
+
+def progress(problem, history, earlier=None):
+    return goal_of(problem).progress(history, earlier or {})
+
+
+def stalled(problem, history, window, tolerance):
+    return goal_of(problem).stalled(history, window, tolerance)
 
 
 def recorded(values, *outputs):

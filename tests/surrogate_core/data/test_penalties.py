@@ -44,6 +44,7 @@ def test_a_dear_option_that_is_on_the_front_or_alone_feasible_is_no_penalty():
     assert penalised({"cost": LEAST, "mass": {"at_most": 5}}, cost, [9, 8, 7, 2, 3]) == []
 
 
+@pytest.mark.slow
 def test_auto_descends_beside_a_penalty_and_stores_it_as_it_came():
     variables = {name: {"lower": -1, "upper": 1} for name in "abcde"}
     study = Study(Problem.from_dict({"variables": variables, "outputs": {"f": LEAST}}), 45, seed=1)

@@ -61,6 +61,7 @@ def test_a_sample_covers_the_region_about_as_well_as_a_uniform_one(problem, unif
     assert pdist(points).mean() == pytest.approx(pdist(exact).mean(), rel=0.3)
 
 
+@pytest.mark.slow
 def test_repair_finds_the_nearest_point_and_leaves_good_ones_alone():
     problem = ruled(["a <= b <= c", "a + b + c >= 1.2"])
     points = np.random.default_rng(2).random((30, 3))

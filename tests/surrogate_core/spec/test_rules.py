@@ -40,6 +40,7 @@ def test_arithmetic_agrees_with_python(text):
 
 @settings(derandomize=True, deadline=None, max_examples=500)
 @given(st.one_of(st.text(max_size=30), st.text("ab12.e+-*/^%()<>=, minsqrt", max_size=30)))
+@pytest.mark.slow
 def test_any_text_is_a_rule_or_a_clear_error(text):
     try:
         outcome = len(residuals(text)) > 0

@@ -37,20 +37,24 @@ def ellipsoid(x):
 
 
 @pytest.mark.parametrize("name", ["sasena1", "branin", "sasena3", "gomez3", "goldstein_price", "g24", "spring"])
+@pytest.mark.slow
 def test_it_finds_the_optimum_to_four_digits(name):
     example = EXAMPLES[name]
     assert median_gap(name, example.budget) < 1e-4 * abs(example.optimum)
 
 
+@pytest.mark.slow
 def test_eight_slots_need_few_rounds():
     assert median_gap("branin", 8 * 8, slots=8) < 1e-4
 
 
+@pytest.mark.slow
 def test_it_descends_in_twenty_variables():
     study = solve({"variables": box(20), "outputs": MINIMISE}, ellipsoid, 90)
     assert study.best().outputs["f"] < 0.01 * study.history.y[:22, 0].min()
 
 
+@pytest.mark.slow
 def test_it_finds_the_labels_and_levels_and_tunes_the_rest():
     def simulate(x):
         k = "abcd".index(x["c"])
@@ -63,18 +67,21 @@ def test_it_finds_the_labels_and_levels_and_tunes_the_rest():
     assert best == pytest.approx({"x0": 0.4, "x1": 0.6, "c": "c", "n": 7, "t": 2}, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_it_meets_a_simulated_equality():
     spec = {"variables": box(3, -2, 2), "outputs": MINIMISE | {"h": {"equals": 1, "tolerance": 1e-3}}}
     best = solve(spec, lambda x: {"f": sum(x.values()), "h": sum(v**2 for v in x.values())}, 30).best()
     assert best.outputs["f"] == pytest.approx(-math.sqrt(3), abs=2e-3)
 
 
+@pytest.mark.slow
 def test_it_keeps_to_an_equality_rule():
     study = solve({"variables": box(3), "outputs": MINIMISE, "rules": ["x0 + x1 + x2 == 1.35"]}, ellipsoid, 25)
     np.testing.assert_allclose(study.history.u.sum(axis=1), 1.35, atol=1e-10)
     assert study.best().outputs["f"] < 1e-4
 
 
+@pytest.mark.slow
 def test_under_noise_it_gets_closer_than_one_run_could_tell():
     branin, gaps = EXAMPLES["branin"], []
     spec = {**branin.spec, "outputs": {"f": {"goal": "minimize", "noisy": True}}}
@@ -85,6 +92,7 @@ def test_under_noise_it_gets_closer_than_one_run_could_tell():
     assert np.median(gaps) < 0.5
 
 
+@pytest.mark.slow
 def test_it_fills_many_slots_with_distinct_points():
     study = Study(Problem.from_dict({"variables": box(4), "outputs": MINIMISE}), 200)
     for row in study.ask(20):

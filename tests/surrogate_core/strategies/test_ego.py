@@ -3,10 +3,11 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from surrogate_core import Problem, Study
+from surrogate_core.acquisition import ACQUISITIONS
 from surrogate_core.base.errors import InputError
 from surrogate_core.problems import EXAMPLES
 
-CRITERIA = ["ei", "cool", "wb1", "wb2", "wb3", "maxvar", "sdo", "switch"]
+CRITERIA = [*ACQUISITIONS, "switch"]
 
 
 def run(name, budget, slots=1, stop=None, **options):
@@ -50,6 +51,7 @@ def test_each_criterion_fills_a_batch_with_its_own_distinct_points(criterion):
 
 
 @pytest.mark.parametrize("after", [0, 10])
+@pytest.mark.slow
 def test_the_penalty_finds_the_optimum_on_the_limit(after):
     best = run("sasena3", 45, constraints="penalty", penalty_after=after).best()
     assert best.outputs["f"] == pytest.approx(-1.1743, abs=2e-3)

@@ -56,6 +56,7 @@ def bowls(x):
 
 
 @pytest.mark.parametrize(("name", "budget"), [("zdt1", 30), ("osyczka_kundu", 40), ("valley", 30)])
+@pytest.mark.slow
 def test_auto_has_97_percent_of_the_hypervolume_within_a_few_dozen_runs(name, budget):
     assert share(name, run(name, budget=budget)) >= 0.97
 
@@ -68,6 +69,7 @@ def test_the_scales_and_signs_of_the_objectives_do_not_matter(factors):
     assert share("zdt1", study, factors) > 0.95
 
 
+@pytest.mark.slow
 def test_with_eight_always_pending_auto_still_spreads_its_points_along_the_front():
     study = Study(Problem.from_dict(EXAMPLES["zdt1"].spec), budget=48)
     while not study.done:
@@ -82,6 +84,7 @@ def test_auto_keeps_to_the_part_of_the_front_within_the_users_reference_values()
     assert all(row.outputs["f1"] < 0.1 for row in finish(study, bowls).rows[-10:])
 
 
+@pytest.mark.slow
 def test_auto_finds_a_small_feasible_region_and_follows_its_border():
     def simulate(x):
         return {"f1": x["a"], "f2": x["b"], "g": np.hypot(x["a"] - 0.8, x["b"] - 0.7) ** 2}
@@ -91,12 +94,14 @@ def test_auto_finds_a_small_feasible_region_and_follows_its_border():
     assert sum(row.outputs["g"] > 0.049**2 for row in study.pareto()) >= 8
 
 
+@pytest.mark.slow
 def test_auto_learns_to_avoid_a_part_of_the_front_where_the_simulator_fails():
     study = finish(study_of({"a": UNIT, "b": UNIT}, budget=45), lambda x: bowls(x) if x["a"] < 0.66 else {})
     assert study.history.failed[-20:].sum() <= 3
     assert len(study.pareto()) >= 20
 
 
+@pytest.mark.slow
 def test_auto_finds_the_best_label_and_level():
     def simulate(x):
         extra = {"steel": 0.4, "alloy": 0.0, "wood": 0.7}[x["kind"]] + (x["n"] - 4) ** 2 / 20
@@ -119,6 +124,7 @@ def test_auto_approaches_the_front_of_noisy_objectives():
 
 
 @pytest.mark.parametrize("objectives", [3, 6])
+@pytest.mark.slow
 def test_with_more_objectives_auto_beats_a_design_that_fills_the_space(objectives):
     centres = np.random.default_rng(0).uniform(0.1, 0.5, (objectives, 4))
     outputs = {f"f{j}": LEAST for j in range(objectives)}
@@ -147,6 +153,7 @@ def test_the_predicted_front_is_marked_feasible_and_no_part_of_the_reported_one(
 
 
 @every_strategy
+@pytest.mark.slow
 def test_limits_an_equality_whole_numbers_and_failures_go_together(strategy):
     def simulate(x):
         return {} if x["b"] > 0.8 else bowls(x) | {"g": x["c"] + x["n"] / 10}
@@ -176,6 +183,7 @@ def test_a_small_space_is_exhausted_cleanly(strategy):
 
 
 @pytest.mark.parametrize("strategy", [*GENETIC, SMALL_ASMO], ids=lambda s: s["name"])
+@pytest.mark.slow
 def test_a_study_stopped_within_a_generation_continues_with_its_population(strategy):
     def fresh():
         return study_of({"a": UNIT, "b": UNIT}, budget=26, strategy=strategy)
@@ -203,6 +211,7 @@ def test_a_generation_waits_for_its_last_result():
 
 
 @pytest.mark.parametrize("strategy", GENETIC[:2], ids=lambda s: s["name"])
+@pytest.mark.slow
 def test_offspring_that_a_rule_moves_to_one_place_are_simulated_once(strategy):
     variables = {"a": UNIT, "b": {"values": [0.1, 0.3, 0.5]}}
     study = study_of(variables, rules=["a + b <= 0.7"], budget=60, strategy=strategy, stop={"converged": False})
@@ -216,6 +225,7 @@ def test_earlier_results_are_the_first_population():
     assert {row.origin for row in study.ask(10)} == {"offspring"}
 
 
+@pytest.mark.slow
 def test_the_papers_order_holds_and_each_method_stops_by_its_own_rule():
     """The rule stops up to one run in ten on a poor front, and a processor's rounding decides which: hence medians."""
     counts, volumes, last = {}, {}, {}
@@ -256,6 +266,7 @@ def test_validation_points_are_the_ends_of_the_front_and_evenly_spread_between()
     assert beside[1] >= 80
 
 
+@pytest.mark.slow
 def test_mo_asmo_has_the_valleys_front_within_the_papers_85_runs_and_breaks_no_rule():
     study = run("valley", 20, budget=85, strategy="mo-asmo")
     origins = Counter(row.origin for row in study.rows[:25])

@@ -11,7 +11,8 @@ from surrogate_core import Problem, Study
 from surrogate_core.base.errors import InputError
 from surrogate_core.problems import EXAMPLES
 from surrogate_core.strategies.cooling import weights
-from surrogate_core.surrogates import blended
+from surrogate_core.surrogates import kinds
+from surrogate_core.surrogates.kinds import load_model
 
 SPLINE = {"name": "cooling", "model": "bspline"}
 NAMES = ["auto", "max-entropy", "ace", "dependent", "sp-maximin", "maximin", "olhd", "sobol", "cooling"]
@@ -59,6 +60,7 @@ def rms(values):
 
 
 @EVERY
+@pytest.mark.slow
 def test_full_batches_keep_the_rules_and_survive_failures(strategy):
     def simulate(x):
         if x["b"] > 0.8:
@@ -75,6 +77,7 @@ def test_full_batches_keep_the_rules_and_survive_failures(strategy):
 
 
 @EVERY
+@pytest.mark.slow
 def test_a_restored_study_goes_on_alike_and_keeps_clear_of_pending_points(strategy):
     study = Study(square(), 30, 2, strategy)
     for point in study.ask(15):
@@ -97,6 +100,7 @@ def test_constant_outputs_get_spread_points_and_finite_predictions(strategy):
 
 
 @EVERY
+@pytest.mark.slow
 def test_a_small_discrete_space_is_used_up_and_then_the_study_stops(strategy):
     second = {"values": [1, 2, 4]} if strategy == SPLINE else {"choices": ["1", "2", "4"]}
     variables = {"a": {"lower": 1, "upper": 3, "type": "integer"}, "b": second}
@@ -114,13 +118,12 @@ def test_an_equality_rule_is_kept(strategy):
 
 @pytest.mark.parametrize("strategy", ["auto", "dependent", SPLINE])
 def test_a_strategys_own_models_are_read_back_from_json(strategy):
-    from surrogate_core.surrogates.kinds import load
 
     model = finish(Study(square(), 12, 0, strategy), pair, batch=6).models().by_output["p"]
     data, u = json.loads(json.dumps(model.to_dict())), np.random.default_rng(0).random((5, 2))
-    assert np.allclose(load(data).predict(u, return_std=True), model.predict(u, return_std=True), atol=1e-6)
+    assert np.allclose(load_model(data).predict(u, return_std=True), model.predict(u, return_std=True), atol=1e-6)
     with pytest.raises(InputError, match="format"):
-        load(data | {"format": 2})
+        load_model(data | {"format": 2})
 
 
 @pytest.mark.parametrize(
@@ -187,6 +190,7 @@ def test_sp_maximin_halves_the_widest_gap_of_the_most_important_variable(priorit
     assert abs(values[-1] - values[:-1]).min() >= possible - 1e-9
 
 
+@pytest.mark.slow
 def test_ace_gathers_where_the_response_is_rough_keeps_its_threshold_and_falls_back_on_entropy():
     study = on_example("li1", {"name": "ace", "initial": 8})
     x = study.history.u[:, 0]
@@ -220,6 +224,7 @@ def test_the_spline_refuses_four_variables_and_choices():
         Study(Problem.from_dict({"variables": {"a": {"choices": ["x", "y"]}}, "outputs": PAIR}), 10, 0, SPLINE)
 
 
+@pytest.mark.slow
 def test_auto_gathers_where_the_response_is_rough_without_starving_the_rest():
     study = on_example("li1", "auto", batch=2)
     x = np.sort(study.history.u[:, 0])
@@ -228,12 +233,14 @@ def test_auto_gathers_where_the_response_is_rough_without_starving_the_rest():
     assert rms(errors(study, EXAMPLES["li1"])) < 0.048
 
 
+@pytest.mark.slow
 def test_auto_serves_the_output_that_is_hard():
     study = on_example("li_pair", "auto", 40, batch=4)
     assert (study.history.u[12:, 1] < 0.35).mean() > 0.5
     assert rms(errors(study, EXAMPLES["li_pair"], "y1")) < 1e-3
 
 
+@pytest.mark.slow
 def test_auto_learns_where_the_linkage_fails():
     failed = on_example("linkage", "auto", 80, batch=10).history.failed
     assert failed[:20].mean() > 0.2
@@ -241,7 +248,7 @@ def test_auto_learns_where_the_linkage_fails():
 
 
 def test_auto_goes_on_with_kriging_past_the_blends_limit(monkeypatch):
-    monkeypatch.setattr(blended, "MOST_ROWS", 10)
+    monkeypatch.setattr(kinds, "BLEND_ROWS", 10)
     study = finish(Study(square(), 30, 0, "auto"), pair, batch=6)
     assert "kernel" in study.iterations[-1].info["hyperparameters"]["p"]
     assert pdist(study.history.u).min() > 0.05

@@ -4,69 +4,69 @@ import pytest
 from surrogate_core import Kriging
 from surrogate_core.sampling.latin import latin_hypercube
 from surrogate_core.surrogates.blend.axes import Axes
-from surrogate_core.surrogates.blend.kernels import FORMS, form_for
+from surrogate_core.surrogates.blend.kernels import KERNELS, kernel_for
 from surrogate_core.surrogates.blend.member import Member
 from surrogate_core.surrogates.blend.model import Blend
-from surrogate_core.surrogates.blend.scales import scales_for
-from surrogate_core.surrogates.blend.tuning import Data, Fit
+from surrogate_core.surrogates.blend.tuning import Data, Fit, transforms_for
 
 
 def mixed_fit(kind, scaled):
-    """A form at random parameters, on two numbers and a label."""
+    """A kernel at random parameters, on two numbers and a label."""
     rng = np.random.default_rng(0)
     u = np.column_stack([rng.random((20, 2)), (rng.integers(3, size=20) + 0.5) / 3])
-    form = form_for(f"{kind}-matern52", Axes(3, (2,)))
-    t = np.append(0.4 * rng.standard_normal(6 + len(form.own)), -6.0)
-    return Fit(form, Data(u, np.exp(u[:, 0] * u[:, 1] + u[:, 2]), True), t, scaled)
+    kernel = kernel_for(f"{kind}-matern52", Axes(3, (2,)))
+    t = np.append(0.4 * rng.standard_normal(6 + len(kernel.own)), -6.0)
+    return Fit(kernel, Data(u, np.exp(u[:, 0] * u[:, 1] + u[:, 2]), True), t, scaled)
 
 
 @pytest.mark.parametrize("scaled", [False, True])
-@pytest.mark.parametrize("kind", FORMS)
+@pytest.mark.parametrize("kind", KERNELS)
 def test_the_gradient_matches_finite_differences(kind, scaled):
     fit = mixed_fit(kind, scaled)
     losses = [
-        [Fit(fit.form, fit.data, fit.t + side * s, scaled).loss for side in (1, -1)] for s in 1e-3 * np.eye(len(fit.t))
+        [Fit(fit.kernel, fit.data, fit.t + side * s, scaled).loss for side in (1, -1)]
+        for s in 1e-3 * np.eye(len(fit.t))
     ]
     assert fit.derivatives[0] == pytest.approx(np.array(losses) @ [500, -500], rel=1e-3, abs=1e-3)
 
 
-@pytest.mark.parametrize("kind", FORMS)
+@pytest.mark.parametrize("kind", KERNELS)
 def test_a_member_matches_the_dense_kriging_equations_and_a_refit_without_a_row(kind):
     fit = mixed_fit(kind, False)
     u, y = fit.data.u, fit.data.y
-    K = fit.form.correlate(fit.t, u, u)
-    assert K.diagonal() == pytest.approx(fit.form.variance(fit.t, u))
+    K = fit.kernel.correlate(fit.t, u, u)
+    assert K.diagonal() == pytest.approx(fit.kernel.variance(fit.t, u))
     K += np.diag(np.exp(fit.t[-1]) * K.diagonal())
     system = np.block([[K[1:, 1:], np.ones((19, 1))], [np.ones((1, 19)), 0.0]])
     solution = np.linalg.solve(system, right := np.append(K[0, 1:], 1.0))
-    rest = Member(kind, Fit(fit.form, Data(u[1:], y[1:], True), fit.t, False))
+    rest = Member(kind, Fit(fit.kernel, Data(u[1:], y[1:], True), fit.t, False))
     mean, std = rest.predict(u[:1], True)
     assert mean[0] == pytest.approx(solution[:-1] @ y[1:])
-    assert std[0] ** 2 / rest.fit.factor.variance == pytest.approx(fit.form.variance(fit.t, u)[0] - solution @ right)
+    assert std[0] ** 2 / rest.fit.factor.variance == pytest.approx(fit.kernel.variance(fit.t, u)[0] - solution @ right)
     assert Member(kind, fit).leave_one_out()[0][0] == pytest.approx(mean[0])
 
 
 @pytest.mark.parametrize("y", [[1.0, 2.0, 50.0], [-3.0, -2.0, -1e-9], [-1.0, 0.0, 4.0]])
-def test_every_scale_is_undone_and_stays_finite_far_beyond_the_data(y):
-    for scale in scales_for(np.array(y)):
-        assert scale.back(scale.forward(np.array(y))) == pytest.approx(y)
-        assert np.isfinite(scale.back(np.array([-1e6, 1e6]))).all()
+def test_every_transform_is_undone_and_stays_finite_far_beyond_the_data(y):
+    for transform in transforms_for(np.array(y)):
+        assert transform.backward(transform.forward(np.array(y))) == pytest.approx(y)
+        assert np.isfinite(transform.backward(np.array([-1e6, 1e6]))).all()
 
 
 @pytest.mark.parametrize(
-    ("function", "d", "form"),
+    ("function", "d", "kernel"),
     [
         (lambda u: np.sin(9 * u).sum(axis=1), 4, "factorial"),
         (lambda u: np.tanh(12 * (u[:, 0] - u[:, 1])) + 0.5 * (u[:, 0] - u[:, 1]), 2, "ridge"),
         (lambda u: np.prod((u + 0.1) ** [2, -1, 0.5], axis=1), 3, "log"),
     ],
 )
-def test_the_blend_finds_a_responses_structure_and_beats_kriging_by_it(function, d, form):
+def test_the_blend_finds_a_responses_structure_and_beats_kriging_by_it(function, d, kernel):
     rng = np.random.default_rng(0)
     u, test = np.vstack([latin_hypercube(50, d, rng), np.eye(d)]), rng.random((500, d))
     blend = Blend.fit(u, function(u), False)
     mean, std = blend.predict(test, return_std=True)
-    assert form in blend.members[0].name
+    assert kernel in blend.members[0].name
     assert np.std(mean - function(test)) < 0.3 * np.std(Kriging().fit(u, function(u)).predict(test) - function(test))
     assert np.mean(abs(mean - function(test)) < 1.96 * std) > 0.85
 

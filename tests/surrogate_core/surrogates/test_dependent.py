@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from surrogate_core import Kriging
-from surrogate_core.surrogates.dependent import Coupled
+from surrogate_core.surrogates.dependent import DependentSystem
 
 RNG = np.random.default_rng(0)
 U, TEST = RNG.random((12, 1)), RNG.uniform(0.2, 0.8, (20, 1))
@@ -23,14 +23,14 @@ class Linear:
 
 
 def test_a_contraction_is_solved_to_its_fixed_point():
-    solved, converged = Coupled(ALONE, [Linear(0, 0.2, 1.0), Linear(1, 0.2, 0.0)]).solve(TEST)
+    solved, converged = DependentSystem(ALONE, [Linear(0, 0.2, 1.0), Linear(1, 0.2, 0.0)]).solve(TEST)
     departure = ALONE[1].predict(TEST, return_std=True)[1] / (1 - 0.2 * 0.2)
     assert converged.all()
     assert solved - FIRST == pytest.approx(np.column_stack([departure, 0.2 * departure]), abs=1e-4)
 
 
 def test_the_independent_prediction_stands_where_the_iteration_diverges():
-    solved, converged = Coupled(ALONE, [Linear(0, 30.0, 1.0), Linear(1, 30.0, 0.0)]).solve(TEST)
+    solved, converged = DependentSystem(ALONE, [Linear(0, 30.0, 1.0), Linear(1, 30.0, 0.0)]).solve(TEST)
     assert not converged.any()
     assert solved == pytest.approx(FIRST)
 
@@ -38,5 +38,5 @@ def test_the_independent_prediction_stands_where_the_iteration_diverges():
 def test_a_row_that_is_left_out_does_not_give_itself_away_through_the_other_output():
     noise = np.random.default_rng(1).standard_normal(12)
     twin = Kriging().fit(np.column_stack([U, noise]), noise)
-    system = Coupled([Kriging().fit(U, noise)] * 2, [twin] * 2)
+    system = DependentSystem([Kriging().fit(U, noise)] * 2, [twin] * 2)
     assert np.std(system.left_out[:, 0] - noise) > 0.5

@@ -59,6 +59,7 @@ def test_predicting_outside_the_bounds_warns():
         fitted().predict([*DESIGNS, {"z": 11, "a": 0}])
 
 
+@pytest.mark.slow
 def test_intervals_hold_away_from_the_edge_along_which_a_front_lies():
     variables = {"k": {"lower": 1, "upper": 100, "scale": "log"}, "m": {"lower": 1, "upper": 5}}
     problem = Problem.from_dict(

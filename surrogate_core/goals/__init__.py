@@ -1,0 +1,19 @@
+"""What a study aims at. A new goal is a file in this folder and a line in `goal_of`."""
+
+from ..spec.problem import Problem
+from .accuracy import Accuracy
+from .feasibility import Feasibility
+from .front import Front
+from .optimum import Optimum
+from .protocol import Answer, Goal
+
+__all__ = ["Accuracy", "Answer", "Feasibility", "Front", "Goal", "Optimum", "goal_of"]
+
+
+def goal_of(problem: Problem) -> Goal:
+    """The goal that follows from the outputs' keys. This is the one place that counts the objectives."""
+    if len(problem.objectives) > 1:
+        return Front(problem)
+    if problem.objectives:
+        return Optimum(problem)
+    return Feasibility(problem) if problem.constraints and not problem.modelled else Accuracy(problem)

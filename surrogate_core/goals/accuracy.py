@@ -1,0 +1,107 @@
+"""No objective: models that are accurate all over the space.
+
+Two opinions share each choice of a point. The blend's leading members know the response's structure. Its plain Matern
+member, with its variance scaled to the leave-one-out errors nearby, finds the hard places, and distrusts that
+structure: its length scales are capped and its scaling has a floor, so no variable and no region is starved.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from ..acquisition.variance_reduction import VarianceReduction
+from ..analysis.accuracy import relative_errors
+from ..base.arrays import Floats
+from ..sampling.greedy import PoolCriterion
+from ..sampling.lattice import lattice
+from ..sampling.repair import sample
+from ..sampling.space_filling import Spacing, distances
+from ..surrogates.blend.member import Member
+from ..surrogates.blend.model import Blend
+from ..surrogates.kinds import BLEND_ROWS
+from ..surrogates.posterior import Posterior
+from .protocol import Goal
+
+STEERING = 3
+"""How many outputs, those with the largest errors, steer a proposal. Each one costs three factorisations."""
+LEADING = 2
+"""How many of the blend's members have an opinion. The others seldom have weight."""
+LONGEST = 0.7
+"""The cap on the plain member's length scales, as a share of the cube's diagonal, so that no variable is ignored."""
+FLOOR = 0.05
+"""The least scaling of its variance, so that a region that looks easy is still visited."""
+
+
+class Accuracy(Goal):
+    default_strategy = "auto_model.AutoModel"
+
+    def acquisition(self, posterior: Posterior, pool: Floats, rng: np.random.Generator) -> PoolCriterion:
+        """The fall of the integrated variance or, without a blend, the distance from the rows."""
+        models = posterior.models
+        errors = {name: relative_errors(model) for name, model in models.items()}
+        sizes = {name: float(np.sqrt(np.mean(each**2))) for name, each in errors.items()}
+        worst = [name for name in sorted(sizes, key=lambda name: -sizes[name])[:STEERING] if sizes[name] > 0]
+        blends = [(model, sizes[name]) for name in worst if isinstance(model := models[name], Blend)]
+        if len(pool) and worst and len(blends) == len(worst):
+            return _Opinions(posterior, blends, pool, rng)
+        return _by_distance(posterior, np.max(list(errors.values()), axis=0), pool)
+
+
+class _Opinions:
+    """A weighted mean of each opinion's variance reduction, relative to the greatest that it sees."""
+
+    def __init__(
+        self, posterior: Posterior, blends: Sequence[tuple[Blend, float]], pool: Floats, rng: np.random.Generator
+    ) -> None:
+        reference, chances = _reference(posterior, 256 if pool.shape[1] < 3 else 512, rng)
+        taken = posterior.history.u[-2 * BLEND_ROWS :]
+        self._weights: list[float] = []
+        self._reductions: list[VarianceReduction] = []
+        for blend, error in blends:
+            for weight, member, t, scaling in _opinions(blend, reference):
+                kernel, variance = partial(member.fit.kernel.correlate, t), partial(member.fit.kernel.variance, t)
+                self._weights.append(error * weight)
+                self._reductions.append(
+                    VarianceReduction(kernel, variance, np.exp(t[-1]), taken, pool, reference, chances * scaling)
+                )
+
+    def values(self) -> Floats:
+        """They are scaled so that the greatest is the share of the variance that a point can take away."""
+        gains = np.array([reduction.values() for reduction in self._reductions])
+        worth = np.array(self._weights) @ (gains / (gains.max(axis=1, keepdims=True) + 1e-300))
+        share = np.average(gains, axis=0, weights=self._weights).max()
+        return np.asarray(worth / (worth.max() + 1e-300) * max(share, 1e-100))
+
+    def pick(self, i: int) -> None:
+        for reduction in self._reductions:
+            reduction.pick(i)
+
+
+def _reference(posterior: Posterior, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Points all over the rules' region, evenly where there are no rules, and the chance that each works."""
+    problem, d, failure = posterior.problem, posterior.problem.space.dimension, posterior.failure
+    u = sample(problem, size, rng) if problem.rules else problem.space.snap((lattice(size, d) + rng.random(d)) % 1)
+    return u, np.ones(len(u)) if failure is None else np.exp(failure.log_probability(u))
+
+
+def _opinions(blend: Blend, reference: Floats) -> Iterator[tuple[float, Member, Floats, Floats]]:
+    """A weight, a member, the parameters to use, and the factor from its variance to the output's at `reference`."""
+    leading = [member for member in blend.members[:LEADING] if member.weight > 0.02]
+    for member in leading:
+        scaling = member.transform.slope(member.latent(reference)[0]) ** 2
+        yield member.weight / sum(each.weight for each in leading), member, member.fit.t, scaling
+    guide, d = blend.guide, blend.X.shape[1]
+    surprises = ((blend.y - blend.leave_one_out()[0]) / (blend.unit * guide.leave_one_out()[1])) ** 2 + 1e-300
+    squares = guide.fit.kernel.squares(guide.fit.t, reference, blend.X) + 1e-12
+    nearness = (squares / squares.min(axis=1, keepdims=True)) ** -(1 + d / 2)
+    capped = np.concatenate([np.minimum(guide.fit.t[:d], np.log(LONGEST * np.sqrt(d))), guide.fit.t[d:]])
+    yield 1.0, guide, capped, nearness @ surprises / nearness.sum(axis=1) / surprises.mean() + FLOOR
+
+
+def _by_distance(posterior: Posterior, errors: Floats, pool: Floats) -> Spacing:
+    """The distance from the rows, which counts for more beside a large error."""
+    history, space = posterior.history, posterior.problem.space
+    rows = np.linspace(0, len(errors) - 1, min(len(errors), 5000)).astype(int)
+    beside = errors[rows][distances(space, pool, history.u[history.done][rows]).argmin(axis=1)]
+    return Spacing(space, pool, history.u, (beside / (errors.mean() or 1.0) + 0.3) ** 0.25)

@@ -1,0 +1,42 @@
+"""Variants of a fit or of a model, for the rest of the core. They are no part of the public interface."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Floats, Mask
+from .fit import Kriging
+from .frame import Frame
+from .model import KrigingModel
+
+
+def retune(kriging: Kriging, X: Floats, y: Floats, start: Mapping[str, Any] | None, choose: bool) -> KrigingModel:
+    """For data that has changed and not just grown: tune from `start`, and choose kernel and trend if told to."""
+    earlier = kriging._earlier(start, X.shape[1])
+    return kriging._tune(X, y, earlier and replace(earlier, chosen=0 if choose else len(y)))
+
+
+def untuned(kriging: Kriging, X: Floats, y: Floats, start: Mapping[str, Any] | None) -> KrigingModel:
+    """The model under earlier hyperparameters, which costs one factorisation. Without any, it is fitted."""
+    if (earlier := kriging._earlier(start, X.shape[1])) is None:
+        return kriging.fit(X, y)
+    return KrigingModel(X.copy(), y, Frame.around(X, y, kriging.categorical).with_trend(earlier.trend, X), earlier)
+
+
+def uncalibrated(model: KrigingModel) -> KrigingModel:
+    """The model with its most likely variance, in place of the wider one whose intervals cover 95%."""
+    fitted = model._fitted
+    return replace(model, _fitted=replace(fitted, std=fitted.std / fitted.calibration, calibration=1.0))
+
+
+def restricted(model: KrigingModel, rows: Mask) -> KrigingModel:
+    """The model of some of its rows, under the same hyperparameters."""
+    return replace(model, X=model.X[rows], y=model.y[rows], _L=None)
+
+
+def standard_errors(model: KrigingModel, values: Floats) -> Floats:
+    """The leave-one-out errors (n, k) of other values (n, k) at the model's rows, for a process of variance 1."""
+    errors, diagonal = model._factor.cross_errors(values)
+    return np.asarray(errors * np.sqrt(diagonal)[:, None])

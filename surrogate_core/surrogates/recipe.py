@@ -1,0 +1,39 @@
+"""How a study's outputs are to be modelled."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+from ..spec.problem import Problem
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What `fit` is to do. `kernel`, `trend` and `method` are those of `Kriging`."""
+
+    outputs: tuple[int, ...]
+    """The indices of the outputs to model."""
+    kind: str = "kriging"
+    """A name in the table of model kinds."""
+    transform: Literal["none", "linear", "log"] = "none"
+    """With "linear", objectives are scaled and turned so that less is better. "log" also tries logarithms."""
+    most_rows: int | None = None
+    """Past this many rows, the models see a representative part."""
+    calibrated: bool = True
+    """False gives the most likely variance. The wider intervals that cover 95% would make a search wander."""
+    refit: Literal["when grown", "tune", "choose"] = "when grown"
+    """What kriging does with a warm start: keep it until the data has grown, tune it now, or also choose the kernel."""
+    kernel: str = "auto"
+    trend: str = "auto"
+    method: str = "likelihood"
+
+    @classmethod
+    def for_search(cls, problem: Problem, most_rows: int, **settings: Any) -> Self:
+        """Scaled kriging models of the objectives and the limited outputs."""
+        outputs = tuple(dict.fromkeys(problem.objectives + problem.constraints))
+        return cls(outputs, most_rows=most_rows, **{"transform": "linear", **settings})
+
+    @classmethod
+    def for_user(cls, problem: Problem, outputs: Iterable[int]) -> Self:
+        """The models that a study hands out. A search leaves crowded rows, so after one their intervals are hedged."""
+        return cls(tuple(outputs), "hedged" if problem.objectives or problem.constraints else "kriging")
