@@ -15,6 +15,8 @@ from .protocol import Acquisition, Derivatives, Sum, Term
 
 PENALTY = 1e3
 """Far above the inverse sinh of any value that a float can hold."""
+UNLIKELY = -3.0
+"""The logarithm of a probability of about 5%, under which a point is taken to break a limit."""
 _WALL = 20.0
 """How steeply the guard falls for each standard deviation past the safe margin: enough to act as a wall."""
 

@@ -1,4 +1,4 @@
-"""A trust-region step, on models of the rows near the best one, with the predicted limits as hard constraints.
+"""A trust-region step, on models of the rows near a basin's best, with the predicted limits as hard constraints.
 
 The probability of feasibility keeps points too far from a corner where several limits meet; this reaches it.
 """
@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from ...acquisition.bound import LowerConfidenceBound
-from ...acquisition.feasibility import Margin, log_feasibility, log_safety, margins
+from ...acquisition.feasibility import UNLIKELY, Margin, log_feasibility, log_safety, margins
 from ...acquisition.improvement import ExpectedImprovement, LogExpectedImprovement
 from ...acquisition.protocol import Acquisition, Sum, Term
 from ...base.arrays import Floats, Ints
@@ -57,7 +57,7 @@ class TrustRegion:
         return replace(self, posterior=self.posterior.condition(near), believed=near)
 
     def step(self, gate: Gate, rng: np.random.Generator, beside: Floats) -> Floats | None:
-        """The point of greatest expected improvement among those predicted to be feasible, unless it is pending.
+        """The point of greatest expected improvement among those predicted to be feasible, if it is plausible.
 
         The predicted optimum is found first, as the improvement is too flat to climb except near it.
         """
@@ -70,15 +70,15 @@ class TrustRegion:
         if math.isfinite(self._best):
             lengths = 10 ** rng.uniform(-3, 0, (100, 1)) * (box.upper - box.lower) * free
             cloud = box.clip(start + lengths * rng.uniform(-0.5, 0.5, lengths.shape))
-            cloud = np.vstack([start, cloud[(self._chance.values(cloud) > -1) & problem.obeys(cloud)]])
+            cloud = np.vstack([start, cloud[(Sum(*self._chances).values(cloud) > -1) & problem.obeys(cloud)]])
             top = Term(model, LogExpectedImprovement(self._best)).values(cloud).argmax()
             if top > 0 or not problem.constraints:
                 start, acquisition = cloud[top], Term(model, ExpectedImprovement(self._best))
         found = maximise(acquisition, gate, rng, around=start[None], beside=beside, box=box, constraints=constraints)
-        return found.point if found and not self._repeats(found.point) else None
+        return found.point if found and self._plausible(found.point) else None
 
     def promise(self, point: Floats) -> float:
-        """The expected improvement, in the objective's own units. Infinite while no row is feasible."""
+        """The expected improvement, in the objective's own units. Infinite while the basin has no feasible row."""
         if math.isinf(self._best):
             return math.inf
         gain = Term(self._objective.differentiable, ExpectedImprovement(self._best)).values(point[None])
@@ -93,14 +93,17 @@ class TrustRegion:
         return incumbent(self.posterior, self.own)
 
     @property
-    def _chance(self) -> Acquisition:
-        """The log probability of keeping every limit, and of not failing."""
+    def _chances(self) -> list[Acquisition]:
+        """The log probability of keeping each limit, and of not failing."""
         failure = self.posterior.failure
-        return Sum(*log_feasibility(self.posterior).parts, *([log_safety(failure)] if failure else []))
+        return [*log_feasibility(self.posterior).parts, *([log_safety(failure)] if failure else [])]
 
-    def _repeats(self, point: Floats) -> bool:
+    def _plausible(self, point: Floats) -> bool:
+        """Whether the point is no near repeat, and is fairly likely to be feasible: a search can end outside."""
         least = APART * np.linalg.norm(point - self.centre)
-        return bool(len(self.believed) and np.linalg.norm(self.believed - point, axis=1).min() <= least)
+        if len(self.believed) and np.linalg.norm(self.believed - point, axis=1).min() <= least:
+            return False
+        return all(chance.values(point[None])[0] > UNLIKELY for chance in self._chances)
 
     def _constraints(self) -> list[Term]:
         """Margins to the limits and to failure. They allow for what each model gets wrong of the rows at its limit.
