@@ -11,11 +11,21 @@ from .fit import Kriging
 from .frame import Frame
 from .model import KrigingModel
 
+FEW_ROWS = 50
+"""Up to here a fresh fit is cheap, and length scales that few rows suggested are a trap for later fits."""
+
 
 def retune(kriging: Kriging, X: Floats, y: Floats, start: Mapping[str, Any] | None, choose: bool) -> KrigingModel:
     """For data that has changed and not just grown: tune from `start`, and choose kernel and trend if told to."""
     earlier = kriging._earlier(start, X.shape[1])
     return kriging._tune(X, y, earlier and replace(earlier, chosen=0 if choose else len(y)))
+
+
+def retune_apart(kriging: Kriging, X: Floats, y: Floats, start: Mapping[str, Any] | None) -> KrigingModel:
+    """Choose and tune, without the crowded rows if the others predict them. Few rows are tuned afresh."""
+    earlier = kriging._earlier(start, X.shape[1]) if len(y) > FEW_ROWS else None
+    earlier = earlier and replace(earlier, chosen=0)
+    return kriging._tune_apart(X, y, earlier) or kriging._tune(X, y, earlier)
 
 
 def untuned(kriging: Kriging, X: Floats, y: Floats, start: Mapping[str, Any] | None) -> KrigingModel:

@@ -38,7 +38,7 @@ class AutoFront(Strategy[WarmStarts]):
         size = max(problem.space.dimension + 2, 5)
         if context.starting(size, max(3, size // 2)):
             return Proposal(context.first_design(size, count), "start")
-        recipe = Recipe.for_search(problem, MOST_ROWS, transform="log", refit="choose")
+        recipe = Recipe.for_search(problem, MOST_ROWS, transform="log", refit="apart")
         posterior = fit(problem, history, recipe, context.state.models)
         points, values = _choose(context, posterior, count)
         info = {"hyperparameters": posterior.hyperparameters, "criterion": values[0] if values else None}

@@ -21,8 +21,11 @@ class Recipe:
     """Past this many rows, the models see a representative part."""
     calibrated: bool = True
     """False gives the most likely variance. The wider intervals that cover 95% would make a search wander."""
-    refit: Literal["when grown", "tune", "choose"] = "when grown"
-    """What kriging does with a warm start: keep it until the data has grown, tune it now, or also choose the kernel."""
+    refit: Literal["when grown", "tune", "choose", "apart"] = "when grown"
+    """What kriging does with a warm start: keep it until the data has grown, tune it now, or also choose the kernel.
+
+    "apart" chooses and tunes without crowded rows. Those on a front would make the model too sure of what lies beyond.
+    """
     kernel: str = "auto"
     trend: str = "auto"
     method: str = "likelihood"

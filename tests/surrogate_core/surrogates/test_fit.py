@@ -85,3 +85,17 @@ def test_a_pending_point_keeps_the_mean_and_takes_the_doubt_away():
     (mean, std), (new_mean, new_std) = (each.models["f"].predict(u[20:], return_std=True) for each in (before, after))
     assert (after.pending, new_mean) == (2, pytest.approx(mean, abs=1e-6))
     assert (new_std[:2] < 0.01 * std[:2]).all()
+
+
+def test_a_fit_apart_is_not_led_by_crowded_rows_or_by_a_poor_start():
+    problem = Problem.from_dict({"variables": {"x": {"lower": 0, "upper": 1}}, "outputs": {"f": {"goal": "minimize"}}})
+    recipe, scales = Recipe.for_search(problem, 100, transform="none", refit="apart"), []
+    even, start = np.linspace(0, 1, 9), None
+    for points in (even, np.append(even, 0.5 + 1e-3 * np.arange(1, 7))):
+        study = Study(problem, budget=1)
+        for x in points.tolist():
+            study.add({"x": x}, {"f": np.sin(6 * x)})
+        found = fit(problem, study.history, recipe, start).hyperparameters["f"]
+        scales.append(found["lengthscales"])
+        start = {"f": found | {"lengthscales": [1e-3]}}
+    assert scales[1] == pytest.approx(scales[0], rel=1e-3)
