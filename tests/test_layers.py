@@ -130,6 +130,7 @@ def test_every_named_number_in_the_core_has_words_beside_it():
         ("surrogate_core.study", {"scipy.stats", "pandas", "surrogate_flows"}),
     ],
 )
+@pytest.mark.slow
 def test_help_workers_and_checks_load_nothing_heavy(module, heavy):
     code = f"import sys, {module}; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-P", "-c", code], capture_output=True, text=True, check=True).stdout

@@ -36,6 +36,7 @@ def test_a_fallback_is_an_error(monkeypatch):
         finish(EXACT["sasena1"], 0)
 
 
+@pytest.mark.slow
 def test_a_run_that_stops_at_the_target_scores_as_the_whole_run(capsys):
     case = EXACT["sasena1"]
     for seed in (0, 1):

@@ -7,6 +7,7 @@ from sasena_metrics import measure
 
 
 @pytest.mark.parametrize("criterion", ["maxvar", "wb3"])
+@pytest.mark.slow
 def test_criteria_of_variance_give_the_better_model_and_the_worse_optimum(criterion):
     case = replace(EXACT["branin"], budget=30)
     studies = (finish(case, 1, {"name": "ego", "initial": 8, "criterion": name}) for name in (criterion, "wb2"))

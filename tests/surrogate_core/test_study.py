@@ -230,6 +230,7 @@ DAMAGES = {
     ("name", "outputs"),
     [*((name, outputs_for(name)) for name in STRATEGIES), *(("auto", o) for o in (ONE, TWO, MODEL))],
 )
+@pytest.mark.slow
 def test_every_strategy_goes_on_from_a_damaged_state_without_filling_the_space(name, outputs, damage):
     strategy = {"name": name, "population": 6} if "moga" in name else name
     study, resumed = (Study(problem(outputs), budget=16, strategy=strategy) for _ in range(2))

@@ -127,6 +127,7 @@ def test_a_cluster_is_created_used_and_deleted_within_the_rights_of_the_manifest
     assert api.calls <= {(kind, verb) for r in role["rules"] for kind in r["resources"] for verb in r["verbs"]}
 
 
+@pytest.mark.slow
 def test_without_an_operator_the_wait_is_bounded_and_nothing_is_left(api, tmp_path):
     cluster = parse_cluster(TABLE | {"timeout": 3}, tmp_path)
     with pytest.raises(StudyError, match="Dask operator runs there"), connect(cluster, tmp_path):

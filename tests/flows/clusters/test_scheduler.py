@@ -61,6 +61,7 @@ def test_a_scheduler_with_tls_refuses_a_client_without_its_certificate(tls_dask,
             pass
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_is_absent_or_silent_gives_an_error_in_bounded_time(join, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as silent, socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))

@@ -94,6 +94,7 @@ def test_the_fingerprint_follows_code_templates_files_and_command_and_nothing_el
     assert len(set(prints)) == len(prints)
 
 
+@pytest.mark.slow
 def test_workers_import_no_prefect_zarr_or_scipy():
     code = "import sys, surrogate_flows.simulators; print({'prefect', 'zarr', 'scipy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

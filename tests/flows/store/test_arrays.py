@@ -53,6 +53,7 @@ def test_an_imported_fraction_among_whole_values_is_not_rounded(store, writing):
     assert opened(store).a.values.tolist() == [2, 2.5]
 
 
+@pytest.mark.slow
 def test_ten_thousand_evaluations_make_a_few_hundred_files(store, writing, advance, contents):
     with writing() as writer:
         study = writer.stored.study()

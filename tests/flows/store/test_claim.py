@@ -52,6 +52,7 @@ def paused_holder(store, filled):
         process.communicate()
 
 
+@pytest.mark.slow
 def test_a_second_writer_is_told_who_holds_the_store_until_the_holder_dies(store, writing, paused_holder, contents):
     holder = paused_holder(lease=600)
     before = contents()

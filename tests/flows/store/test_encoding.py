@@ -87,6 +87,7 @@ def test_a_forked_process_can_encode():
     assert child.exitcode == 0
 
 
+@pytest.mark.slow
 def test_reading_needs_no_zarr_and_writing_gives_no_warning(store, filled):
     code = """
 import sys

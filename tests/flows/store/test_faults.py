@@ -41,6 +41,7 @@ def table(store):
 
 
 @pytest.mark.parametrize("error", [Killed(), OSError(errno.ENOSPC, "No space left on device")], ids=["kill", "full"])
+@pytest.mark.slow
 def test_a_fault_at_every_write_of_a_commit_leaves_the_old_state_or_the_new(
     store, writing, advance, filled, monkeypatch, tmp_path, error
 ):
@@ -74,6 +75,7 @@ def test_a_fault_at_every_write_of_a_commit_leaves_the_old_state_or_the_new(
     assert step > 30
 
 
+@pytest.mark.slow
 def test_a_kill_while_a_store_is_made_leaves_none_or_a_whole_one(store, writing, monkeypatch):
     for step in range(0, 140, 7):
         with monkeypatch.context() as patch:

@@ -100,12 +100,15 @@ def test_export_gives_the_simulated_and_the_predicted_front(tmp_path):
 
 
 def test_a_study_without_a_simulator_runs_to_its_budget_by_ask_and_tell():
+    def measure(x):
+        return float(x["z"]) + 0.3 * (x["kind"] == "b")
+
     while asked := records("ask lab.toml -n 3"):
-        command("tell lab.toml -", as_csv([row | {"f": row["z"], "g": 0} for row in reversed(asked)]))
+        command("tell lab.toml -", as_csv([row | {"f": measure(row), "g": 0} for row in reversed(asked)]))
     study = open_study("lab.zarr")
     assert study.done
-    assert [row.outputs["f"] for row in study.rows] == [row.x["z"] for row in study.rows]
-    assert len({row.x["z"] for row in study.rows}) == 8
+    assert [row.outputs["f"] for row in study.rows] == [measure(row.x) for row in study.rows]
+    assert len({row.outputs["f"] for row in study.rows}) == 8
 
 
 def test_tell_takes_failures_leaves_empty_rows_pending_and_may_be_repeated():
@@ -287,6 +290,7 @@ def test_tell_makes_no_store(tmp_path):
     assert not (tmp_path / "lab.zarr").exists()
 
 
+@pytest.mark.slow
 def test_a_store_and_its_exported_models_predict_the_same_with_the_core_alone():
     command("import lab.toml old.csv")
     command("export lab.zarr --models -o models.json")
