@@ -2,6 +2,7 @@ import json
 import warnings
 
 import numpy as np
+import pytest
 import xarray
 from zarr.storage import LocalStore
 
