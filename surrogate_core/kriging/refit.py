@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -15,17 +15,19 @@ FEW_ROWS = 50
 """Up to here a fresh fit is cheap, and length scales that few rows suggested are a trap for later fits."""
 
 
-def retune(kriging: Kriging, X: Floats, y: Floats, start: Mapping[str, Any] | None, choose: bool) -> KrigingModel:
-    """For data that has changed and not just grown: tune from `start`, and choose kernel and trend if told to."""
-    earlier = kriging._earlier(start, X.shape[1])
-    return kriging._tune(X, y, earlier and replace(earlier, chosen=0 if choose else len(y)))
+def retune(
+    kriging: Kriging, X: Floats, y: Floats, start: Mapping[str, Any] | None, how: Literal["tune", "choose", "apart"]
+) -> KrigingModel:
+    """For data that has changed and not just grown: "tune" from `start`, or also "choose" the kernel and trend.
 
-
-def retune_apart(kriging: Kriging, X: Floats, y: Floats, start: Mapping[str, Any] | None) -> KrigingModel:
-    """Choose and tune, without the crowded rows if the others predict them. Few rows are tuned afresh."""
-    earlier = kriging._earlier(start, X.shape[1]) if len(y) > FEW_ROWS else None
-    earlier = earlier and replace(earlier, chosen=0)
-    return kriging._tune_apart(X, y, earlier) or kriging._tune(X, y, earlier)
+    "apart" chooses too, without the crowded rows if the others predict them, and starts afresh on few rows.
+    """
+    apart = how == "apart"
+    earlier = None if apart and len(y) <= FEW_ROWS else kriging._earlier(start, X.shape[1])
+    earlier = earlier and replace(earlier, chosen=len(y) if how == "tune" else 0)
+    if apart and (model := kriging._tune_apart(X, y, earlier)):
+        return model
+    return kriging._tune(X, y, earlier)
 
 
 def untuned(kriging: Kriging, X: Floats, y: Floats, start: Mapping[str, Any] | None) -> KrigingModel:

@@ -11,7 +11,7 @@ from ..base.errors import UNREADABLE, InputError, one_of, table
 from ..kriging import Kriging, KrigingModel
 from ..kriging.hedged import Hedged
 from ..kriging.patches import Patchwork
-from ..kriging.refit import retune, retune_apart, uncalibrated
+from ..kriging.refit import retune, uncalibrated
 from .blend.model import Blend
 from .dependent import DependentModel, DependentSystem
 from .protocol import Surrogate
@@ -61,10 +61,8 @@ def _each(fit: Callable[[Training], Surrogate]) -> Callable[[Sequence[Training]]
 def _kriging(data: Training) -> KrigingModel:
     if data.recipe.refit == "when grown":
         model = data.kriging.fit(data.u, data.y, data.kriging_start)
-    elif data.recipe.refit == "apart":
-        model = retune_apart(data.kriging, data.u, data.y, data.kriging_start)
     else:
-        model = retune(data.kriging, data.u, data.y, data.kriging_start, choose=data.recipe.refit == "choose")
+        model = retune(data.kriging, data.u, data.y, data.kriging_start, data.recipe.refit)
     return model if data.recipe.calibrated else uncalibrated(model)
 
 

@@ -169,7 +169,7 @@ class Schedule:
     def _enough(self, basin: int) -> float:
         """The gain that is worth a local step. It falls as the study goes on."""
         context, own, best = self.context, self._costs[basin], self._costs[self.order[0]]
-        gone = max(1 - context.remaining / context.budget, len(self.history) / (60 + 20 * self.points.shape[1]))
+        gone = max(1 - context.remaining / context.budget, len(self.history) / (60 + 20 * self.problem.space.dimension))
         digits = FIRST_DIGITS + (LAST_DIGITS - FIRST_DIGITS) * min(gone, 1.0)
         return float(max(10**-digits * self._spread, 1e-14 * abs(own), COARSE * abs(own - best)))
 
@@ -180,7 +180,7 @@ class Schedule:
     @cached_property
     def _spread(self) -> float:
         """How far the best value lies below the better of the early ones."""
-        early = self._costs[np.sort(self.order)[: 4 * self.points.shape[1] + 4]] - self._costs[self.order[0]]
+        early = self._costs[np.sort(self.order)[: 4 * self.problem.space.dimension + 4]] - self._costs[self.order[0]]
         return float(abs(np.quantile(early, 0.25)) + 0.1 * np.median(abs(early)))
 
     def _judge_last_step(self) -> None:
