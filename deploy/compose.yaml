@@ -1,4 +1,4 @@
-# Prefect on PostgreSQL, a Prefect worker, and a Dask cluster. See docs/deployments.md.
+# Prefect on PostgreSQL, a Prefect worker, and a Dask cluster. See docs/containers.md.
 # Only the two web pages are published, on loopback. Simulators run on the dask network, away from the database.
 name: surrogate-flows
 

@@ -1,4 +1,4 @@
-# Create the namespace and the Secrets first: see docs/deployments.md. No Secret has a default value.
+# Create the namespace and the Secrets first: see docs/containers.md. No Secret has a default value.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: surrogate-flows

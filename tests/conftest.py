@@ -11,7 +11,7 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 
 # A test that uses one of these, directly or through another fixture, starts or waits for other processes: a Prefect
 # server, the command, a simulator, an S3 server, a Dask cluster, or an installed program such as a browser.
-SLOW_FIXTURES = {"prefect_api", "surrogate", "bench", "moto", "until", "need"}
+SLOW_FIXTURES = {"prefect_api", "surrogate", "bench", "moto", "until", "need", "stranger"}
 
 
 @pytest.hookimpl(tryfirst=True)

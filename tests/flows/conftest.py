@@ -218,3 +218,17 @@ class Bowl:
 @pytest.fixture
 def bowl(tmp_path: Path) -> Bowl:
     return Bowl(tmp_path)
+
+
+@pytest.fixture
+def stranger() -> Callable[..., subprocess.CompletedProcess[str]]:
+    """`stranger(code)` runs Python as another account. `imports` load before, as this Python may be closed to it."""
+    if os.geteuid():
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("only root can act as a second account")
+
+    def run(code: str, imports: str = "socket, http.client, encodings.idna") -> subprocess.CompletedProcess[str]:
+        become = f"import os, {imports}\nos.setgroups([]); os.setgid(65534); os.setuid(65534)\n"
+        command = [sys.executable, "-c", become + textwrap.dedent(code)]
+        return subprocess.run(command, capture_output=True, text=True, timeout=120, cwd="/", check=False)
+
+    return run

@@ -111,7 +111,7 @@ def test_dask_accepts_its_commands_and_listens_on_the_declared_ports(pods):
         assert found["dashboard_address"] == f"0.0.0.0:{ports(pods[name])['dashboard']}"
     assert worker["scheduler"] == f"tcp://dask-scheduler:{scheduler['port']}"
     assert worker["nthreads"] == int(container(pods["dask-worker"])["resources"]["limits"]["cpu"])
-    assert f'address = "{worker["scheduler"]}"' in (ROOT / "docs/deployments.md").read_text()
+    assert f'address = "{worker["scheduler"]}"' in (ROOT / "docs/containers.md").read_text()
     parse_cluster({"kind": "scheduler", "address": worker["scheduler"]}, ROOT)
 
 
@@ -137,7 +137,7 @@ def test_prefect_and_postgres_are_set_up_as_in_the_compose_file_at_the_declared_
 
 def test_credentials_come_from_secrets_that_the_docs_create_and_that_have_no_default(of, pods):
     assert not of("Secret")
-    server, docs = environment(pods["prefect-server"]), (ROOT / "docs/deployments.md").read_text()
+    server, docs = environment(pods["prefect-server"]), (ROOT / "docs/containers.md").read_text()
     assert server["PREFECT_SERVER_DATABASE_PASSWORD"] == environment(pods["postgres"])["POSTGRES_PASSWORD"]
     assert server["PREFECT_SERVER_API_AUTH_STRING"] == environment(pods["prefect-worker"])["PREFECT_API_AUTH_STRING"]
     for key in ("PREFECT_SERVER_DATABASE_PASSWORD", "PREFECT_SERVER_API_AUTH_STRING"):
