@@ -10,7 +10,6 @@ from zoneinfo import available_timezones
 
 import httpx
 from prefect import flow, get_client, get_run_logger
-from prefect._internal.concurrency.cancellation import shield
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import DeploymentScheduleCreate
 from prefect.client.schemas.objects import ConcurrencyLimitStrategy, ConcurrencyOptions, State
@@ -25,6 +24,7 @@ from surrogate_core.base.errors import InputError, one_of, suggest
 
 from . import simulators
 from .clusters import parse_cluster
+from .orchestration import internals, pools
 from .orchestration.server import prefect_server
 from .running import drive, limits_of
 from .store import public, read_store
@@ -32,7 +32,9 @@ from .store.claim import StoreHeld
 from .store.files import is_url
 from .store.summary import finished, standing
 from .studyfile import load
+from .system import proxies
 from .system.errors import StudyError
+from .system.terminal import say
 
 ENTRYPOINT = f"{__name__}.continue_study"
 TITLES = {
@@ -74,7 +76,7 @@ def continue_study(
         location = _location(studyfile.store(store or None))
         # Prefect would end the run, simulators and all, when a restart of its server loses the run's concurrency lease.
         # The store's claim keeps other runs out regardless.
-        with shield():
+        with internals.shielded():
             drive(studyfile, location, None, workers, limits_of(max_evaluations, max_time or None), as_flow=False)
         message = _outcome(location)
     except StoreHeld as error:
@@ -141,10 +143,10 @@ def deploy(
     if not get_current_settings().api.url:
         remedy = "Start one with `prefect server start`, and set PREFECT_API_URL to its address, ending in /api."
         raise InputError("PREFECT_API_URL", "a deployment needs a Prefect server that stays up", remedy)
-    with prefect_server() as server, get_client(sync_client=True) as client:
+    with prefect_server() as server, proxies.exempted(server.api), get_client(sync_client=True) as client:
         server.wait()
         try:
-            _check_pool(client, pool)
+            _check_pool(client, pool, parameters["study"], location)
             if name is None:
                 _check_name(client, title, parameters)
             id = _register(client, title, pool, schedules, {k: v for k, v in parameters.items() if v is not None})
@@ -185,13 +187,16 @@ def _schedule(cron: str, timezone: str) -> DeploymentScheduleCreate:
         raise InputError("--cron", f"{cron!r:.60} is no schedule", remedy) from None
 
 
-def _check_pool(client: SyncPrefectClient, pool: str) -> None:
-    names = [found.name for found in client.read_work_pools()]
-    if pool not in names:
+def _check_pool(client: SyncPrefectClient, pool: str, study: str, store: str) -> None:
+    existing = {found.name: found for found in client.read_work_pools()}
+    if pool not in existing:
+        names = list(existing)
         create = f"Create it with: prefect work-pool create {shlex.quote(pool)} --type process"
         raise InputError(
             "--pool", f"there is no work pool {pool!r}", f"{suggest(pool, names)} {create}" if names else create
         )
+    if doubt := pools.check(pool, existing[pool].type, existing[pool].base_job_template, study, store):
+        say(f"Warning: {doubt}")
 
 
 def _check_name(client: SyncPrefectClient, name: str, parameters: dict[str, Any]) -> None:

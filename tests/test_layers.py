@@ -100,6 +100,13 @@ def test_only_kriging_touches_its_private_names():
             assert own or name not in private or package in path.parents, f"{path}:{node.lineno}"
 
 
+def test_the_flows_import_nothing_that_prefect_keeps_to_itself():
+    inner = re.compile(r"prefect(\..*)?\.(_|worker\b|handlers\b)")
+    names = [f"{node.module}.{alias.name}" for _, node in nodes("flows", ast.ImportFrom) for alias in node.names]
+    names += [alias.name for _, node in nodes("flows", ast.Import) for alias in node.names]
+    assert list(filter(inner.match, names)) == []
+
+
 def test_the_flows_leave_the_search_to_the_core():
     inner = {"Gate", "Context", "maximise", "fit", "propose"}
     assert [str(path) for path, node in nodes("flows", ast.alias) if node.name in inner] == []

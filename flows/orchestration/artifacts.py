@@ -10,25 +10,35 @@ from ..driver.driver import Driver
 from ..store.summary import shown, standing
 
 _ROWS = 100
-_MARKUP = re.compile(r"([^\w\s.,=+-]|_(?!\w)|(?<!\w)_)")
+_BYTES = 1 << 20
+"""The most in one table: well under the 5 MiB that Prefect Cloud takes in one request."""
+_MARKUP = re.compile(r"[][\\`*~<>&|#$!]|_(?![^\W_])|(?<![^\W_])_")
+_LINK = re.compile(r"(?<=www)(?=\.)|(?<=:)(?=//)|(?=@)", re.IGNORECASE)
+"""Addresses become links even when they are escaped, unless an invisible character parts them."""
+_PLAIN = re.compile(r"|[-+]?\d[\d.]*\d(e[-+]\d+)?|-?[^\W_]+([ _-][^\W_]+)*|-?\de[-+]\d+")
+"""Numbers and words, which are the same as text and as Markdown."""
 
 
 class Artifacts:
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
         self._ids: dict[str, str] = {}
+        self._kinds: dict[str, str] = {}
         self._sent: dict[str, dict[str, Any]] = {}
         self._prefix = re.sub(r"[^a-z0-9]+", "-", driver.stored.name.lower()).strip("-") or "study"
 
     def publish(self, client: SyncPrefectClient, flow_run: str) -> None:
         for key, (kind, data, description) in self._contents().items():
             body = {"data": data, "description": description}
+            if key in self._ids and kind != self._kinds[key]:
+                client.request("DELETE", "/artifacts/{id}", path_params={"id": self._ids[key]})
+                del self._ids[key]
             if key not in self._ids:
                 created = body | {"key": f"{self._prefix}-{key}", "type": kind, "flow_run_id": flow_run}
                 self._ids[key] = client.request("POST", "/artifacts/", json=created).json()["id"]
             elif body != self._sent[key]:
                 client.request("PATCH", "/artifacts/{id}", path_params={"id": self._ids[key]}, json=body)
-            self._sent[key] = body
+            self._sent[key], self._kinds[key] = body, kind
 
     def _contents(self) -> dict[str, tuple[str, Any, str]]:
         driver, view = self._driver, self._driver.coordinator.view
@@ -38,16 +48,16 @@ class Artifacts:
         line = markdown(f"{done} done, {failed} failed, budget {study.budget}. {standing(study, view.progress)}")
         contents: dict[str, tuple[str, Any, str]] = {"progress": ("progress", round(100 * min(share, 1.0), 1), line)}
         if study.goal.listing:
-            table = [{"eval_id": row.id, **row.outputs, **row.x} for row in view.leaders[:_ROWS]]
-            contents["best-designs"] = ("table", _table(table), study.goal.listing)
+            rows = [{"eval_id": row.id, **row.outputs, **row.x} for row in view.leaders[:_ROWS]]
+            contents["best-designs"] = (*table(rows), markdown(study.goal.listing))
         newest = [{"iteration": i.number, **_flat(i.progress)} for i in study.iterations[: -_ROWS - 1 : -1]]
-        contents["iterations"] = ("table", _table(newest), "Where the study stood at each iteration, newest first")
+        contents["iterations"] = (*table(newest), "Where the study stood at each iteration, newest first")
         return contents
 
 
 def markdown(text: str) -> str:
-    """`text` as Markdown that shows just that text."""
-    return _MARKUP.sub(lambda match: f"&#{ord(match[0])};", text)
+    """`text` as Markdown that shows just that text. Prefect's older UI would spell out HTML entities."""
+    return _MARKUP.sub(r"\\\g<0>", _LINK.sub("\N{WORD JOINER}", text))
 
 
 def _flat(progress: dict[str, Any]) -> dict[str, Any]:
@@ -56,5 +66,18 @@ def _flat(progress: dict[str, Any]) -> dict[str, Any]:
     return figures | {f"{name} {key}": value for name, model in models for key, value in model.items()}
 
 
-def _table(rows: list[dict[str, Any]]) -> str:
-    return json.dumps([{key: shown(value) for key, value in row.items()} for row in rows])
+def table(rows: list[dict[str, Any]]) -> tuple[str, str]:
+    """The type and data of an artifact that shows `rows` as text.
+
+    One of Prefect's two UIs reads a table's cells as Markdown, and the other would show the escapes. So a table with
+    more than numbers and words is written as Markdown, which both read alike.
+    """
+    texts = [{key: shown(value) for key, value in row.items()} for row in rows]
+    if all(_PLAIN.fullmatch(text) for row in texts for pair in row.items() for text in pair):
+        kind, data = "table", json.dumps(texts)
+    else:
+        names = list(dict.fromkeys(key for row in texts for key in row))
+        lines = [names, ["---"] * len(names), *([row.get(name, "") for name in names] for row in texts)]
+        cells = ("|".join(" ".join(markdown(text).split()) for text in line) for line in lines)
+        kind, data = "markdown", "\n".join(f"|{line}|" for line in cells)
+    return table(rows[: len(rows) // 2]) if len(json.dumps(data)) > _BYTES else (kind, data)

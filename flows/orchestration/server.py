@@ -1,6 +1,7 @@
 """Find the Prefect server to use: the user's, or a local one that is started on demand and shared."""
 
 import contextlib
+import hashlib
 import json
 import os
 import socket
@@ -13,15 +14,26 @@ from typing import Any
 
 import httpx
 from prefect.client.orchestration import SyncPrefectClient
-from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, get_current_settings, temporary_settings
+from prefect.settings import (
+    PREFECT_API_AUTH_STRING,
+    PREFECT_API_URL,
+    PREFECT_CLIENT_MAX_RETRIES,
+    get_current_settings,
+    temporary_settings,
+)
+from pydantic import SecretStr
 
 from ..store import public
+from ..system import proxies
 from ..system.errors import StudyError
 from ..system.home import home
-from . import locks
+from ..system.terminal import say
+from . import database, locks, port
+from .throttle import CLOUD, Pace, Throttle, Throttled
 
 PORT = 4242
 """The local server's port, if it is free. Prefect's own default is left to the user's servers."""
+_PASSWORD = "PREFECT_SERVER_API_AUTH_STRING"
 _START_SECONDS = 240.0
 _ANSWER_SECONDS = 15.0
 _SETTINGS = {
@@ -44,16 +56,26 @@ class Server:
 
     def __init__(self, api: str, ui: str) -> None:
         self.api, self.ui = api, public(ui)
+        settings = get_current_settings()
+        self.password = _revealed(settings.api.auth_string)
+        self.pace = CLOUD if api.startswith(settings.cloud.api_url) else Pace()
+        self.throttle = Throttle()
+
+    @contextlib.contextmanager
+    def selected(self) -> Iterator[None]:
+        """Have the clients that Prefect makes in this context use this server."""
+        password: dict[Any, str] = {PREFECT_API_AUTH_STRING: self.password} if self.password else {}
+        with temporary_settings({PREFECT_API_URL: self.api, **password}):
+            yield
 
     @contextlib.contextmanager
     def client(self, timeout: float) -> Iterator[SyncPrefectClient]:
         """A client that gives up at once, for threads that have their own way of trying again."""
-        api = get_current_settings().api
-        secrets: dict[str, Any] = {"api_key": api.key, "auth_string": api.auth_string}
-        options = {key: secret.get_secret_value() for key, secret in secrets.items() if secret}
+        key = _revealed(get_current_settings().api.key)
+        options = {"timeout": timeout, "trust_env": not proxies.is_loopback(self.api), **self.throttle.prompt()}
         with (
             temporary_settings({PREFECT_API_URL: self.api, PREFECT_CLIENT_MAX_RETRIES: 0}),
-            SyncPrefectClient(self.api, httpx_settings={"timeout": timeout}, **options) as client,
+            SyncPrefectClient(self.api, auth_string=self.password, api_key=key, httpx_settings=options) as client,
         ):
             yield client
 
@@ -64,6 +86,8 @@ class Server:
             while True:
                 try:
                     client.request("POST", "/flows/count", json={})
+                    return
+                except Throttled:
                     return
                 except httpx.HTTPError as error:
                     refused = isinstance(error, httpx.HTTPStatusError) and error.response.status_code < 500
@@ -89,7 +113,7 @@ class Server:
 
 
 class LocalServer(Server):
-    """The server of this user on this machine, with its own database. It listens on loopback only."""
+    """The server of this user on this machine, with its own database. It admits no other account."""
 
     patience = _START_SECONDS
     ours = True
@@ -98,10 +122,15 @@ class LocalServer(Server):
         self._folder = _folder()
         self._child: subprocess.Popen[bytes] | None = None
         with locks.hold(self._folder, "gate"):
+            shared = not locks.is_free(self._folder, "users")
+            password = _password(self._folder, shared or not locks.is_free(self._folder, "server"))
             self._use = locks.hold(self._folder, "users", shared=True)
-            self.starting = self._start()
-            url = f"http://127.0.0.1:{_address(self._folder)['port']}"
+            self.starting = self._start(password, reserved=shared)
+            self._port = _address(self._folder)["port"]
+            self._reservation = port.reserve(self._port)
+        url = f"http://{port.HOST}:{self._port}"
         super().__init__(f"{url}/api", url)
+        self.password = password
 
     def complaint(self, error: httpx.HTTPError) -> str:
         log = self._folder / "server.log"
@@ -114,13 +143,15 @@ class LocalServer(Server):
 
     def revive(self) -> None:
         with contextlib.suppress(OSError), locks.hold(self._folder, "gate"):
-            if not self._use.closed:
-                self._start()
+            if not self._use.closed and self._start(self.password, reserved=True):
+                self._reservation = self._reservation or port.reserve(self._port)
 
     def leave(self) -> None:
         """The last user waits for the server to be gone."""
         with locks.hold(self._folder, "gate"):
             self._use.close()
+            if self._reservation:
+                self._reservation.close()
             if not locks.is_free(self._folder, "users"):
                 return
         deadline = time.monotonic() + 45
@@ -135,14 +166,14 @@ class LocalServer(Server):
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self._child.wait(1)
 
-    def _start(self) -> bool:
+    def _start(self, password: str | None, reserved: bool) -> bool:
         """Start the server unless it runs. It inherits its lock and its listening socket, so there is no race."""
         if (lock := locks.take(self._folder, "server", wait=False)) is None:
             return False
         if self._child:
             self._child.poll()
-        with lock, _listen(_address(self._folder).get("port", PORT)) as listener:
-            port = listener.getsockname()[1]
+        with lock, port.listen(_address(self._folder).get("port", PORT), reserved) as listener:
+            number = listener.getsockname()[1]
             with open(self._folder / "server.log", "wb") as log:
                 self._child = subprocess.Popen(
                     [sys.executable, "-m", f"{__package__}.server_main", str(self._folder), str(listener.fileno())],
@@ -150,11 +181,12 @@ class LocalServer(Server):
                     stdout=log,
                     stderr=log,
                     cwd=self._folder,
-                    env=_environment(self._folder, port),
+                    env=_environment(self._folder, number, password),
                     pass_fds=(lock.fileno(), listener.fileno()),
                     start_new_session=True,
+                    umask=0o077,
                 )
-            address = {"host": socket.gethostname(), "port": port, "pid": self._child.pid}
+            address = {"host": socket.gethostname(), "port": number, "pid": self._child.pid, "auth": _digest(password)}
             (self._folder / "server.json").write_text(json.dumps(address))
         return True
 
@@ -178,8 +210,7 @@ def prefect_server() -> Iterator[Server]:
 
 def _folder() -> Path:
     """Where homes are shared between machines and another one's server is up, this machine gets a folder of its own."""
-    folder, host = home(), socket.gethostname()
-    folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    folder, host = database.private_folder(), socket.gethostname()
     if _address(folder).get("host", host) != host and not locks.is_free(folder, "server"):
         folder /= host
         folder.mkdir(exist_ok=True)
@@ -193,21 +224,45 @@ def _address(folder: Path) -> dict[str, Any]:
         return {}
 
 
-def _listen(port: int) -> socket.socket:
-    try:
-        listener = socket.create_server(("127.0.0.1", port))
-    except OSError:
-        listener = socket.create_server(("127.0.0.1", 0))
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return listener
+def _password(folder: Path, in_use: bool) -> str | None:
+    """The server's password, if the user has set one. A server that is in use keeps the one that it has."""
+    settings, address = get_current_settings(), _address(folder)
+    wanted, known = _revealed(settings.server.api.auth_string), _revealed(settings.api.auth_string)
+    if wanted and not wanted.isascii():
+        raise StudyError(f"{_PASSWORD} has a character outside ASCII, which Prefect cannot check. Choose another.")
+    if not in_use or not address:
+        return wanted
+    server = f"The local Prefect server (port {address.get('port')}, process {address.get('pid')})"
+    for password in [wanted] if wanted else [None, known]:
+        if _digest(password) == address.get("auth"):
+            if "auth" not in address:
+                say(f"Warning: {server} is of an older surrogate-flows, and is open to other accounts until it ends.")
+            return password
+    has = "without" if not address.get("auth") else "with another" if wanted else "with a"
+    raise StudyError(
+        f"{server} is in use, and was started {has} {_PASSWORD}. Nothing was run. Set that variable as it was then, "
+        "end the commands that use the server, or set another PREFECT_HOME to get a server of your own."
+    )
 
 
-def _environment(folder: Path, port: int) -> dict[str, str]:
+def _revealed(secret: SecretStr | None) -> str | None:
+    return (secret.get_secret_value() or None) if secret else None
+
+
+def _digest(password: str | None) -> str | None:
+    return password and hashlib.pbkdf2_hmac("sha256", password.encode(), b"surrogate-flows", 50_000).hex()
+
+
+def _environment(folder: Path, number: int, password: str | None) -> dict[str, str]:
+    url = f"http://{port.HOST}:{number}"
     own = {
         "PREFECT_HOME": str(folder),
-        "PREFECT_API_URL": f"http://127.0.0.1:{port}/api",
+        "PREFECT_API_URL": f"{url}/api",
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui"),
-        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"http://127.0.0.1:{port}",
+        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": url,
+        **({_PASSWORD: password, "PREFECT_API_AUTH_STRING": password} if password else {}),
+        **proxies.exemption(url),
+        **database.settings(folder),
     }
     return {key: value for key, value in os.environ.items() if not key.startswith("PREFECT_")} | _SETTINGS | own

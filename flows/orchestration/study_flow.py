@@ -1,6 +1,7 @@
 """The flows. Their parameters are paths and numbers: the live objects are found by the store's location."""
 
 import contextlib
+import time
 from dataclasses import dataclass, field
 from threading import Event
 from typing import Any
@@ -24,6 +25,10 @@ class Live:
 
     driver: Driver
     reporter: Reporter
+    spacing: float = 0.0
+    """The least time between the starts of two iterations' flow runs."""
+    resting: bool = False
+    """Whether the flows are waiting for that time to pass, and leave the steps to the caller."""
     steps: int = 0
     """How many steps the flows have taken."""
     ending: Ending | None = None
@@ -68,10 +73,15 @@ def iterate(store: str) -> None:
     while driver.hurried or driver.wait():
         number = len(driver.study.iterations) + 1
         name = f"{literal(driver.stored.name)} iteration {number}"
+        began = time.monotonic()
         try:
             iteration_flow.with_options(flow_run_name=name)(store, number, return_state=True)
         except Exception:  # Prefect is away, and the driver steps by itself meanwhile
             driver.over.wait(2)
+        if (rest := began + live.spacing - time.monotonic()) > 0:
+            live.resting = True
+            driver.over.wait(rest)
+            live.resting = False
 
 
 @flow(name="surrogate-study", persist_result=False, validate_parameters=False)

@@ -12,6 +12,9 @@ from surrogate_core.data.history import Row
 
 from ..store.summary import assignments
 
+_LONGEST = 10_000
+"""Characters of a message that Prefect gets. The store has all of it."""
+
 
 def task_run_id(study_run: str, row: Row) -> str:
     return str(uuid.uuid5(uuid.UUID(study_run), str(row.id)))
@@ -23,7 +26,7 @@ def outcome_of(row: Row) -> str:
 
 def event(id: str, flow_run: str, row: Row, state: str, message: str, since: float, now: float) -> dict[str, Any]:
     """The event that puts the row's task run, which began at `since`, into `state`."""
-    name, kind = f"evaluation {row.id}", state.upper()
+    name, kind, message = f"evaluation {row.id}", state.upper(), _clipped(message)
     task_run: dict[str, Any] = {"name": name, "task_key": "evaluation", "dynamic_key": id, "run_count": 1}
     task_run |= {"tags": [row.origin], "start_time": _stamp(since), "expected_start_time": _stamp(since)}
     if state != "Running":
@@ -52,8 +55,12 @@ def event(id: str, flow_run: str, row: Row, state: str, message: str, since: flo
 
 
 def log(flow_run: str, message: str, now: float, level: int, task_run: str | None = None) -> dict[str, Any]:
-    entry = {"name": "surrogate", "level": level, "message": message, "timestamp": _stamp(now)}
+    entry = {"name": "surrogate", "level": level, "message": _clipped(message), "timestamp": _stamp(now)}
     return entry | {"flow_run_id": flow_run, "task_run_id": task_run}
+
+
+def _clipped(message: str) -> str:
+    return message if len(message) <= _LONGEST else f"{message[: _LONGEST // 2]} ... {message[-_LONGEST // 2 :]}"
 
 
 def _stamp(seconds: float) -> str:

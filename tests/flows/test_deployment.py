@@ -189,6 +189,20 @@ def test_bad_input_registers_nothing(deploy, api, pool, changes, message):
     assert not api("/deployments/filter", work_pools={"name": {"any_": [pool]}})
 
 
+def test_a_container_pool_is_taken_once_it_mounts_the_study(deploy, api, study):
+    def template(*volumes):
+        variables = {"properties": {"volumes": {"type": "array", "default": volumes}}}
+        return {"job_configuration": {"volumes": "{{ volumes }}"}, "variables": variables}
+
+    pool = api("/work_pools/", name=f"docker-{uuid.uuid4().hex[:6]}", type="docker", base_job_template=template())
+    with pytest.raises(InputError, match=f'add "{study.parent}:{study.parent}" to its volumes'):
+        deploy(pool=pool["name"])
+    assert not api("/deployments/filter", work_pools={"name": {"any_": [pool["name"]]}})
+    mounting = template(f"{study.parent}:{study.parent}")
+    pool = api("/work_pools/", name=f"{pool['name']}-mounting", type="docker", base_job_template=mounting)
+    assert api(f"/deployments/name/{deploy(pool=pool['name']).name}", "GET")["work_pool_name"] == pool["name"]
+
+
 def test_a_server_that_is_down_gives_an_error(deploy, monkeypatch):
     monkeypatch.setattr("surrogate_flows.orchestration.server.Server.patience", 0.0)
     with socket.socket() as closed:
@@ -235,4 +249,18 @@ def test_a_lost_concurrency_lease_does_not_end_the_simulators(study, monkeypatch
         deployment.continue_study.fn(str(study))
         for _ in range(1000):
             time.sleep(0.01)
+    assert driven
+
+
+def test_a_run_needs_none_of_prefects_internals(study, monkeypatch):
+    from surrogate_flows import deployment
+    from surrogate_flows.orchestration import internals
+
+    driven = []
+    monkeypatch.setattr(deployment, "drive", lambda *_, **__: driven.append(internals.drain(1)))
+    monkeypatch.setattr(deployment, "_outcome", str)
+    monkeypatch.delattr("prefect._internal.concurrency.cancellation.shield")
+    monkeypatch.delattr("prefect.logging.handlers.APILogWorker")
+    monkeypatch.setitem(sys.modules, "prefect.events.worker", None)
+    assert deployment.continue_study.fn(str(study)).is_completed()
     assert driven
