@@ -1,11 +1,14 @@
 # Prefect on PostgreSQL, a Prefect worker, and a Dask cluster. See docs/containers.md.
-# Only the two web pages are published, on loopback. Simulators run on the dask network, away from the database.
+# Only the two web pages are published, on loopback and with a login. Simulators run on the dask network, away from the
+# database. The host's accounts can reach any container's address, so each Dask process loads image/dask_gate.py.
 name: surrogate-flows
 
 x-product: &product
   image: surrogate-flows:0.1.0
   pull_policy: never
   restart: unless-stopped
+  # The host's account with this id can read the processes' passwords, so it must be the owner's.
+  user: ${STUDIES_OWNER:-1000:1000}
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 
@@ -19,6 +22,7 @@ services:
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?Choose a password for the database}
     volumes: ["postgres:/var/lib/postgresql/data"]
     networks: [database]
+    stop_grace_period: 60s
     healthcheck:
       test: [CMD, pg_isready, --host, 127.0.0.1, --port, "5432", --username, prefect]
       interval: 5s
@@ -41,23 +45,24 @@ services:
       PREFECT_SERVER_DATABASE_PASSWORD: ${POSTGRES_PASSWORD:?Choose a password for the database}
       PREFECT_SERVER_API_AUTH_STRING: ${PREFECT_AUTH:?Choose USER:PASSWORD for Prefect}
       PREFECT_SERVER_UI_API_URL: /api
-    ports: ["127.0.0.1:4200:4200"]
+    ports: ["127.0.0.1:${UI_PORT:-4200}:4200"]
     networks: [database, prefect]
     depends_on:
       postgres: { condition: service_healthy }
     healthcheck:
-      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:4200/api/health', timeout=4)"]
+      test: [CMD, python, /opt/surrogate/healthy.py, "http://127.0.0.1:4200/api/health"]
       interval: 5s
       retries: 60
 
   prefect-worker:
     <<: *product
     command: [prefect, worker, start, --pool, studies, --type, process]
-    user: ${STUDIES_OWNER:-1000:1000}
     environment:
       PREFECT_API_URL: http://prefect-server:4200/api
       PREFECT_API_AUTH_STRING: ${PREFECT_AUTH:?Choose USER:PASSWORD for Prefect}
-      PREFECT_UI_URL: http://127.0.0.1:4200
+      PREFECT_UI_URL: http://127.0.0.1:${UI_PORT:-4200}
+      # An engine may hand its own proxy to every container.
+      no_proxy: prefect-server,${no_proxy:-}
       # For a store on S3. Each is passed on only if it is set.
       AWS_ACCESS_KEY_ID:
       AWS_SECRET_ACCESS_KEY:
@@ -69,20 +74,41 @@ services:
     depends_on:
       prefect-server: { condition: service_healthy }
       dask-scheduler: { condition: service_healthy }
+    # The worker creates its pool, and `surrogate deploy` needs it.
+    healthcheck:
+      test: [CMD, python, /opt/surrogate/healthy.py, "http://prefect-server:4200/api/work_pools/studies"]
+      interval: 5s
+      retries: 60
 
   dask-scheduler:
     <<: *product
-    command: [dask, scheduler, --host, 0.0.0.0, --port, "8786", --dashboard-address, "0.0.0.0:8787"]
-    ports: ["127.0.0.1:8787:8787"]
+    command:
+      - dask
+      - scheduler
+      - --host=0.0.0.0
+      - --port=8786
+      - --dashboard-address=127.0.0.1:8787
+      - --preload=/opt/surrogate/dask_gate.py
+    environment:
+      DASHBOARD_AUTH: ${PREFECT_AUTH:?Choose USER:PASSWORD for Prefect}
+    ports: ["127.0.0.1:${DASHBOARD_PORT:-8787}:8788"]
     networks: [dask]
     healthcheck:
-      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8787/health', timeout=4)"]
+      test: [CMD, python, /opt/surrogate/healthy.py, "http://127.0.0.1:8787/health"]
       interval: 5s
       retries: 30
 
   dask-worker:
     <<: *product
-    command: [dask, worker, "tcp://dask-scheduler:8786", --nthreads, "${DASK_THREADS:-1}", --memory-limit, "0", --no-dashboard]
+    command:
+      - dask
+      - worker
+      - tcp://dask-scheduler:8786
+      - --nthreads=${DASK_THREADS:-1}
+      - --memory-limit=0
+      - --no-dashboard
+      - --preload=/opt/surrogate/dask_gate.py
+      - --preload-nanny=/opt/surrogate/dask_gate.py
     deploy:
       replicas: ${DASK_WORKERS:-2}
     networks: [dask]

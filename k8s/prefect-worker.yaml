@@ -30,9 +30,12 @@ spec:
             - secretRef: { name: object-storage, optional: true }
           ports:
             - { name: health, containerPort: 8080 }
+          # /health answers before the worker has reached the server and created the pool that `surrogate deploy` needs.
           startupProbe:
-            tcpSocket: { port: health }
+            exec:
+              command: [python, /opt/surrogate/healthy.py, "http://prefect-server:4200/api/work_pools/studies"]
             periodSeconds: 5
+            timeoutSeconds: 10
             failureThreshold: 120
           readinessProbe:
             httpGet: { path: /health, port: health }

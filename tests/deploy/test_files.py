@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -14,13 +16,21 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 
 
 def test_the_image_has_all_that_the_package_is_built_from_and_does_not_run_as_root():
-    copied = {path for line in re.findall(r"^COPY ([^-].*)", DOCKERFILE, re.M) for path in shlex.split(line)[:-1]}
+    lines = re.findall(r"^COPY (?:--chmod=\d+ )?([^-].*)", DOCKERFILE, re.M)
+    copied = {path for line in lines for path in shlex.split(line)[:-1]}
     needed = {"pyproject.toml", PROJECT["project"]["readme"], *PROJECT["tool"]["setuptools"]["package-dir"].values()}
-    assert copied == needed
-    assert set(re.findall(r"^!(.*)", (ROOT / "deploy/Dockerfile.dockerignore").read_text(), re.M)) == needed
-    extras = re.search(r'"\.\[(.*)\]"', DOCKERFILE)[1].split(",")
-    assert set(extras) <= PROJECT["project"]["optional-dependencies"].keys()
+    assert copied == needed | {f"deploy/image/{path.name}" for path in ROOT.glob("deploy/image/*.py")}
+    admitted = re.findall(r"^!(.*)", (ROOT / "deploy/Dockerfile.dockerignore").read_text(), re.M)
+    assert set(admitted) == needed | {"deploy/image"}
     assert re.findall(r"^USER (.*)", DOCKERFILE, re.M) == ["1000:1000"]
+
+
+def test_the_image_installs_the_dependencies_with_those_for_s3_and_kubernetes():
+    extras = re.search(r"requirements.py /source/pyproject.toml (.*) >", DOCKERFILE)[1].split()
+    command = [sys.executable, "deploy/image/requirements.py", "pyproject.toml", *extras]
+    project, optional = PROJECT["project"], PROJECT["project"]["optional-dependencies"]
+    expected = [*project["dependencies"], *optional["s3"], *optional["kubernetes"]]
+    assert set(subprocess.check_output(command, cwd=ROOT, text=True).splitlines()) == set(expected)
 
 
 def test_every_prefect_setting_exists():
@@ -35,10 +45,18 @@ def test_every_prefect_setting_exists():
 
 def test_compose_publishes_only_web_pages_on_loopback_and_has_no_default_password():
     published = [port for service in SERVICES.values() for port in service.get("ports", ())]
-    assert published == ["127.0.0.1:4200:4200", "127.0.0.1:8787:8787"]
+    assert published == ["127.0.0.1:${UI_PORT:-4200}:4200", "127.0.0.1:${DASHBOARD_PORT:-8787}:8788"]
     for service in SERVICES.values():
         for key, value in service.get("environment", {}).items():
             assert not re.search("PASSWORD|AUTH|SECRET", key) or value is None or re.match(r"\$\{\w+:\?", value)
+
+
+def test_every_dask_process_loads_the_gate_and_every_service_of_ours_runs_as_the_owner():
+    gate = "/opt/surrogate/dask_gate.py"
+    assert {f"--preload={gate}", "--dashboard-address=127.0.0.1:8787"} <= set(SERVICES["dask-scheduler"]["command"])
+    assert {f"--preload={gate}", f"--preload-nanny={gate}"} <= set(SERVICES["dask-worker"]["command"])
+    users = {service.get("user") for name, service in SERVICES.items() if name != "postgres"}
+    assert users == {"${STUDIES_OWNER:-1000:1000}"}
 
 
 def test_a_service_shares_a_network_with_those_it_calls_and_waits_for_them():

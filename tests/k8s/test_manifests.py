@@ -117,6 +117,11 @@ def test_dask_accepts_its_commands_and_listens_on_the_declared_ports(pods):
 
 def test_prefect_and_postgres_are_set_up_as_in_the_compose_file_at_the_declared_ports(pods):
     services = yaml.safe_load((ROOT / "deploy/compose.yaml").read_text())["services"]
+    # Only under Compose is the dashboard published, a port chosen, or a proxy handed out by the engine.
+    del services["dask-scheduler"]["environment"]["DASHBOARD_AUTH"]
+    settings = services["prefect-worker"]["environment"]
+    del settings["no_proxy"]
+    settings["PREFECT_UI_URL"] = settings["PREFECT_UI_URL"].replace("${UI_PORT:-4200}", "4200")
     for name, service in services.items():
         assert container(pods[name])["image"] == service["image"]
         for key, value in service.get("environment", {}).items():
@@ -125,6 +130,8 @@ def test_prefect_and_postgres_are_set_up_as_in_the_compose_file_at_the_declared_
                 assert "secretKeyRef" in found if value.startswith("${") else found == value
     assert container(pods["prefect-server"])["args"] == services["prefect-server"]["command"]
     assert container(pods["prefect-worker"])["args"] == [*services["prefect-worker"]["command"], "--with-healthcheck"]
+    started = container(pods["prefect-worker"])["startupProbe"]["exec"]["command"]
+    assert ["CMD", *started] == services["prefect-worker"]["healthcheck"]["test"]
 
     server, worker, http = environment(pods["prefect-server"]), environment(pods["prefect-worker"]), 4200
     assert ports(pods["prefect-server"])["http"] == int(container(pods["prefect-server"])["args"][-1]) == http
