@@ -33,8 +33,7 @@ services:
     build:
       context: ..
       dockerfile: deploy/Dockerfile
-      args:
-        APT_PACKAGES: ${APT_PACKAGES:-}
+      args: [APT_PACKAGES]
     command: [prefect, server, start, --host, 0.0.0.0, --port, "4200"]
     environment:
       PREFECT_SERVER_DATABASE_DRIVER: postgresql+asyncpg
@@ -62,7 +61,7 @@ services:
       PREFECT_API_AUTH_STRING: ${PREFECT_AUTH:?Choose USER:PASSWORD for Prefect}
       PREFECT_UI_URL: http://127.0.0.1:${UI_PORT:-4200}
       # An engine may hand its own proxy to every container.
-      no_proxy: prefect-server,${no_proxy:-}
+      no_proxy: prefect-server,${no_proxy:-localhost}
       # For a store on S3. Each is passed on only if it is set.
       AWS_ACCESS_KEY_ID:
       AWS_SECRET_ACCESS_KEY:
