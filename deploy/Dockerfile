@@ -38,7 +38,7 @@ RUN apt-get update \
 COPY --from=product /product/opt/venv /opt/venv
 COPY deploy/image/precompile.py /opt/surrogate/
 RUN /opt/venv/bin/python /opt/surrogate/precompile.py
-COPY --chmod=755 deploy/image/dask_gate.py deploy/image/healthy.py /opt/surrogate/
+COPY --chmod=755 deploy/image/dask_gate.py deploy/image/drain.py deploy/image/healthy.py /opt/surrogate/
 # With HOME and USER set like this, the image also runs under another user id, and with a read-only root.
 ENV PATH=/opt/venv/bin:$PATH \
     HOME=/tmp \

@@ -55,6 +55,7 @@ services:
 
   prefect-worker:
     <<: *product
+    entrypoint: [tini, --, python, /opt/surrogate/drain.py]
     command: [prefect, worker, start, --pool, studies, --type, process]
     environment:
       PREFECT_API_URL: http://prefect-server:4200/api

@@ -17,6 +17,7 @@ spec:
       containers:
         - name: prefect-worker
           image: surrogate-flows
+          command: [tini, --, python, /opt/surrogate/drain.py]
           args: [prefect, worker, start, --pool, studies, --type, process, --with-healthcheck]
           env:
             - { name: PREFECT_API_URL, value: "http://prefect-server:4200/api" }

@@ -232,6 +232,22 @@ class TestCompose:
         stack.execute("prefect-worker", *start, "--watch", "--watch-interval", "2")
         assert [row.status for row in read_store(stack.studies / "wing/wing.zarr").rows] == ["done"] * 42
 
+    def test_a_stop_in_mid_run_ends_the_run_and_frees_its_store_and_its_deployment(self, stack):
+        study = (ROOT / "examples/filter/filter.toml").read_text() + CLUSTER
+        study = re.sub("command = .*", 'command = ["sh", "-c", "sleep 3; ngspice -b filter.cir"]', study)
+        stack.execute("prefect-worker", "surrogate", "new", "slow", "--example", "filter")
+        stack.execute("prefect-worker", "tee", "slow/slow.toml", input=study)
+        name = stack.execute("prefect-worker", "surrogate", "deploy", "slow/slow.toml", "--pool", "studies").strip()
+        start, store = ["prefect", "deployment", "run", name], stack.studies / "slow/slow.zarr"
+        stack.execute("prefect-worker", *start)
+        wait_for(lambda: (store / "eval_status").exists() and len(read_store(store).rows) > 2, "result")
+        stack.compose("stop", "--timeout", "60", "prefect-worker")
+        assert read_store(store).holder is None
+        podman("start", *stack.containers("prefect-worker"))
+        stack.execute("prefect-worker", *start, "--param", "max_evaluations=2", "--watch", "--watch-interval", "2")
+        states = [state for state, _, _ in json.loads(stack.execute("prefect-worker", "python", "-c", RUNS))]
+        assert states[-2:] == ["Crashed", "Completed"]
+
     def test_no_password_reaches_the_database_the_logs_the_studies_or_the_simulators(self, stack, runs):
         dump = stack.execute("postgres", "pg_dump", "--username", "prefect", "prefect")
         assert "/studies/wing/wing.toml" in dump

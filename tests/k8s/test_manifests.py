@@ -130,6 +130,7 @@ def test_prefect_and_postgres_are_set_up_as_in_the_compose_file_at_the_declared_
                 assert "secretKeyRef" in found if value.startswith("${") else found == value
     assert container(pods["prefect-server"])["args"] == services["prefect-server"]["command"]
     assert container(pods["prefect-worker"])["args"] == [*services["prefect-worker"]["command"], "--with-healthcheck"]
+    assert container(pods["prefect-worker"])["command"] == services["prefect-worker"]["entrypoint"]
     started = container(pods["prefect-worker"])["startupProbe"]["exec"]["command"]
     assert ["CMD", *started] == services["prefect-worker"]["healthcheck"]["test"]
 
