@@ -33,6 +33,9 @@ class Files(Protocol):
     def found(self, contents: Mapping[str, bytes]) -> None:
         """Make a new store of these files, unless another process is first. The first file decides that."""
 
+    def confuses(self, first: str, second: str) -> bool:
+        """Whether these two names would be one file here, as found by trying."""
+
     def fence(self, epoch: int) -> None:
         """Write from now on as the holder of `epoch`, and shut out earlier holders where the medium allows it."""
 

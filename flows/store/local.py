@@ -8,6 +8,7 @@ import contextlib
 import errno
 import os
 import shutil
+import tempfile
 import uuid
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -64,6 +65,12 @@ class LocalFiles:
                 raise
         finally:
             shutil.rmtree(draft._root, ignore_errors=True)
+
+    def confuses(self, first: str, second: str) -> bool:
+        nearest = next(filter(Path.exists, (self._root / "eval_log", self._root, *self._root.parents)))
+        with tempfile.TemporaryDirectory(prefix=".", dir=nearest) as trial:
+            os.mkdir(f"{trial}/{first}")
+            return os.path.exists(f"{trial}/{second}")
 
     def fence(self, epoch: int) -> None:
         self._staging = self._root / _STAGING / str(epoch)

@@ -93,6 +93,14 @@ class RemoteFiles:
             self.write({key: contents[key] for key in others if key != "zarr.json"})
             self.write({"zarr.json": contents["zarr.json"]})
 
+    def confuses(self, first: str, second: str) -> bool:
+        stem = f"eval_log/.{uuid.uuid4().hex}"
+        self.write({stem + first: b"trial"})
+        try:
+            return self.read(stem + second) is not None
+        finally:
+            self.delete([stem + first])
+
     def fence(self, epoch: int) -> None:
         """A bucket has no staging to withdraw: the journal's numbering shuts earlier holders out."""
 

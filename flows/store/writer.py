@@ -19,6 +19,7 @@ from .edits import check_edit, differences
 from .files import Files, open_files
 from .journal import Commit
 from .record import Record
+from .spelling import check_spelling
 from .stored import Stored, is_store, load, reaching
 
 
@@ -115,7 +116,9 @@ def open_writer(location: str | os.PathLike[str], studyfile: StudyFile) -> Itera
     """
     files, settings = open_files(location), studyfile.settings()
     with reaching(files.location):
-        if not is_store(files):
+        exists = is_store(files)
+        check_spelling(files, Record(settings=settings))
+        if not exists:
             _found(files, settings)
         stored, log = load(files)
         check_edit(stored, studyfile.problem)
