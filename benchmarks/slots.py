@@ -2,6 +2,7 @@
 
     python benchmarks/slots.py --slots 32 --seconds 15 --mode async
     python benchmarks/slots.py --slots 256 --seconds 60 --rounds 5
+    python benchmarks/slots.py --slots 1000 --workers 10 --seconds 180 --rounds 4
     python benchmarks/slots.py --slots 256 --seconds 1 --rounds 8     (more than the coordinator can feed)
 
 The simulator sleeps for between a third and five thirds of `--seconds`, then returns Hartmann's function of six
@@ -10,6 +11,8 @@ variables. The share is taken from when every slot has had its first evaluation 
 
 import argparse
 import random
+import resource
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -41,22 +44,26 @@ def busy_share(rows, slots: int) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--slots", type=int, default=32)
+    parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--seconds", type=float, default=15.0)
     parser.add_argument("--rounds", type=int, default=10, help="the budget, in evaluations for each slot")
     parser.add_argument("--mode", choices=("async", "batch"), default="async")
+    parser.add_argument("--store", help="a new path at which to keep the study")
     options = parser.parse_args()
     spec = {
         **EXAMPLES["hartmann6"].spec,
         "budget": options.slots * options.rounds,
         "simulator": sleeper(options.seconds),
         "strategy": {"mode": options.mode},
-        "cluster": {"workers": 2, "slots": options.slots // 2},
+        "cluster": {"workers": options.workers, "slots": options.slots // options.workers},
     }
     with tempfile.TemporaryDirectory() as folder:
-        study = surrogate_flows.run(spec, store=Path(folder) / "slots.zarr")
+        study = surrogate_flows.run(spec, store=options.store or Path(folder) / "slots.zarr")
     share, rate = busy_share(study.rows, options.slots)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     cells = options.slots, options.mode, f"{share:.1%}", f"{rate:.1f}", len(study.rows), len(study.iterations)
-    table(["Slots", "Mode", "Busy", "Evaluations a second", "Evaluations", "Iterations"], [cells])
+    columns = ["Slots", "Mode", "Busy", "Evaluations a second", "Evaluations", "Iterations", "Driver's peak MB"]
+    table(columns, [(*cells, f"{peak / 1e6:.0f}")])
 
 
 if __name__ == "__main__":

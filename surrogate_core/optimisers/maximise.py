@@ -62,6 +62,12 @@ def maximise(
     return search.by_gradients(pool, around, constraints) if acquisition.smooth else search.by_values(pool)
 
 
+def best_of(acquisition: Acquisition, gate: Gate, pool: Floats, beside: Floats) -> Found | None:
+    """The best new point of `pool`, without a search."""
+    points, worth = _ranked(acquisition, gate, pool, beside)
+    return Found(points[0], float(worth[0])) if len(points) else None
+
+
 def candidates_around(gate: Gate, rng: np.random.Generator, around: Floats, beside: Floats) -> Floats:
     """Points that keep the rules, from all over the cube and at many distances from the good points `around`."""
     space, rules = gate.problem.space, gate.problem.rules
@@ -138,15 +144,18 @@ class _Search:
         return space.snap(ascend(self.acquisition, starts, Box.cube(space.dimension), free, reach, steps))
 
     def _best(self, pool: Floats) -> Found | None:
-        points, worth = self._ranked(pool)
-        return Found(points[0], float(worth[0])) if len(points) else None
+        return best_of(self.acquisition, self.gate, pool, self.beside)
 
     def _ranked(self, pool: Floats) -> tuple[Floats, Floats]:
-        """The points that pass the gate, best first, and their values."""
-        pool = self.gate.filter(pool, self.beside)
-        worth = np.nan_to_num(self.acquisition.values(pool), nan=-np.inf) if len(pool) else np.empty(0)
-        order = np.argsort(-worth, kind="stable")
-        return pool[order], worth[order]
+        return _ranked(self.acquisition, self.gate, pool, self.beside)
+
+
+def _ranked(acquisition: Acquisition, gate: Gate, pool: Floats, beside: Floats) -> tuple[Floats, Floats]:
+    """The points that pass the gate, best first, and their values."""
+    pool = gate.filter(pool, beside)
+    worth = np.nan_to_num(acquisition.values(pool), nan=-np.inf) if len(pool) else np.empty(0)
+    order = np.argsort(-worth, kind="stable")
+    return pool[order], worth[order]
 
 
 def _starts(pool: Floats, values: Floats) -> Floats:

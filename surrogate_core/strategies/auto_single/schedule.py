@@ -12,7 +12,7 @@ from ...base.arrays import Floats, Ints
 from ...data.ranking import ranked
 from ...goals.feasibility import Feasibility
 from ...goals.optimum import Optimum, incumbent
-from ...optimisers.maximise import Found, candidates_around, maximise
+from ...optimisers.maximise import Found, best_of, candidates_around, maximise
 from ...surrogates.fit import fit
 from ...surrogates.posterior import Posterior
 from ...surrogates.recipe import Recipe
@@ -37,6 +37,10 @@ FIRST_DIGITS, LAST_DIGITS = 2.0, 12.0
 """The digits of the objective's spread that are worth a local step, at first and at last: find a basin, then polish."""
 MARGIN = 0.01
 """The share of the objective's spread by which a global step must improve, as polishing is left to local steps."""
+CROWD, BACKLOG = 400, 16
+"""Among so many pending points, only the first so many of a batch get a full search, lest slots wait for the rest."""
+THINNING = 3
+"""A global step without a search is the best of one candidate in so many."""
 
 
 class Schedule:
@@ -102,7 +106,9 @@ class Schedule:
             goal = Optimum(self.problem, MARGIN)
         pool = candidates_around(gate, rng, around, self.points)
         acquisition = Guarded(goal.acquisition(posterior, pool, rng), posterior.failure)
-        found = maximise(acquisition, gate, rng, around=around, beside=self.points, pool=pool)
+        hurried = posterior.pending >= CROWD and len(self.points) >= BACKLOG
+        found = best_of(acquisition, gate, pool[::THINNING], self.points) if hurried else None
+        found = found or maximise(acquisition, gate, rng, around=around, beside=self.points, pool=pool)
         return found, "global" if isinstance(goal, Optimum) and math.isfinite(incumbent(posterior)) else "feasibility"
 
     @cached_property
