@@ -1,6 +1,6 @@
-"""Kill the driver, the workers, the scheduler and the Prefect server at random moments, and audit the store.
+"""Kill, freeze and cut off the driver, the workers, the scheduler and the Prefect server, and audit the store.
 
-    python benchmarks/chaos.py --kills 200 --seed 1
+    python benchmarks/chaos.py --faults 400 --seed 1
 
 Every launch of the simulator returns a number of its own, so a result that was lost or computed twice shows.
 """
@@ -10,9 +10,6 @@ import contextlib
 import json
 import os
 import random
-import signal
-import socket
-import subprocess
 import sys
 import tempfile
 import time
@@ -20,76 +17,16 @@ from collections import Counter
 from pathlib import Path
 
 import xarray
+from chaos_rig import Network, Rig, enter_private_network
 
 from surrogate_flows.store import read_store
 
-VICTIMS = ("driver", "worker", "scheduler", "server")
-STUDY = """
-budget = 100000
-strategy = "sobol"
-variables = {{ a = {{ lower = 0, upper = 1 }}, b = {{ lower = 0, upper = 1 }} }}
-outputs = {{ launch = {{ goal = "minimize" }} }}
-simulator = {{ python = "simulator.py:simulate" }}
-cluster = {{ kind = "scheduler", address = "tcp://127.0.0.1:{port}", timeout = 120 }}
-"""
-SIMULATOR = """
-import os, time
-from pathlib import Path
-
-def simulate(x):
-    launch, folder = int.from_bytes(os.urandom(6)), Path.cwd().parent
-    with open(folder.parents[1] / "launches", "a") as log:
-        print(int(folder.name), launch, int((folder / "receipt.json").exists()), file=log)
-    time.sleep(0.2 + 1.5 * x["a"])
-    return {"launch": launch}
-"""
-
-
-class Rig:
-    """A driver, a scheduler, two workers and a Prefect server, each started again when it has died."""
-
-    def __init__(self, folder: Path, server) -> None:
-        self.folder, self.server, self.processes = folder, server, {}
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            port = free.getsockname()[1]
-        (folder / "chaos.toml").write_text(STUDY.format(port=port))
-        (folder / "simulator.py").write_text(SIMULATOR)
-        (folder / "launches").touch()
-        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        worker = ["distributed.cli.dask_worker", f"tcp://127.0.0.1:{port}", "--no-nanny", "--nthreads", "2", *local]
-        self.commands = {
-            "scheduler": ["distributed.cli.dask_scheduler", "--port", str(port), *local],
-            "worker 1": worker,
-            "worker 2": worker,
-            "driver": ["surrogate_flows", "run", "chaos.toml"],
-        }
-
-    def start(self, name: str, *extra: str) -> subprocess.Popen:
-        with open(self.folder / f"{name}.log", "a") as log:
-            command = [sys.executable, "-P", "-m", *self.commands[name], *extra]
-            self.processes[name] = subprocess.Popen(command, cwd=self.folder, stdout=log, stderr=log)
-        return self.processes[name]
-
-    def revive(self, but: str = "") -> list[str]:
-        """Start what is not running. Returns what had ended by itself."""
-        self.server.revive()
-        dead = [name for name in self.commands if name not in self.processes or self.processes[name].poll() is not None]
-        ended = [name for name in dead if name in self.processes]
-        for name in dead:
-            if name != but:
-                self.start(name)
-        return ended
-
-    def kill(self, name: str) -> None:
-        if name == "server":
-            pid = json.loads((self.folder / "home/surrogate-flows/server.json").read_text())["pid"]
-            os.kill(pid, signal.SIGKILL)
-        elif process := self.processes.pop(name, None):
-            process.kill()
-            process.wait()
-
-    def launches(self) -> list[list[int]]:
-        return [list(map(int, line.split())) for line in (self.folder / "launches").read_text().splitlines()]
+FAULTS = [
+    *((kind, victim) for kind in ("kill", "freeze") for victim in ("driver", "worker", "scheduler", "server")),
+    *(("cut", victim) for victim in ("driver", "worker", "scheduler")),
+]
+BRIEF, LONG = (0.5, 5.0), (13.0, 19.0)
+"""The seconds of a freeze or a partition. After a long one, Dask has given the victim up."""
 
 
 class Audit:
@@ -112,13 +49,20 @@ class Audit:
         self.results |= {(row.id, row.outputs["launch"]) for row in rows if row.status == "done"}
         self.designs |= {(row.id, row.x["a"]) for row in rows}
 
-    def faults(self, launches: list[list[int]]) -> dict[str, int]:
-        rows = read_store(self.store).rows
+    def faults(self, rig: Rig) -> dict[str, int]:
+        """The guarantees allow a second launch only if the first one's worker has been killed."""
+        rows, latest, repeats = read_store(self.store).rows, {}, []
         if lost := self.results - {(row.id, row.outputs.get("launch")) for row in rows}:
             print(f"lost (row, launch): {sorted(lost)}", file=sys.stderr)
+        for launch in rig.launches():
+            if (earlier := latest.get(launch["row"])) and not rig.killed.get(earlier["worker"], 1e99) < launch["time"]:
+                print(f"repeated: {earlier} as {launch}", file=sys.stderr)
+                repeats.append(launch)
+            latest[launch["row"]] = launch
         return {
             "results lost": len(lost),
-            "launches after a saved result": sum(saved for _, _, saved in launches),
+            "launches after a saved result": sum(launch["saved"] for launch in rig.launches()),
+            "repeats though the worker was not killed": len(repeats),
             "rows changed or twice": len(self.designs) - len({tuple(row.x.values()) for row in rows}),
             "rows not done": sum(row.status != "done" for row in rows),
         }
@@ -130,41 +74,55 @@ def wait_for_work(rig: Rig, ended: Counter) -> None:
     while len(rig.launches()) <= before:
         if time.monotonic() > deadline:
             sys.exit(f"The study is stuck:\n{(rig.folder / 'driver.log').read_text()[-3000:]}")
-        ended.update(rig.revive())
+        ended.update(rig.tend())
         time.sleep(0.1)
 
 
-def chaos(rig: Rig, kills: int, rng: random.Random) -> dict[str, int]:
+def chaos(rig: Rig, count: int, rng: random.Random) -> dict[str, int]:
     audit, ended = Audit(rig.folder), Counter()
-    victims = [VICTIMS[i % len(VICTIMS)] for i in range(kills)]
-    rng.shuffle(victims)
+    faults = [FAULTS[i % len(FAULTS)] for i in range(count)]
+    rng.shuffle(faults)
     wait_for_work(rig, ended)
-    for count, victim in enumerate(victims, 1):
-        if rng.random() < 0.7:  # the other kills land while the last victim is still starting
+    for number, (kind, victim) in enumerate(faults, 1):
+        if rng.random() < 0.7:  # the other faults land while the last victim is still ailing or starting
             wait_for_work(rig, ended)
         time.sleep(rng.uniform(0, 1.5))
-        rig.kill(f"worker {rng.choice((1, 2))}" if victim == "worker" else victim)
+        name = f"worker {rng.choice((1, 2))}" if victim == "worker" else victim
+        seconds = rng.uniform(*(LONG if rng.random() < 0.4 else BRIEF))
+        if kind == "kill":
+            rig.kill(name)
+        elif kind == "freeze":
+            rig.freeze(name, seconds, family=rng.random() < 0.5)
+        else:
+            rig.cut(name, seconds)
         audit.look()
-        ended.update(rig.revive())
-        print(f"kill {count}: {victim}; {len(audit.results)} results", file=sys.stderr, flush=True)
+        ended.update(rig.tend())
+        what = f"{kind} {name}" + ("" if kind == "kill" else f" for {seconds:.0f} s")
+        print(
+            f"{time.strftime('%X')} fault {number}: {what}; {len(audit.results)} results", file=sys.stderr, flush=True
+        )
+    while rig.ailing:
+        wait_for_work(rig, ended)
     wait_for_work(rig, ended)
     rig.kill("driver")
     audit.look()
     last = rig.start("driver", "--budget", str(len(audit.designs)))
     while last.poll() is None:
-        rig.revive(but="driver")
+        rig.tend(but="driver")
         time.sleep(0.2)
     audit.look()
-    faults = audit.faults(rig.launches()) | {"drivers that gave up": ended["driver"] + bool(last.returncode)}
-    return {"kills": kills, "rows": len(audit.designs), "launches": len(rig.launches()), **faults}
+    sizes = {"faults": count, "rows": len(audit.designs), "launches": len(rig.launches())}
+    sizes["workers that Dask ended"] = ended["worker 1"] + ended["worker 2"]
+    return sizes | audit.faults(rig) | {"drivers that gave up": ended["driver"] + bool(last.returncode)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("--faults", type=int, default=400)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--folder", type=Path, help="an empty folder in which to keep the study and the logs")
     options = parser.parse_args()
+    enter_private_network()
     with contextlib.ExitStack() as stack:
         folder = (options.folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))).absolute()
         os.environ.pop("PREFECT_API_URL", None)
@@ -172,10 +130,12 @@ def main() -> None:
 
         from surrogate_flows.orchestration.server import prefect_server
 
-        rig = Rig(folder, stack.enter_context(prefect_server()))
+        rig = Rig(folder, Network(stack), stack.enter_context(prefect_server()))
         for name in rig.commands:
             stack.callback(rig.kill, name)
-        print(json.dumps(chaos(rig, options.kills, random.Random(options.seed)), indent=2))
+        for name in (*rig.commands, "server"):
+            stack.callback(rig.heal, name)
+        print(json.dumps(chaos(rig, options.faults, random.Random(options.seed)), indent=2))
 
 
 if __name__ == "__main__":

@@ -65,7 +65,8 @@ def check(studyfile: StudyFile) -> Row:
     say(f"The study is valid. Starting a worker; the evaluation's files go to {runs}")
     listener = _OneResult(simulator.timeout)
     with connect(cluster if cluster.kind == "scheduler" else cluster.with_workers(1), runs / "workers") as pool:
-        dispatcher = Dispatcher(pool, Workload(simulator, id, id, runs, cluster.cores), listener, local)
+        workload = Workload(simulator, id, id, runs, cluster.cores, cluster.needs)
+        dispatcher = Dispatcher(pool, workload, listener, local)
         dispatcher.start([_middle(studyfile.problem)])
         try:
             answer = listener.answer.get()

@@ -94,7 +94,9 @@ def prepare(studyfile: StudyFile, workers: int | None, own_client: bool = False)
         simulator = simulators.load_simulator(studyfile.simulator, studyfile.problem, studyfile.folder)
         cluster = parse_cluster(studyfile.cluster, studyfile.folder, workers)
         if local := cluster.kind == "local" and not own_client:
-            simulators.probe(simulator)
+            simulators.probe(simulator, cluster.needs)
+    if cluster.ranks > 1 and not simulator.starts_ranks:
+        say(f"Warning: {cluster.ranks} ranks are reserved, but nothing seems to start them. Is simulator.mpi missing?")
     return simulator, cluster, local
 
 
@@ -185,12 +187,13 @@ def _workload(stored: Stored, studyfile: StudyFile, simulator: Simulator, cluste
         simulators.mark_runs(runs, stored.id)
     token = f"{stored.id}-{circuit_breaker.halts(stored)}"
     own_tokens = {id: f"{token}-{count}" for id, count in circuit_breaker.retries(stored).items()}
-    return Workload(simulator, stored.id, token, runs, cluster.cores, own_tokens)
+    return Workload(simulator, stored.id, token, runs, cluster.cores, cluster.needs, own_tokens)
 
 
 def _describe(cluster: Cluster) -> str:
     """Only the kind and the sizes: other keys may hold secrets."""
     sizes = [f"{key} {value}" for key in ("workers", "slots", "cores") if (value := getattr(cluster, key, None))]
+    sizes += [f"ranks {cluster.ranks}"] * (cluster.ranks > 1) + [f"gpus {cluster.gpus}"] * (cluster.gpus > 0)
     return ", ".join([cluster.kind, *sizes])
 
 

@@ -60,4 +60,4 @@ def connect(cluster: Cluster, logs: Path, client: "Client | None" = None) -> Ite
     elif getattr(client, "status", None) != "running" or client.asynchronous:
         raise InputError("client", "this is no open, synchronous Dask client", "Pass a distributed.Client(...).")
     else:
-        yield RemotePool(client, cores=cluster.cores, outlives=True)
+        yield RemotePool(client, cores=cluster.width, gpus=cluster.gpus, outlives=True)

@@ -6,6 +6,7 @@ import re
 import shlex
 import shutil
 import signal
+import socket
 import sys
 import threading
 from abc import abstractmethod
@@ -22,9 +23,9 @@ import psutil
 from surrogate_core.base.errors import InputError, one_of, whole
 from surrogate_core.base.options import seconds
 
+from ..system.node import JOB_END, Needs
 from .cluster import Cluster, check_memory, require_extra
 from .pool import Pool
-from .remote import JOB_END
 
 CONNECT_SECONDS = 60
 
@@ -48,6 +49,7 @@ class Batch(Cluster):
     setup: tuple[str, ...] = ()
     python: str | None = None
     interface: str | None = None
+    port: int | tuple[int, int] | None = None
     folder: Path = field(default=Path(), init=False)
 
     @abstractmethod
@@ -55,12 +57,21 @@ class Batch(Cluster):
         """This system's arguments for its dask-jobqueue class, with all output going to the file `log`."""
 
     @abstractmethod
-    def list_command(self, name: str) -> list[str]:
-        """A command that lists the user's jobs, or those called `name`, one to a line and the id first."""
+    def list_command(self, ids: list[str]) -> list[str]:
+        """A command that lists at least these jobs, one to a line and the id first."""
 
+    @abstractmethod
     def has_ended(self, columns: list[str]) -> bool:
         """Whether a line of that list is of a job that will run no more."""
-        return False
+
+    @property
+    def spans(self) -> bool:
+        """Whether a job may span nodes. Launchers would put the ranks of several slots on the same ones."""
+        return self.ranks > 1 and self.slots == 1
+
+    @property
+    def needs(self) -> Needs:
+        return replace(super().needs, spans=self.spans)
 
     def with_workers(self, workers: int) -> Self:
         return replace(self, workers=workers, min_workers=self.min_workers and min(self.min_workers, workers))
@@ -75,6 +86,8 @@ class Batch(Cluster):
         for text in self.directives:
             if not text.startswith("-") or not text.isprintable():
                 raise InputError("cluster.directives", f"{text!r:.60} is no option", 'Write each like "--qos=long".')
+        if self.port is not None and not (self._ports and 0 < self._ports[0] <= self._ports[-1] < 65536):
+            raise InputError("cluster.port", f"{self.port} is no port", "Write it like 8786 or [20000, 20100].")
         checked = replace(self, walltime=_walltime(self.walltime))
         object.__setattr__(checked, "folder", folder.absolute())
         require_extra("dask_jobqueue", "jobqueue", "cluster.kind")
@@ -92,46 +105,88 @@ class Batch(Cluster):
         with batch_pool(self, logs.absolute()) as pool:
             yield pool
 
-    def script(self, scheduler: str, group: str, name: str, keys: Path) -> str:
-        """The script of a job called `group`, whose worker `name` logs to NAME.log where the job is submitted."""
+    def scheduler_options(self) -> list[dict[str, Any]]:
+        """The site's options for the scheduler under this table's, once for each port that may be tried."""
+        options = {key.replace("-", "_"): value for key, value in (self._site("scheduler-options") or {}).items()}
+        if self.interface or not {"host", "interface"} & options.keys():
+            interface = self.interface or self._site("interface")
+            options |= {"host": None if interface else socket.gethostname(), "interface": interface}
+        if (dashboard := str(options.pop("dashboard_address", None) or 0)).lstrip(":").isdigit():
+            dashboard = f"127.0.0.1:{dashboard.lstrip(':')}"
+        options = {"host": None, "dashboard_address": dashboard} | options
+        if self.port is not None and options["host"]:
+            options["host"] = re.sub(r"(?<!:):\d+$", "", options["host"])
+        return [options | {"port": port} for port in self._ports or [options.get("port", 0)]]
+
+    @property
+    def _ports(self) -> range:
+        if self.port is None:
+            return range(0)
+        first, last = self.port if isinstance(self.port, tuple) else (self.port, self.port)
+        return range(first, last + 1)
+
+    def _site(self, key: str) -> Any:
+        """A setting from the site's or the user's jobqueue.yaml."""
         import dask.config
 
+        return dask.config.get(f"jobqueue.{self.kind}.{key}", None)
+
+    def script(self, scheduler: str, group: str, name: str, keys: Path) -> str:
+        """The script of a job called `group`, whose worker `name` logs to NAME.log where the job is submitted.
+
+        However the script ends, it kills the worker, since Dask can hang as it closes, and leaves NAME.ended in `keys`.
+        """
         jobqueue = _import_jobqueue()
 
         def site(key: str) -> list[str]:
-            return list(dask.config.get(f"jobqueue.{self.kind}.{key}", None) or ())
+            return list(self._site(key) or ())
 
         options: dict[str, Any] = {"memory": self.memory or "1GB"} | self.job_options(f"{name}.log")
         options["job_extra_directives"] += [*site("job-extra-directives"), *self.directives]
         options["job_directives_skip"] = [*options.get("job_directives_skip", ()), *site("job-directives-skip")]
+        at_exit = f"kill -9 $surrogate_worker 2>/dev/null || :; touch {shlex.quote(f'{keys}/{name}.ended')} 2>/dev/null"
         prologue = [
+            trap := f"surrogate_worker=; trap {shlex.quote(at_exit)} EXIT",
             f"export {JOB_END}=$(($(date +%s) + {int(self.walltime)}))",
             f"cd {shlex.quote(os.fspath(self.folder))}",
             *site("job-script-prologue"),
             *self.setup,
+            trap,
+            "export DASK_DISTRIBUTED__WORKER__USE_FILE_LOCKING=False",
         ]
         job = getattr(getattr(jobqueue, self.kind), self.job_class)(
             scheduler,
             name=name,
             job_name=group,
             queue=self.queue,
-            cores=self.job_cores,
+            cores=self.cores * self.slots,
             processes=1,
             nanny=False,
             interface=self.interface and shlex.quote(self.interface),
             death_timeout=CONNECT_SECONDS,
-            # Dask can hang when it is terminated as it closes. As the job's own process, it is then killed.
-            python=f"exec {shlex.quote(self.python or sys.executable)} -P",
+            local_directory=self._site("local-directory") or shlex.quote(os.fspath(keys)),
+            python=f"{shlex.quote(self.python or sys.executable)} -P",
             job_script_prologue=prologue,
             worker_extra_args=[*_worker_arguments(keys), *site("worker-extra-args")],
             **options,
         )
-        return str(job.job_script())
+        return f"{job.job_script().rstrip()} &\nsurrogate_worker=$!\nwait $!\n"
 
     @property
     def job_cores(self) -> int:
         """The cores of one job."""
-        return self.cores * self.slots
+        return self.width * self.slots
+
+    @property
+    def job_gpus(self) -> int:
+        """The GPUs of one job."""
+        return self.gpus * self.slots
+
+    def megabytes(self, parts: int) -> int:
+        """One of so many equal parts of a job's memory."""
+        from dask.utils import parse_bytes
+
+        return math.ceil(parse_bytes(self.memory or "0") / parts / 2**20)
 
     @property
     def clock(self) -> str:
@@ -157,7 +212,8 @@ def _import_jobqueue() -> Any:
 def _worker_arguments(keys: Path) -> list[str]:
     cert, key = (shlex.quote(os.fspath(keys / name)) for name in ("cert.pem", "key.pem"))
     tls = ["--protocol", "tls", "--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key]
-    return [*tls, "--memory-limit", "0", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    web = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--preload", f"{__package__}.job_preload"]
+    return [*tls, "--memory-limit", "0", *web]
 
 
 def _walltime(value: float | str) -> float:

@@ -1,10 +1,10 @@
 """Keep the right number of batch jobs, each with one worker, around a scheduler in the driver."""
 
+import errno
 import itertools
 import math
 import os
 import shutil
-import socket
 import time
 import zlib
 from collections.abc import Collection, Iterator
@@ -14,13 +14,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, LocalCluster, Security
+from distributed import Client
 
 from ..system.errors import StudyError
 from ..system.terminal import say
 from .job_queue import BatchSystem, JobQueue
+from .own_scheduler import own_scheduler
 from .pool import KEPT, Pool
-from .quiet import dashboard_options, quiet_dask
+from .quiet import quiet_dask
 from .remote import RemotePool, spare
 
 MOST_FAILURES = 3
@@ -78,6 +79,10 @@ class BatchPool(RemotePool):
         offering = {job.address for job in self.jobs.values() if not job.retiring}
         return {address: count if address in offering else 0 for address, count in slots.items()}
 
+    def neighbours(self, worker: str) -> int:
+        """Keeping jobs apart is left to the batch system."""
+        return self.system.slots - 1
+
     def want(self, evaluations: int, busy: Collection[str]) -> None:
         system, self._busy = self.system, bool(busy)
         self._target = min(system.workers, max(system.min_workers or 0, math.ceil(evaluations / system.slots)))
@@ -100,7 +105,10 @@ class BatchPool(RemotePool):
                 job.address, job.joined = address, now
         for job in [job for job in self.jobs.values() if job.address]:
             if job.address not in self.workers:
-                self._drop(job)
+                if job.offered:  # It may only be cut off. It then saves its results, and ends by itself.
+                    del self.jobs[job.name]
+                else:
+                    self._drop(job)
                 if now - job.joined < IDLE_SECONDS and not job.retiring:
                     self._died(f"The last one lost its worker. {self.queue.log(job.name)}")
             elif job.retiring:
@@ -182,37 +190,34 @@ class BatchPool(RemotePool):
 def batch_pool(system: BatchSystem, logs: Path) -> Iterator[Pool]:
     """A scheduler that compute nodes can reach, and that admits only holders of a key made for this run."""
     with quiet_dask(), ExitStack() as stack:
-        security: Any = Security.temporary()  # type: ignore[no-untyped-call]
         keys = system.folder / f".surrogate-keys-{zlib.crc32(os.fsencode(logs)):08x}"
         shutil.rmtree(keys, ignore_errors=True)  # a killed driver's
         stack.callback(shutil.rmtree, keys, ignore_errors=True)
+        client: Any = _start_scheduler(system, stack)
         try:
             logs.mkdir(parents=True, exist_ok=True)
             keys.mkdir(mode=0o700)
-            (keys / "cert.pem").write_text(security.tls_worker_cert)
-            (keys / "key.pem").write_text(security.tls_worker_key)
+            (keys / "cert.pem").write_text(client.security.tls_worker_cert)
+            (keys / "key.pem").write_text(client.security.tls_worker_key)
         except OSError as error:
-            raise StudyError(f"BatchSystem jobs need a study folder that can be written to: {error}") from error
-        cluster = _start_scheduler(system, security)
-        stack.callback(cluster.close)
-        client = Client(cluster, set_as_default=False)  # type: ignore[no-untyped-call]
-        stack.callback(client.close)
-        queue = JobQueue(system, cluster.scheduler_address, logs, keys)
+            raise StudyError(f"Batch jobs need a study folder that can be written to: {error}") from error
+        scheduler = client.cluster.scheduler
+        address = (scheduler.contact_address or scheduler.address).rpartition("://")[2]
+        queue = JobQueue(system, f"tls://{address}", logs, keys)
         stack.callback(queue.close)
         yield BatchPool(client, system, queue)
 
 
-def _start_scheduler(system: BatchSystem, security: Security) -> Any:
-    try:
-        return LocalCluster(  # type: ignore[no-untyped-call]
-            n_workers=0,
-            host=None if system.interface else socket.gethostname(),
-            interface=system.interface,
-            protocol="tls://",
-            security=security,
-            silence_logs=False,
-            scheduler_kwargs=dashboard_options(),
-        )
-    except RuntimeError as error:
-        remedy = "Set cluster.interface to the network that this machine shares with the compute nodes."
-        raise StudyError(f"The Dask scheduler cannot listen: {error.__cause__ or error}\n{remedy}") from error
+def _start_scheduler(system: BatchSystem, stack: ExitStack) -> Client:
+    """On the first of the allowed ports that is free."""
+    for options in system.scheduler_options():
+        try:
+            return stack.enter_context(own_scheduler(options))
+        except OSError as error:
+            cause = error
+            if error.errno != errno.EADDRINUSE:
+                break
+    remedy = "Set cluster.interface to the network that this machine shares with the compute nodes."
+    if cause.errno in (errno.EADDRINUSE, errno.EACCES):
+        remedy = f"Set cluster.port to another than {options['port']}, or to a range like [20000, 20100]."
+    raise StudyError(f"The Dask scheduler cannot listen: {cause.strerror}\n{remedy}") from cause

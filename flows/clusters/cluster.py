@@ -10,20 +10,37 @@ from typing import ClassVar, Self
 
 from surrogate_core.base.errors import InputError, whole
 
+from ..system.node import Needs
 from .pool import Pool
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cluster(ABC):
-    """A `[cluster]` table: the fields are its keys. `cores` is what one evaluation gets."""
+    """A `[cluster]` table: the fields are its keys. An evaluation gets `ranks` of `cores` each, and `gpus`."""
 
     kind: ClassVar[str]
     cores: int = 1
+    ranks: int = 1
+    gpus: int = 0
+    launcher: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for key in ("cores", "workers", "slots"):
+        for key in ("cores", "ranks", "workers", "slots"):
             if (value := getattr(self, key, None)) is not None:
                 whole(value, f"cluster.{key}", least=1)
+        whole(self.gpus, "cluster.gpus", least=0)
+        if not all(word and word.isprintable() for word in self.launcher) or " " in "".join(self.launcher[:1]):
+            remedy = 'Give the program and each option as a string of its own, like ["srun", "--mpi=pmix"].'
+            raise InputError("cluster.launcher", f"{list(self.launcher)!r:.60} is no command", remedy)
+
+    @property
+    def width(self) -> int:
+        """All the cores of one evaluation."""
+        return self.ranks * self.cores
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(self.ranks, self.gpus, self.launcher)
 
     def with_workers(self, workers: int) -> Self:
         """This table under the `--workers` flag."""

@@ -16,6 +16,9 @@ from .scheduler import Scheduler
 
 ABANDONED_SECONDS = 600
 """The operator deletes a cluster that has had nothing to do for this long, as when its driver was killed."""
+_SHARED_MEMORY: dict[str, Any] = {"/dev/shm": {"emptyDir": {"medium": "Memory"}}}
+"""Ranks talk through this folder, which in a container holds only 64 MB."""
+_GPU_VARIABLES = {"amd.com": "ROCR_VISIBLE_DEVICES", "gpu.intel.com": "ZE_AFFINITY_MASK"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +31,8 @@ class Kubernetes(Cluster):
     workers: int = 1
     slots: int = 1
     memory: str = "2GiB"
+    gpu_resource: str = "nvidia.com/gpu"
+    volumes: dict[str, str | dict[str, Any]] = field(default_factory=dict)
     secrets: tuple[str, ...] = ()
     pod: dict[str, Any] = field(default_factory=dict)
     timeout: float | str = 300.0
@@ -40,6 +45,13 @@ class Kubernetes(Cluster):
             raise InputError("cluster.namespace", f"{self.namespace!r:.60} is no name", "Use a-z, 0-9 and hyphens.")
         if "containers" in self.pod:
             raise InputError("cluster.pod", "the containers are made from the other keys", "Remove containers.")
+        if not re.fullmatch(r"[a-z0-9.-]+/[\w.-]+", self.gpu_resource):
+            raise InputError("cluster.gpu_resource", "this is no device's resource", 'Write it like "amd.com/gpu".')
+        for path, source in self.volumes.items():
+            usable = re.fullmatch(r"[a-z0-9.-]+", source) if isinstance(source, str) else len(source) == 1
+            if not (path.startswith("/") and usable):
+                remedy = 'Give each folder a claim or one source: { "/data" = "meshes", "/tmp" = { emptyDir = {} } }.'
+                raise InputError("cluster.volumes", f"{path!r:.60} = {source!r:.60} is no volume", remedy)
         check_memory(self.memory)
         checked = replace(self, timeout=seconds(self.timeout, "cluster.timeout"))
         require_extra("dask_kubernetes", "kubernetes", "cluster.kind")
@@ -49,7 +61,9 @@ class Kubernetes(Cluster):
     def open(self, logs: Path) -> Iterator[Pool]:
         from .kubernetes_pool import Order, kubernetes_pool
 
-        scheduler = Scheduler(cores=self.cores, slots=self.slots, timeout=self.timeout)
+        scheduler = Scheduler(
+            cores=self.cores, ranks=self.ranks, gpus=self.gpus, slots=self.slots, timeout=self.timeout
+        )
         order = Order(self.resource, self.namespace, scheduler, self.workers * self.slots, ABANDONED_SECONDS)
         with kubernetes_pool(order) as pool:
             yield pool
@@ -59,7 +73,7 @@ class Kubernetes(Cluster):
         from dask.utils import parse_bytes
         from dask_kubernetes.operator import make_cluster_spec
 
-        threads = self.cores * self.slots
+        threads = self.width * self.slots
         resource: dict[str, Any] = make_cluster_spec(
             name,
             image=self.image,
@@ -71,10 +85,23 @@ class Kubernetes(Cluster):
         self._fill(resource["spec"]["scheduler"]["spec"], {"cpu": "1", "memory": "2Gi"})
         self._fill(resource["spec"]["worker"]["spec"], {"cpu": str(threads), "memory": str(parse_bytes(self.memory))})
         resource["spec"]["scheduler"]["spec"]["containers"][0]["args"] = ["dask", "scheduler", "--host", "0.0.0.0"]
-        resource["spec"]["worker"]["spec"]["containers"][0]["envFrom"] = [
-            {"secretRef": {"name": secret}} for secret in self.secrets
-        ]
+        self._equip(resource["spec"]["worker"]["spec"])
         return resource
+
+    def _equip(self, pod: dict[str, Any]) -> None:
+        """Give a worker's pod its secrets, GPUs and volumes."""
+        (container,) = pod["containers"]
+        container["envFrom"] = [{"secretRef": {"name": secret}} for secret in self.secrets]
+        if gpus := self.gpus * self.slots:
+            for amounts in container["resources"].values():
+                amounts[self.gpu_resource] = str(gpus)
+            variable = _GPU_VARIABLES.get(self.gpu_resource.partition("/")[0], "CUDA_VISIBLE_DEVICES")
+            container["env"] = [*container.get("env", ()), {"name": variable, "value": ",".join(map(str, range(gpus)))}]
+        for number, (path, source) in enumerate(((_SHARED_MEMORY if self.ranks > 1 else {}) | self.volumes).items()):
+            name = f"surrogate-{number}"
+            volume = {"persistentVolumeClaim": {"claimName": source}} if isinstance(source, str) else source
+            pod["volumes"] = [*pod.get("volumes", ()), {"name": name, **volume}]
+            container.setdefault("volumeMounts", []).append({"name": name, "mountPath": path})
 
     def _fill(self, pod: dict[str, Any], size: dict[str, str]) -> None:
         container = {key: value for key, value in pod["containers"][0].items() if value is not None}

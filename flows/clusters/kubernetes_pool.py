@@ -15,6 +15,7 @@ from tornado.ioloop import IOLoop
 
 from ..system.errors import StudyError
 from ..system.terminal import say
+from .kubernetes_forwards import Forwards
 from .pool import KEPT, Pool
 from .quiet import quiet_dask
 from .scheduler import Scheduler, SchedulerPool, close_client
@@ -58,9 +59,12 @@ def kubernetes_pool(order: Order) -> Iterator[Pool]:
         runner = LoopRunner(asynchronous=False)
         runner.start()  # type: ignore[no-untyped-call]
         stack.callback(runner.stop)
+        forwards = Forwards()
+        stack.callback(sync, runner.loop, forwards.close)
         kube = sync(runner.loop, _describe, order)
         stack.callback(sync, runner.loop, _delete, kube)
-        sync(runner.loop, _create, kube, float(order.scheduler.timeout))
+        with forwards.in_use():
+            sync(runner.loop, _create, kube, float(order.scheduler.timeout))
         pool = KubernetesPool(order, kube.scheduler_address, kube.dashboard_link)
         stack.callback(lambda: close_client(pool.client))
         yield pool

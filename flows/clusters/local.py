@@ -5,6 +5,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from surrogate_core.base.errors import InputError
+
+from ..system import node
 from .cluster import Cluster
 from .pool import Pool
 
@@ -25,6 +28,10 @@ class Local(Cluster):
 
         from .processes import local_pool
 
-        workers = self.workers or max(1, min(MOST_DEFAULT_WORKERS, CPU_COUNT // self.cores))
-        with local_pool(workers, self.slots, self.cores) as pool:
+        room = len(node.gpus()) // (self.gpus * self.slots) if self.gpus else None
+        workers = self.workers or max(1, min(room or MOST_DEFAULT_WORKERS, CPU_COUNT // self.width))
+        if room is not None and workers > room:
+            problem = f"{workers * self.slots} slots need {self.gpus} each, and this machine has {len(node.gpus())}"
+            raise InputError("cluster.gpus", problem, f"Lower workers or slots. {node.GPU_REMEDY}")
+        with local_pool(workers, self.slots, self.width) as pool:
             yield pool

@@ -1,5 +1,6 @@
 """`kind = "pbs"`."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,13 +19,26 @@ class PBS(Batch):
         return {
             "account": self.account,
             "walltime": self.clock,
-            "resource_spec": None if self.memory else f"select=1:ncpus={self.job_cores}",
+            "resource_spec": self._selection(),
             "job_extra_directives": [f"-o {log}", "-j oe", "-S /bin/bash", "-r n"],
             "job_directives_skip": ["-l select="] if selects else [],
         }
 
-    def list_command(self, name: str) -> list[str]:
-        return ["qstat"]
+    def _selection(self) -> str:
+        """As many equal chunks as there can be, each of which PBS puts on one node."""
+        chunks = math.gcd(self.ranks, self.gpus) if self.spans else 1
+        parts = [f"select={chunks}", f"ncpus={self.job_cores // chunks}"]
+        if self.ranks > 1:
+            parts += [f"mpiprocs={self.ranks * self.slots // chunks}", f"ompthreads={self.cores}"]
+        if self.gpus:
+            parts.append(f"ngpus={self.job_gpus // chunks}")
+        if self.memory:
+            size = self.megabytes(chunks)
+            parts.append(f"mem={size}MB" if size % 1024 else f"mem={size // 1024}GB")
+        return ":".join(parts)
+
+    def list_command(self, ids: list[str]) -> list[str]:
+        return ["qstat", *ids]
 
     def has_ended(self, columns: list[str]) -> bool:
         return columns[-2:-1] in (["C"], ["F"])

@@ -39,6 +39,10 @@ class Pool:
         threads, running = self.ask("ncores"), self.ask("ncores_running")
         return {address: count if address in running else 0 for address, count in threads.items()}
 
+    def neighbours(self, worker: str) -> int:
+        """How many other slots share the CPUs of a slot on this worker."""
+        return max(self.planned - 1, 0)
+
     def want(self, evaluations: int, busy: Collection[str]) -> None:
         """Hear how many evaluations could be running now, and which workers are running one."""
 

@@ -5,20 +5,22 @@ workers in reach of the terminal's Ctrl-C.
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, LocalCluster, Security
+from distributed import Client
 
 from ..system.errors import StudyError
+from .own_scheduler import LOOPBACK, own_scheduler
 from .pool import Pool
-from .quiet import dashboard_options, quiet_dask
+from .quiet import quiet_dask
 
 START_SECONDS = 300.0
 CLOSE_SECONDS = 10.0
@@ -30,23 +32,28 @@ SILENCE = "365 days"
 class WorkerProcess:
     """One worker, in a session of its own. It ends when its standard input closes."""
 
-    def __init__(self, scheduler: str, nthreads: int) -> None:
-        self.scheduler, self.nthreads = scheduler, nthreads
+    def __init__(self, cluster: Any, nthreads: int) -> None:
+        self.cluster, self.nthreads = cluster, nthreads
         self.output = tempfile.TemporaryFile()  # noqa: SIM115
         self.false_starts = 0
         self.launch()
 
     def launch(self) -> None:
-        """Start the process, with the driver's import path."""
-        settings = {"scheduler": self.scheduler, "threads": self.nthreads, "path": list(map(str, sys.path))}
+        """Start the process with the driver's import path. The key goes by pipe, since anyone can read arguments."""
+        scheduler, security = self.cluster.scheduler, self.cluster.security
+        settings = {"scheduler": scheduler.address, "threads": self.nthreads, "scratch": scheduler.local_directory}
+        settings |= {"path": list(map(str, sys.path)), "cert": security.tls_worker_cert, "key": security.tls_worker_key}
         self.joined = False
         self.process = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("worker_main.py")), json.dumps(settings)],
+            [sys.executable, "-P", str(Path(__file__).with_name("worker_main.py"))],
             stdin=subprocess.PIPE,
             stdout=self.output,
             stderr=subprocess.STDOUT,
             start_new_session=True,
         )
+        assert self.process.stdin is not None
+        with suppress(BrokenPipeError):
+            os.write(self.process.stdin.fileno(), f"{json.dumps(settings)}\n".encode())
 
     def revive(self) -> None:
         """Start the process again if it has ended, unless it keeps ending before it reaches the scheduler."""
@@ -108,22 +115,11 @@ class LocalPool(Pool):
 def local_pool(workers: int, slots: int, cores: int) -> Iterator[Pool]:
     """A running cluster with all its workers up."""
     with quiet_dask(), ExitStack() as stack:
-        cluster: Any = LocalCluster(  # type: ignore[no-untyped-call]
-            n_workers=0,
-            processes=True,
-            host="127.0.0.1",
-            protocol="tcp://",
-            silence_logs=False,
-            security=Security(require_encryption=False),  # type: ignore[no-untyped-call]
-            scheduler_kwargs=dashboard_options() | {"worker_ttl": SILENCE},
-        )
-        stack.callback(cluster.close)
+        client = stack.enter_context(own_scheduler({"host": LOOPBACK, "worker_ttl": SILENCE}))
         processes: list[WorkerProcess] = []
         stack.callback(_end, processes)
         for _ in range(workers):
-            processes.append(WorkerProcess(cluster.scheduler_address, slots))
-        client = Client(cluster, set_as_default=False)  # type: ignore[no-untyped-call]
-        stack.callback(client.close)
+            processes.append(WorkerProcess(client.cluster, slots))
         pool = LocalPool(client, processes, cores)
         pool.wait_for_workers()
         yield pool

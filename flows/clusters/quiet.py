@@ -1,9 +1,8 @@
-"""Keep a scheduler that runs inside the driver off the terminal and off the network."""
+"""Keep a scheduler that runs inside the driver off the terminal."""
 
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 LOGGERS = ("distributed", "bokeh", "tornado", "dask_jobqueue")
 
@@ -23,8 +22,3 @@ def quiet_dask() -> Iterator[None]:
         for logger, level in levels.items():
             if level != logging.CRITICAL:
                 logger.setLevel(level)
-
-
-def dashboard_options() -> dict[str, Any]:
-    """Scheduler options for a dashboard on a free loopback port."""
-    return {"dashboard": True, "dashboard_address": "127.0.0.1:0"}

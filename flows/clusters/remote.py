@@ -5,12 +5,14 @@ import math
 import os
 import random
 import time
+from collections import Counter
 from concurrent.futures import Future, wait
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import psutil
 
+from ..system import node
 from ..system.errors import StudyError
 from ..system.terminal import say
 from .pool import ANSWER_SECONDS, Pool
@@ -18,21 +20,21 @@ from .pool import ANSWER_SECONDS, Pool
 if TYPE_CHECKING:
     from distributed import Client
 
-CORES = "surrogate-cores"
-"""The Dask resource by which studies on one scheduler take turns at a worker's cores."""
-JOB_END = "SURROGATE_JOB_END"
+CORES, GPUS = "surrogate-cores", "surrogate-gpus"
+"""The Dask resources by which studies on one scheduler take turns at a worker's cores and GPUs."""
 BRIEF_SECONDS = 0.25
 
 
-async def introduce(dask_worker: Any) -> tuple[str, float, float]:
-    """On a worker: declare its cores, and give its name, the seconds it has left and those it had at first."""
-    await dask_worker.set_resources(**{CORES: dask_worker.state.nthreads})
-    ends = [float(text) for key in (JOB_END, "SLURM_JOB_END_TIME") if (text := os.environ.get(key, "")).isdigit()]
+async def introduce(dask_worker: Any, count_gpus: bool) -> tuple[str, float, float, int]:
+    """On a worker: declare what it has. Gives its name, the seconds it has left and had at first, and its GPUs."""
+    gpus = len(await asyncio.to_thread(node.gpus)) if count_gpus else 0
+    await dask_worker.set_resources(**{CORES: dask_worker.state.nthreads} | ({GPUS: gpus} if gpus else {}))
+    ends = [float(text) for key in (node.JOB_END, "SLURM_JOB_END_TIME") if (text := os.environ.get(key, "")).isdigit()]
     start = psutil.Process().create_time()
     if dask_worker.lifetime:
         ends.append(start + dask_worker.lifetime)
     end = min(filter(None, ends), default=math.inf)
-    return str(dask_worker.name), end - time.time(), end - start
+    return str(dask_worker.name), end - time.time(), end - start, gpus
 
 
 def spare(lifetime: float) -> float:
@@ -47,6 +49,7 @@ class Worker:
     name: str = ""
     end: float = math.inf
     lifetime: float = math.inf
+    gpus: int = 0
     fault: str = ""
 
     def can_finish(self, seconds: float) -> bool:
@@ -55,9 +58,10 @@ class Worker:
 
 
 class RemotePool(Pool):
-    """A worker has a slot for each `cores` of its threads, up to `most_slots`. At most `most_workers` are used.
+    """A worker has a slot for each `cores` of its threads and `gpus` of its GPUs, up to `most_slots`.
 
-    The study stops when for `patience` seconds there are workers, but none that could ever run an evaluation.
+    At most `most_workers` are used. The study stops when for `patience` seconds there are workers, but none that could
+    ever run an evaluation.
     """
 
     def __init__(
@@ -65,6 +69,7 @@ class RemotePool(Pool):
         client: "Client",
         *,
         cores: int = 1,
+        gpus: int = 0,
         planned: int = 0,
         outlives: bool = False,
         most_slots: int | None = None,
@@ -72,11 +77,12 @@ class RemotePool(Pool):
         patience: float = 60.0,
     ) -> None:
         super().__init__(client, cores=cores, planned=planned, outlives=outlives)
-        self.resources = {CORES: cores}
+        self.gpus, self.resources = gpus, {CORES: cores, GPUS: gpus} if gpus else {CORES: cores}
         self.most_slots, self.most_workers, self.patience = most_slots, most_workers, patience
         self.workers: dict[str, Worker] = {}
         self._asked: dict[str, Future[Worker | None]] = {}
         self._chosen: set[str] = set()
+        self._room: Counter[str] = Counter()
         self._last_hope = time.monotonic()
 
     def slots(self, seconds: float) -> dict[str, int]:
@@ -84,10 +90,16 @@ class RemotePool(Pool):
         self._meet(threads)
         self._check_fit(threads, seconds)
         slots = dict.fromkeys(threads, 0)
+        self._room.clear()
         for address, worker in self.workers.items():
+            room = min(threads[address] // self.cores, worker.gpus // self.gpus if self.gpus else threads[address])
+            self._room[_host(address)] += room
             if not worker.fault and worker.can_finish(seconds):
-                slots[address] = min(threads[address] // self.cores, self.most_slots or threads[address])
+                slots[address] = min(room, self.most_slots or room)
         return slots if self.most_workers is None else self._choose(slots, self.most_workers)
+
+    def neighbours(self, worker: str) -> int:
+        return max(self._room[_host(worker)] - 1, 0)
 
     def forget(self) -> None:
         """Drop all that is known of the workers."""
@@ -100,7 +112,7 @@ class RemotePool(Pool):
         self._asked = {address: answer for address, answer in self._asked.items() if address in threads}
         new = threads.keys() - self.workers.keys() - self._asked.keys()
         for address in new:
-            question = _question(client, address)
+            question = _question(client, address, self.gpus > 0)
             self._asked[address] = asyncio.run_coroutine_threadsafe(question, client.loop.asyncio_loop)
         wait([self._asked[address] for address in new], timeout=BRIEF_SECONDS)
         for address in list(self._asked):
@@ -120,7 +132,9 @@ class RemotePool(Pool):
         if worker is None:
             return ""
         if 0 < threads < self.cores:
-            return f"it has {threads} of the {self.cores} threads that cluster.cores asks for. Raise its --nthreads."
+            return f"it has {threads} of the {self.cores} threads that cluster.cores and ranks need. Raise --nthreads."
+        if not worker.fault and worker.gpus < self.gpus:
+            return f"it has {worker.gpus} of the {self.gpus} GPUs that cluster.gpus asks for. {node.GPU_REMEDY}"
         if seconds + spare(worker.lifetime) > worker.lifetime:
             return f"it lives for {worker.lifetime:.0f} s, and an evaluation may take {seconds:.0f} s. Give it longer."
         return worker.fault
@@ -136,13 +150,19 @@ class RemotePool(Pool):
         return {address: count if address in self._chosen else 0 for address, count in slots.items()}
 
 
-async def _question(client: Any, address: str) -> Worker | None:
+def _host(address: str) -> str:
+    return address.rpartition(":")[0]
+
+
+async def _question(client: Any, address: str, count_gpus: bool) -> Worker | None:
     """None if there was no answer, so that it is asked again."""
     try:
-        answers = await asyncio.wait_for(client.run(introduce, workers=[address]), ANSWER_SECONDS)
-        name, left, lifetime = answers[address]
+        answers = await asyncio.wait_for(
+            client.run(introduce, count_gpus=count_gpus, workers=[address]), ANSWER_SECONDS
+        )
+        name, left, lifetime, gpus = answers[address]
     except (OSError, KeyError):
         return None
     except Exception as error:
         return Worker(fault=f"{error!r}. Install the driver's version of surrogate-flows on every worker.")
-    return Worker(name, time.monotonic() + left, lifetime)
+    return Worker(name, time.monotonic() + left, lifetime, gpus)

@@ -114,7 +114,8 @@ class SchedulerPool(RemotePool):
     def __init__(self, cluster: Scheduler) -> None:
         super().__init__(
             cluster.join(),
-            cores=cluster.cores,
+            cores=cluster.width,
+            gpus=cluster.gpus,
             planned=(cluster.workers or 0) * (cluster.slots or 0),
             outlives=True,
             most_slots=cluster.slots,

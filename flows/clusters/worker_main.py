@@ -24,7 +24,6 @@ CONFIG = {
     "distributed.worker.http.routes": [],
     "distributed.diagnostics.nvml": False,
     # The user's settings for other clusters.
-    "distributed.comm.require-encryption": False,
     "distributed.worker.lifetime.duration": None,
 }
 
@@ -48,7 +47,7 @@ def watch(lifeline: int, driver: int, close: Callable[[], object]) -> None:
     leave()
 
 
-async def serve(scheduler: str, threads: int) -> None:
+async def serve(settings: dict[str, Any]) -> None:
     """Work for the scheduler until it or the driver is gone."""
     loop, dismissed = asyncio.get_running_loop(), asyncio.Event()
     lifeline = os.dup(0)
@@ -58,12 +57,15 @@ async def serve(scheduler: str, threads: int) -> None:
     loop.add_signal_handler(signal.SIGTERM, dismissed.set)
 
     import dask.config
-    from distributed import Worker
+    from distributed import Security, Worker
 
     dask.config.set(CONFIG)
+    keys = {"tls_ca_file": settings["cert"], "tls_worker_cert": settings["cert"], "tls_worker_key": settings["key"]}
     worker: Any = Worker(
-        scheduler,
-        nthreads=threads,
+        settings["scheduler"],
+        nthreads=settings["threads"],
+        security=Security(require_encryption=True, **keys),  # type: ignore[no-untyped-call]
+        local_directory=settings["scratch"],
         name=f"local-{os.getpid()}",
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
@@ -71,6 +73,7 @@ async def serve(scheduler: str, threads: int) -> None:
         death_timeout=120,
     )
     await worker
+    worker.services.pop("dashboard").stop()  # Every worker opens a web server, which here has no routes.
     ends = [asyncio.create_task(dismissed.wait()), asyncio.create_task(worker.finished())]
     await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
     with contextlib.suppress(Exception):
@@ -79,6 +82,6 @@ async def serve(scheduler: str, threads: int) -> None:
 
 
 if __name__ == "__main__":
-    settings = json.loads(sys.argv[1])
+    settings = json.loads(sys.stdin.buffer.readline())
     sys.path[:] = settings["path"]
-    asyncio.run(serve(settings["scheduler"], settings["threads"]))
+    asyncio.run(serve(settings))

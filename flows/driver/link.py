@@ -4,17 +4,18 @@ import asyncio
 import concurrent.futures
 import uuid
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from surrogate_core.data.history import Row
 
 from .. import simulators
 from ..clusters import Pool
+from ..simulators.worker.broadcast import everywhere
 from ..system.errors import StudyError
 from .workload import Workload
 
 Answer = concurrent.futures.Future[Any]
-_PATIENCE = 60.0
 
 
 class Link:
@@ -34,11 +35,12 @@ class Link:
 
     def preflight(self, worker: str) -> Answer:
         """What the simulator lacks on that worker, or ""."""
-        return self._submit("preflight", simulators.preflight, [self._handle], worker, None)[0]
+        check = partial(simulators.preflight, needs=self._workload.needs)
+        return self._submit("preflight", check, [self._handle], worker, None)[0]
 
     def send(self, rows: list[Row], worker: str) -> list[Answer]:
         """One Dask task for each row. Its key is new every time, so that Dask merges and remembers nothing."""
-        jobs = [self._workload.job(row, self._handle) for row in rows]
+        jobs = [self._workload.job(row, self._handle, self._pool.neighbours(worker)) for row in rows]
         return self._submit("evaluation", simulators.evaluate, jobs, worker, self._pool.resources)
 
     def cancel(self) -> None:
@@ -56,10 +58,7 @@ class Link:
         return [asyncio.run_coroutine_threadsafe(_result(future), self._client.loop.asyncio_loop) for future in futures]
 
     def _everywhere(self, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
-        async def ask() -> Any:
-            return await self._client.run(_off_the_loop(), function, *arguments, on_error="return")
-
-        answers = self._client.sync(ask, callback_timeout=_PATIENCE)
+        answers = everywhere(self._client, function, *arguments)
         for worker, answer in answers.items():
             if isinstance(answer, ImportError):
                 raise StudyError(f"Worker {worker} lacks a package ({answer}). Install surrogate-flows there too.")
@@ -71,12 +70,3 @@ async def _result(future: Any) -> Any:
         return await future
     finally:
         future.release()
-
-
-def _off_the_loop() -> Callable[..., Any]:
-    """A nested function travels by value, which spares the workers from importing the driver."""
-
-    async def call(function: Callable[..., Any], *arguments: Any) -> Any:
-        return await asyncio.to_thread(function, *arguments)
-
-    return call

@@ -11,6 +11,7 @@ from surrogate_core.data.history import Row
 from .. import simulators
 from ..simulators import Job, Outcome, Simulator
 from ..system.home import home
+from ..system.node import Needs
 
 
 @dataclass(frozen=True)
@@ -22,12 +23,13 @@ class Workload:
     token: str
     runs: Path
     cores: int
+    needs: Needs
     own_tokens: Mapping[int, str] = field(default_factory=dict)
     """By id, the tokens of rows that are tried again, whose earlier receipts no longer count."""
 
-    def job(self, row: Row, handle: str = "") -> Job:
+    def job(self, row: Row, handle: str = "", neighbours: int = 0) -> Job:
         token = self.own_tokens.get(row.id, self.token)
-        return Job(handle, self.study_id, token, row.id, row.x, str(self.runs), self.cores)
+        return Job(handle, self.study_id, token, row.id, row.x, str(self.runs), self.cores, self.needs, neighbours)
 
     def saved(self, row: Row) -> Outcome | None:
         """The row's result, if one has been saved where the driver can read it."""

@@ -10,6 +10,7 @@ import numpy as np
 from surrogate_core.base.errors import InputError, one_of, table, whole
 
 from ..system.encodings import decode
+from ..system.node import ONE_PROCESS
 from . import bundle
 from .kinds.command import Command
 from .kinds.dakota import Aprepro, Dakota
@@ -40,7 +41,7 @@ def load_simulator(entry: Mapping[str, Any] | Callable[..., Any], problem: "Prob
     entry = table({"python": entry} if callable(entry) else entry, "simulator", keys)
     folder, name = Path(os.path.abspath(folder)), _kind(entry)
     _check_relevance(entry, name, problem)
-    sample = template_names(plain(problem.space.decode(np.full(problem.space.dimension, 0.5))), 0, 1)
+    sample = template_names(plain(problem.space.decode(np.full(problem.space.dimension, 0.5))), 0, 1, ONE_PROCESS, 0)
     files = _collect(entry, "files", folder)
     templates = {name: _template(name, file, sample) for name, file in _collect(entry, "templates", folder).items()}
     files = {name: file for name, file in files.items() if name not in templates}

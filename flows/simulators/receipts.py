@@ -16,9 +16,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from ..system.node import ONE_PROCESS, Needs
+
 MARKER = "study"
 RECEIPT = "receipt.json"
-LOCK = ".lock"
+LOCK, LEASE = ".lock", ".lease"
 KEEP = ("all", "logs", "failed")
 _SAVED = ("status", "outputs", "message", "started", "seconds", "worker")
 
@@ -34,6 +36,9 @@ class Job:
     x: dict[str, Any]
     runs: str
     cores: int = 1
+    needs: Needs = ONE_PROCESS
+    neighbours: int = 0
+    """How many other slots share the worker's CPUs."""
 
 
 @dataclass(frozen=True)

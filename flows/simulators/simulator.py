@@ -2,16 +2,19 @@
 
 import hashlib
 import os
+import pickle
+import re
 import signal
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from surrogate_core.base.errors import InputError
 
+from ..system.node import Needs
 from .bundle import File, Files
 from .templates import Template
 from .worker.forkserver.wire import Message
@@ -29,6 +32,16 @@ class Lost(Exception):
 
 
 @dataclass(frozen=True)
+class Allotment:
+    """What an evaluation has to itself on its node. Without `cpus`, it may use all of its worker's."""
+
+    slot: int = 0
+    cpus: list[int] = field(default_factory=list)
+    gpus: dict[str, str] = field(default_factory=dict)
+    """The variables that show it only its own."""
+
+
+@dataclass(frozen=True)
 class Attempt:
     """One launch of the simulator. Its logs lie beside its folder, out of the simulator's way."""
 
@@ -37,6 +50,15 @@ class Attempt:
     x: Mapping[str, Any]
     cores: int
     folder: Path
+    needs: Needs
+    allotment: Allotment
+
+    @property
+    def environment(self) -> dict[str, str]:
+        """The variables that tell the simulator where it stands."""
+        numbers = {"ID": self.id, "SLOT": self.allotment.slot, "RANKS": self.needs.ranks, "GPUS": self.needs.gpus}
+        own = {f"SURROGATE_{name}": str(number) for name, number in numbers.items()}
+        return {"PWD": str(self.folder), **own, **self.allotment.gpus}
 
     @property
     def log(self) -> Path:
@@ -50,14 +72,15 @@ class Attempt:
     def fill(self, template: Template, what: str) -> str:
         """The template's text for this design."""
         try:
-            return template.render(template_names(self.x, self.id, self.cores))
+            return template.render(template_names(self.x, self.id, self.cores, self.needs, self.allotment.slot))
         except Exception as error:
             raise Failed(f"cannot fill in {what}: {error}") from None
 
 
-def template_names(x: Mapping[str, Any], id: int, cores: int) -> dict[str, Any]:
+def template_names(x: Mapping[str, Any], id: int, cores: int, needs: Needs, slot: int) -> dict[str, Any]:
     """What templates may use."""
-    return {**x, "eval_id": id, "eval_cores": cores, "eval_inputs": dict(x)}
+    sizes = {"eval_cores": cores, "eval_ranks": needs.ranks, "eval_gpus": needs.gpus}
+    return {**x, "eval_id": id, "eval_slot": slot, **sizes, "eval_inputs": dict(x)}
 
 
 @dataclass(frozen=True)
@@ -82,7 +105,7 @@ class Kind(Protocol):
     def install(self, home: Path) -> Message | None:
         """Put a Python function's code in the fork server's folder, and say how to load it."""
 
-    def check(self) -> None:
+    def check(self, needs: Needs) -> None:
         """Raise an InputError if this machine lacks a program."""
 
     def prepare(self, attempt: Attempt) -> Message:
@@ -110,6 +133,12 @@ class Simulator:
         templates = sorted((name, template.text) for name, template in self.templates.items())
         files = sorted((name, file.digest) for name, file in self.files.items())
         return hashlib.sha256(ascii((self.kind.identity(), templates, files)).encode()).hexdigest()[:16]
+
+    @property
+    def starts_ranks(self) -> bool:
+        """Whether `mpi` is set, or else the code, a template or a file speaks of a launcher or of the ranks."""
+        words = rb"mpirun|mpiexec|srun|aprun|runParallel|SURROGATE_RANKS|eval_ranks"
+        return "'mpi'" in ascii(self.kind.identity()) or re.search(words, pickle.dumps(self)) is not None
 
 
 def describe_exit(code: int) -> str:

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from surrogate_core.base.errors import InputError
 
+from ...system.node import Needs
 from ..simulator import Attempt, Failed, Setting, describe_exit
 from ..worker.forkserver.wire import Message
 from .patterns import Pattern, read_number, read_text
@@ -20,7 +21,7 @@ INPUTS, OUTPUTS = "inputs.json", "outputs.json"
 class Command:
     """It succeeds if it exits with status 0 and every output is found."""
 
-    KEYS = ("command", "stdin")
+    KEYS = ("command", "stdin", "mpi")
 
     program: Program
     patterns: tuple[Pattern, ...]
@@ -44,8 +45,8 @@ class Command:
     def install(self, home: Path) -> None:
         """There is no Python function to load."""
 
-    def check(self) -> None:
-        self.program.check()
+    def check(self, needs: Needs) -> None:
+        self.program.check(needs)
 
     def prepare(self, attempt: Attempt) -> Message:
         if not (path := attempt.folder / INPUTS).exists():

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 from surrogate_core.spec.variables import Choice, Fixed, Integer, Ordered, Variable
 
+from ...system.node import Needs
 from ..simulator import Attempt, Failed, Setting, describe_exit, search_path
 from ..worker.forkserver.wire import Message
 from .patterns import read_number, read_text
@@ -27,7 +28,7 @@ PARAMETERS, RESULTS = "params.in", "results.out"
 class Dakota:
     """The driver reads a parameters file and writes a results file, whose names are its last two arguments."""
 
-    KEYS = ("command", "stdin", "interface")
+    KEYS = ("command", "stdin", "interface", "mpi")
     HEADINGS: ClassVar[tuple[str, ...]] = (
         "variables",
         "functions",
@@ -57,8 +58,8 @@ class Dakota:
     def install(self, home: Path) -> None:
         """There is no Python function to load."""
 
-    def check(self) -> None:
-        self.program.check()
+    def check(self, needs: Needs) -> None:
+        self.program.check(needs)
 
     def prepare(self, attempt: Attempt) -> Message:
         variables, functions, derivatives, components, id, metadata = self.HEADINGS

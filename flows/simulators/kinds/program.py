@@ -9,11 +9,12 @@ from typing import Self
 
 from surrogate_core.base.errors import InputError, suggest
 
+from ...system.node import Needs
 from .. import bundle
 from ..simulator import Attempt, Setting, search_path, texts
 from ..templates import Template
 from ..worker.forkserver.wire import Message
-from . import modules
+from . import modules, mpi
 
 PLACE = "simulator.command"
 SCRIPTS = (".py", ".sh", ".bash", ".csh", ".pl", ".rb", ".jl", ".r", ".m", ".tcl", ".js", ".lua", ".awk", ".jar")
@@ -29,6 +30,7 @@ class Program:
     stdin: str | None
     first_line: bytes | None
     """Of a program that travels with the study; None for one that is installed."""
+    mpi: bool = False
 
     @classmethod
     def load(cls, setting: Setting) -> Self:
@@ -39,13 +41,15 @@ class Program:
         for word in words:
             if word.lower().endswith(SCRIPTS) and _beside(word, setting):
                 _bundle_script(setting.folder / word, setting)
-        return cls(tuple(map(Template, words)), _stdin(setting), first_line)
+        return cls(tuple(map(Template, words)), _stdin(setting), first_line, _is_mpi(setting, words))
 
     def identity(self) -> object:
-        return [word.text for word in self.words], self.stdin
+        return [word.text for word in self.words], self.stdin, *(["mpi"] if self.mpi else [])
 
-    def check(self) -> None:
-        """Raise an InputError if the program, or the interpreter of a script, is not on this machine."""
+    def check(self, needs: Needs) -> None:
+        """Raise an InputError if the program, its launcher or the interpreter of a script is not on this machine."""
+        if self.mpi:
+            mpi.find_launcher(needs)
         name = self.words[0].text
         if self.first_line is not None and self.first_line.startswith(b"#!"):
             if self.first_line.endswith(b"\r"):
@@ -65,7 +69,19 @@ class Program:
         command = [*(attempt.fill(word, "the command") for word in self.words), *more]
         if self.first_line is not None and not self.first_line.startswith((b"#!", *_BINARIES)):
             command.insert(0, "/bin/sh")
-        return {"command": command, "stdin": self.stdin and str(attempt.folder / self.stdin), "errors": None}
+        if self.mpi:
+            command[:0] = mpi.launch_command(attempt.needs, attempt.cores)
+        stdin = self.stdin and str(attempt.folder / self.stdin)
+        return {"command": command, "stdin": stdin, "errors": None, "mpi": self.mpi}
+
+
+def _is_mpi(setting: Setting, words: list[str]) -> bool:
+    if not isinstance(given := setting.entry.get("mpi", False), bool):
+        raise InputError("simulator.mpi", f"got {given!r:.60}", "Write true or false. The number is cluster.ranks.")
+    if given and os.path.basename(words[0]) in ("mpirun", "mpiexec", "srun"):
+        remedy = "Give only the program and its arguments. A launcher's own options go in cluster.launcher."
+        raise InputError(PLACE, f"with mpi = true, each rank would start {words[0]} again", remedy)
+    return given
 
 
 def _words(command: object) -> list[str]:

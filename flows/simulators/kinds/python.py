@@ -7,6 +7,7 @@ from typing import Self
 
 from surrogate_core.base.errors import InputError
 
+from ...system.node import Needs
 from .. import bundle
 from ..bundle import File, Files
 from ..simulator import Attempt, Failed, Setting, describe_exit
@@ -58,7 +59,7 @@ class PythonFunction:
         bundle.unpack(self.code, home)
         return self.source
 
-    def check(self) -> None:
+    def check(self, needs: Needs) -> None:
         """The fork server finds out what is missing, by importing."""
 
     def prepare(self, attempt: Attempt) -> Message:

@@ -1,35 +1,32 @@
 """One evaluation on a worker: at most one launch per attempt, and a receipt as soon as there is an outcome."""
 
 import errno
-import fcntl
 import math
 import os
 import socket
 import sys
 import tempfile
-import threading
 import time
-import weakref
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from surrogate_core.base.errors import InputError
 from surrogate_core.spec.outputs import read_outputs
 
 from .. import bundle, logs, receipts
+from ..kinds import mpi
 from ..receipts import Job, Outcome
-from ..simulator import Attempt, Failed, Lost, Simulator
+from ..simulator import Allotment, Attempt, Failed, Lost, Simulator
 from . import unclaimed
+from .allotment import allot
 from .launcher import Stop
 from .registry import Station, occupy
+from .turns import turn
 
 LOG_BYTES = 1 << 20
 _DISK_FULL = (os.strerror(errno.ENOSPC), os.strerror(errno.EDQUOT))
-
-_turns: weakref.WeakValueDictionary[Path, threading.Semaphore] = weakref.WeakValueDictionary()
-_turns_lock = threading.Lock()
 
 
 def evaluate(job: Job) -> Outcome:
@@ -47,7 +44,7 @@ def evaluate(job: Job) -> Outcome:
                 return replace(outcome, log=_last_log(receipts.run_folder(runs, job.id)))
             receipts.forget(runs, job.id, station.simulator.keep)
             return outcome
-    except (Lost, OSError) as error:
+    except (Lost, OSError, InputError) as error:
         return Outcome(job.id, "lost", {}, str(error), started, time.time() - started, _worker_name())
 
 
@@ -56,17 +53,20 @@ def _once(job: Job, runs: Path, station: Station, stop: Stop) -> Outcome:
     folder.mkdir(parents=True, exist_ok=True)
     simulator = station.simulator
     patience = (simulator.retries + 1) * ((simulator.timeout or math.inf) + 60.0)
-    with _turn(folder, stop, patience):
+    with turn(folder, stop, patience):
         if outcome := receipts.saved(runs, job.token, job.id, job.x) or unclaimed.unsaved(job):
             return outcome
-        started, clock = time.time(), time.monotonic()
-        for _ in range(simulator.retries + 1):
-            stop.check()
-            outputs, message = _try(_fresh_attempt(job, folder), station, stop)
-            if not message:
-                break
+        with allot(job, stop) as allotment:
+            started, clock = time.time(), time.monotonic()
+            for _ in range(simulator.retries + 1):
+                stop.check()
+                outputs, message = _try(_fresh_attempt(job, folder, allotment), station, stop)
+                if not message:
+                    break
         seconds = time.monotonic() - clock
         outcome = Outcome(job.id, "failed" if message else "done", outputs, message, started, seconds, _worker_name())
+        if earlier := receipts.saved(runs, job.token, job.id, job.x):  # from a worker that took this one for dead
+            return earlier
         if not receipts.save(runs, job, outcome):
             unclaimed.keep(job, outcome)
         elif runs != Path(job.runs):
@@ -74,39 +74,13 @@ def _once(job: Job, runs: Path, station: Station, stop: Stop) -> Outcome:
         return outcome
 
 
-@contextmanager
-def _turn(folder: Path, stop: Stop, patience: float) -> Iterator[None]:
-    """Wait while another thread or process has the same evaluation, but not for ever for one that is frozen."""
-    with _turns_lock:
-        turn = _turns.setdefault(folder, threading.Semaphore())
-    while not turn.acquire(timeout=0.1):
-        stop.check()
-    try:
-        with (folder / receipts.LOCK).open("ab", buffering=0) as lock:
-            deadline = time.monotonic() + patience
-            while _held_elsewhere(lock.fileno()) and time.monotonic() < deadline:
-                stop.requested.wait(0.1)
-                stop.check()
-            yield
-    finally:
-        turn.release()
-
-
-def _held_elsewhere(descriptor: int) -> bool:
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)  # Any other error is from a file system without locks.
-    return False
-
-
-def _fresh_attempt(job: Job, folder: Path) -> Attempt:
+def _fresh_attempt(job: Job, folder: Path, allotment: Allotment) -> Attempt:
     number = _last_attempt(folder)
     while True:
         number += 1
         with suppress(FileExistsError):
             (path := folder.absolute() / f"attempt-{number}").mkdir()
-            return Attempt(job.id, number, receipts.plain(job.x), job.cores, path)
+            return Attempt(job.id, number, receipts.plain(job.x), job.cores, path, job.needs, allotment)
 
 
 def _last_attempt(folder: Path) -> int:
@@ -136,8 +110,16 @@ def _launch(attempt: Attempt, station: Station, stop: Stop) -> object:
     _furnish(attempt, simulator)
     request: dict[str, Any] = {"folder": str(attempt.folder), "log": str(attempt.log), "timeout": simulator.timeout}
     request |= (own := simulator.kind.prepare(attempt))
-    request["environment"] = {"PWD": str(attempt.folder), "SURROGATE_ID": str(attempt.id), **own.get("environment", {})}
-    reply = station.launcher(attempt.cores).run(request, stop)
+    request |= {"environment": attempt.environment | own.get("environment", {}), "cpus": attempt.allotment.cpus}
+    if attempt.needs.ranks > 1 or own.get("mpi"):
+        request["environment"] |= mpi.environment(attempt.needs)
+        request["grace"] = mpi.GRACE_SECONDS
+    reply: dict[str, Any] = {}
+    try:
+        reply = station.launcher(attempt.cores).run(request, stop)
+    finally:
+        if attempt.needs.spans and reply.get("code") != 0:
+            mpi.end_steps()
     with suppress(OSError):
         if not attempt.errors.stat().st_size:
             attempt.errors.unlink()

@@ -4,13 +4,15 @@ import contextlib
 import hashlib
 import pickle
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from distributed import Client, Status, WorkerPlugin
 
 from ...system.errors import StudyError
 from ..simulator import Simulator
-from . import registry, unclaimed
+from . import cut_off, registry, unclaimed
+from .broadcast import briefly, everywhere
 
 
 @dataclass(eq=False)
@@ -24,6 +26,7 @@ class SimulatorPlugin(WorkerPlugin):
 
     def setup(self, worker: Any) -> None:
         registry.install(self.handle, self.simulator, self.study_id, worker.id)
+        cut_off.outlast(worker)
 
     def teardown(self, worker: Any) -> None:
         if worker.status in (Status.closing, Status.closed) and not registry.held_by_others(self.handle, worker.id):
@@ -37,11 +40,11 @@ def attach(client: Client, simulator: Simulator, study_id: str) -> str:
     content = (simulator.fingerprint, simulator.kind, simulator.outputs, simulator.timeout, simulator.retries)
     handle = f"simulator-{study_id}-{hashlib.sha256(pickle.dumps(content)).hexdigest()[:12]}"
     try:
-        client.register_plugin(SimulatorPlugin(handle, simulator, study_id), name=handle)
+        briefly(client, partial(client.register_plugin, SimulatorPlugin(handle, simulator, study_id), name=handle))
     except ImportError as error:
         remedy = "Install the same version of surrogate-flows on the workers as here."
         raise StudyError(f"A worker cannot take the simulator: {error}. {remedy}") from None
-    client.run(registry.resume, study_id, on_error="ignore")
+    everywhere(client, registry.resume, study_id)
     return handle
 
 
@@ -49,9 +52,9 @@ def detach(client: Client, handle: str) -> None:
     """Take the simulator and its private runs off the workers, with any version that a killed driver left there."""
     prefix = handle.rpartition("-")[0]
     with contextlib.suppress(Exception):  # The cluster may be gone, and the simulator with it.
-        found = client.run(registry.handles, on_error="ignore")
-        earlier = {name for names in found.values() for name in names if name.rpartition("-")[0] == prefix}
+        found = [names for names in everywhere(client, registry.handles).values() if isinstance(names, list)]
+        earlier = {name for names in found for name in names if name.rpartition("-")[0] == prefix}
         for name in {handle, *earlier}:
             with contextlib.suppress(ValueError):
-                client.unregister_worker_plugin(name)  # type: ignore[no-untyped-call]
-        client.run(unclaimed.release, prefix.removeprefix("simulator-"), on_error="ignore")
+                briefly(client, partial(client.unregister_worker_plugin, name))
+        everywhere(client, unclaimed.release, prefix.removeprefix("simulator-"))

@@ -8,7 +8,9 @@ from contextlib import contextmanager
 
 from surrogate_core.base.errors import InputError
 
+from ...system.node import GPU_REMEDY, ONE_PROCESS, Needs
 from ..simulator import Lost, Simulator
+from .allotment import lack_of_gpus
 from .launcher import Launcher, Stop
 
 CANCEL_SECONDS = 30.0
@@ -35,9 +37,11 @@ class Station:
                 launcher = self._launchers[cores] = Launcher(self.simulator, cores)
             return launcher
 
-    def check(self) -> None:
+    def check(self, needs: Needs) -> None:
         """Raise an InputError if the simulator cannot start on this machine."""
-        self.simulator.kind.check()
+        self.simulator.kind.check(needs)
+        if lack := lack_of_gpus(needs):
+            raise InputError("cluster.gpus", lack, GPU_REMEDY)
         try:
             self.launcher(1).check()
         except Lost as error:
@@ -130,21 +134,21 @@ def resume(study_id: str) -> None:
                 station.cancelled = False
 
 
-def preflight(handle: str) -> str:
+def preflight(handle: str, needs: Needs = ONE_PROCESS) -> str:
     """What this worker lacks to run the simulator; "" if nothing."""
     try:
         with occupy(handle) as (station, _):
-            station.check()
+            station.check(needs)
     except (InputError, Lost, OSError) as error:
         return str(error)
     return ""
 
 
-def probe(simulator: Simulator) -> None:
+def probe(simulator: Simulator, needs: Needs = ONE_PROCESS) -> None:
     """Raise an InputError if this machine lacks the program, module or function, or the module does not import."""
     station = Station(simulator, "")
     try:
-        station.check()
+        station.check(needs)
     finally:
         station.close()
 

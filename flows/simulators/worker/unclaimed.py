@@ -37,6 +37,12 @@ def holding(study_id: str, token: str, own_tokens: Mapping[int, str] | None = No
         return kept | {job.id: True for job in held.running if job.token == own.get(job.id, token)}
 
 
+def running_jobs() -> list[Job]:
+    """What this worker is running, for any study."""
+    with _lock:
+        return [job for held in _studies.values() for job in held.running]
+
+
 @contextmanager
 def running(job: Job) -> Iterator[None]:
     with _lock:

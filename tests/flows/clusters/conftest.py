@@ -1,4 +1,4 @@
-"""Real Dask processes and a real one-node Slurm, all on loopback."""
+"""Real Dask processes and a real Slurm of two nodes, all on loopback."""
 
 import contextlib
 import getpass
@@ -110,12 +110,12 @@ SlurmctldHost={host}(127.0.0.1)
 SlurmUser={user}
 SlurmdUser={user}
 SlurmctldPort={ports[0]}
-SlurmdPort={ports[1]}
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 AuthInfo=socket={folder}/munge.socket
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 SelectType=select/cons_tres
+GresTypes=gpu
 SelectTypeParameters=CR_CPU
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 SlurmdParameters=config_overrides
@@ -124,11 +124,14 @@ MailProg=/bin/true
 KillWait=2
 ReturnToService=2
 StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool
+SlurmdSpoolDir={folder}/spool-%n
+TmpFS={folder}/spool-%n
 SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
-NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=4000
-PartitionName=main Nodes=ALL Default=YES State=UP
+SlurmdPidFile={folder}/slurmd-%n.pid
+NodeName=one NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[1]} CPUs=4 RealMemory=4000 Gres=gpu:2
+NodeName=two NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[2]} CPUs=2 RealMemory=4000
+PartitionName=main Nodes=one Default=YES State=UP
+PartitionName=both Nodes=ALL State=UP
 """
 
 
@@ -147,8 +150,10 @@ def _slurm_node(need, until):
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm")))
         folder.chmod(0o755)
-        host, ports = socket.gethostname().partition(".")[0], (_free_port(), _free_port())
-        (folder / "spool").mkdir()
+        host, ports = socket.gethostname().partition(".")[0], [_free_port() for _ in range(3)]
+        (folder / "gres.conf").write_text(
+            "NodeName=one Name=gpu File=/dev/null\nNodeName=one Name=gpu File=/dev/zero\n"
+        )
         (folder / "slurm.conf").write_text(
             SLURM_CONF.format(host=host, user=getpass.getuser(), ports=ports, folder=folder)
         )
@@ -163,14 +168,19 @@ def _slurm_node(need, until):
         start(munged, "--foreground", "--force", f"--socket={folder}/munge.socket", *files)
         until((folder / "munge.socket").exists)
         start(slurmctld, "-D")
-        start(slurmd, "-D")
-        until(lambda: _output("sinfo", "--noheader", "--format=%T").strip() == "idle")
+        for node in ("one", "two"):
+            (folder / f"spool-{node}").mkdir()
+            start(slurmd, "-D", "-N", node)
+        until(lambda: set(_output("sinfo", "--noheader", "--format=%T").split()) == {"idle"})
         yield
 
 
 @pytest.fixture
 def slurm(_slurm_node, until):
-    """A node of four cores. `slurm()` lists the states of its jobs, and none may outlast the test."""
+    """Node `one` has four cores and two make-believe GPUs, and the partition `both` adds `two`, with two cores.
+
+    `slurm()` lists the states of the jobs, and none may outlast the test.
+    """
 
     def states():
         return sorted(_output("squeue", "--noheader", "--format=%T").split())
@@ -179,4 +189,4 @@ def slurm(_slurm_node, until):
     try:
         until(lambda: not states() and not _job_processes(), 60)
     finally:
-        _output("scancel", "--partition=main")
+        _output("scancel", f"--user={getpass.getuser()}")

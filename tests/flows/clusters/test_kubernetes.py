@@ -1,14 +1,20 @@
 """The real dask-kubernetes client against a stand-in for the API server, which hands out a real scheduler."""
 
 import json
+import select
+import socket
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib.resources import files
 from pathlib import Path
-from urllib.parse import urlsplit
+from urllib.parse import parse_qs, urlsplit
 
+import dask.config
+import dask_kubernetes.operator  # noqa: F401  (its first import declares its settings)
+import httpx
 import jsonschema
 import pytest
+import wsproto
 import yaml
 from kubernetes_validate import validate
 
@@ -26,6 +32,8 @@ class Api(BaseHTTPRequestHandler):
         server, parts = self.server, urlsplit(self.path).path.strip("/").split("/")
         if "namespaces" not in parts:
             return self.send(200, {"major": "1", "minor": "33", "gitVersion": "v1.33.0", **self.discovery(parts)})
+        if parts[-1] == "portforward":
+            return self.forward(int(parse_qs(urlsplit(self.path).query)["ports"][0]))
         namespace, kind, *name = parts[parts.index("namespaces") + 1 :]
         verb = {"GET": "get" if name else "list", "POST": "create", "DELETE": "delete"}[self.command]
         server.calls.add((kind, verb))
@@ -41,6 +49,27 @@ class Api(BaseHTTPRequestHandler):
 
     do_GET = do_POST = do_DELETE = respond
 
+    def forward(self, port):
+        """Each message starts with its channel, and each channel's first one holds the port."""
+        web = wsproto.WSConnection(wsproto.ConnectionType.SERVER)
+        web.initiate_upgrade_connection([(k.encode(), v.encode()) for k, v in self.headers.items()], self.path)
+        list(web.events())
+        self.wfile.write(web.send(wsproto.events.AcceptConnection()))
+        self.wfile.write(web.send(wsproto.events.BytesMessage(b"\0" + port.to_bytes(2, "little"))))
+        with socket.create_connection(("127.0.0.1", port)) as pod:
+            message = b""
+            while data := (source := select.select([pod, self.connection], [], [])[0][0]).recv(1 << 15):
+                if source is pod:
+                    self.wfile.write(web.send(wsproto.events.BytesMessage(b"\0" + data)))
+                    continue
+                web.receive_data(data)
+                for event in web.events():
+                    if not isinstance(event, wsproto.events.BytesMessage):
+                        self.wfile.write(web.send(event.response()))
+                    elif (message := message + event.data) and event.message_finished:
+                        pod.sendall(message[1:])
+                        message = b""
+
     def discovery(self, parts):
         kinds = ["Pod", "Service"] if parts == ["api", "v1"] else []
         names = [{"name": f"{k.lower()}s", "singularName": k.lower(), "kind": k, "namespaced": True} for k in kinds]
@@ -50,12 +79,12 @@ class Api(BaseHTTPRequestHandler):
         created, port = self.server.created, self.server.port
         metadata = {"name": f"{created['metadata']['name']}-scheduler", "namespace": "studies"}
         ready = [{"type": kind, "status": "True"} for kind in ("Ready", "ContainersReady")]
-        ports = [{"name": name, "port": port} for name in ("tcp-comm", "http-dashboard")]
+        ports = [{"name": "tcp-comm", "port": port}, {"name": "http-dashboard", "port": self.server.dashboard or port}]
         scheduler = {
             "pods": {"metadata": metadata, "status": {"phase": "Running", "conditions": ready}},
             "services": {
                 "metadata": metadata,
-                "spec": {"type": "LoadBalancer", "ports": ports, "selector": {"app": "scheduler"}},
+                "spec": {"type": self.server.service, "ports": ports, "selector": {"app": "scheduler"}},
                 "status": {"loadBalancer": {"ingress": [{"ip": "127.0.0.1"}]}},
             },
         }
@@ -76,6 +105,7 @@ class Api(BaseHTTPRequestHandler):
 def api(tmp_path, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Api) as server:
         server.calls, server.exists, server.port = set(), False, None
+        server.service, server.dashboard = "LoadBalancer", None
         config = {
             "current-context": "test",
             "contexts": [{"name": "test", "context": {"cluster": "test", "user": "test", "namespace": "studies"}}],
@@ -109,6 +139,44 @@ def test_the_resource_fits_the_operators_schema_and_its_pods_are_valid():
     assert worker["resources"]["limits"] == {"cpu": "4", "memory": str(2**30)}
     assert worker["envFrom"] == [{"secretRef": {"name": "licence"}}]
     assert main.make_context("worker", worker["args"][2:]).params["nthreads"] == 4
+
+
+def test_workers_get_their_gpus_and_volumes_and_the_scheduler_gets_none():
+    volumes = {"/meshes": "meshes", "/scratch": {"emptyDir": {}}}
+    table = TABLE | {"ranks": 2, "gpus": 2, "volumes": volumes, "pod": {"volumes": [{"name": "own", "emptyDir": {}}]}}
+    specs = parse_cluster(table, Path()).resource("study")["spec"]
+    pod = specs["worker"]["spec"]
+    validate({"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "worker"}, "spec": pod}, "1.33", strict=True)
+    (worker,), sources = pod["containers"], {volume.pop("name"): volume for volume in pod["volumes"][1:]}
+    assert worker["resources"]["limits"] == {"cpu": "8", "memory": str(2**30), "nvidia.com/gpu": "4"}
+    assert {"name": "CUDA_VISIBLE_DEVICES", "value": "0,1,2,3"} in worker["env"]
+    assert {mount["mountPath"]: sources[mount["name"]] for mount in worker["volumeMounts"]} == {
+        "/dev/shm": {"emptyDir": {"medium": "Memory"}},
+        "/meshes": {"persistentVolumeClaim": {"claimName": "meshes"}},
+        "/scratch": {"emptyDir": {}},
+    }
+    assert not [word for word in ("gpu", "CUDA", "meshes") if word in json.dumps(specs["scheduler"])]
+    amd = parse_cluster(table | {"gpu_resource": "amd.com/gpu"}, Path()).resource("study")["spec"]["worker"]
+    assert amd["spec"]["containers"][0]["resources"]["limits"]["amd.com/gpu"] == "4"
+
+
+def test_forwarded_ports_admit_only_the_owner_and_close_with_the_cluster(api, plain_dask, stranger, until, tmp_path):
+    plain_dask.scheduler()
+    plain_dask.worker(threads=4)
+    identity = json.loads(plain_dask.file.read_text())
+    api.service, api.dashboard = "ClusterIP", identity["services"]["dashboard"]
+    api.port = int(plain_dask.address.rpartition(":")[2])
+    outside = dask.config.set({"kubernetes.port-forward-cluster-ip": True})
+    with outside, connect(parse_cluster(TABLE | {"timeout": 60}, tmp_path), tmp_path) as pool:
+        ports = [urlsplit(address).port for address in (pool.cluster.address, pool.dashboard)]
+        assert not {api.port, api.dashboard} & set(ports)
+        assert until(lambda: sum(pool.slots(1).values())) == 2
+        assert httpx.get(f"http://127.0.0.1:{ports[1]}/health", timeout=60).text == "ok"
+        for port in ports:
+            assert "403" in stranger(f"print(socket.create_connection(('127.0.0.1', {port})).recv(99))").stdout
+    for port in ports:
+        with pytest.raises(ConnectionRefusedError):
+            socket.create_connection(("127.0.0.1", port))
 
 
 def test_a_cluster_is_created_used_and_deleted_within_the_rights_of_the_manifests(api, plain_dask, until, tmp_path):

@@ -92,3 +92,16 @@ def test_a_lost_scheduler_is_noticed_and_its_successor_is_found_by_the_file(plai
         with join({"workers": 7}, client) as pool:
             assert until(lambda: sum(pool.slots(1).values())) == 1
         assert client.submit(abs, -1).result() == 1
+
+
+def test_a_workers_slots_follow_its_threads_and_its_gpus(tls_dask, join, until):
+    tls_dask.worker(threads=8, CUDA_VISIBLE_DEVICES="0,1,2")
+    for keys, slots in (({"ranks": 2, "cores": 2}, 2), ({"ranks": 2, "gpus": 1}, 3)):
+        with join(tls_dask.table | keys) as pool:
+            ((worker, found),) = until(lambda: {key: n for key, n in pool.slots(1).items() if n}).items()
+            assert (found, pool.neighbours(worker)) == (slots, slots - 1)
+            assert pool.client.submit(abs, -1, resources=pool.resources).result() == 1
+    with join(tls_dask.table | {"gpus": 4}) as pool:
+        pool.patience = 0.0
+        with pytest.raises(StudyError, match="it has 3 of the 4 GPUs"):
+            until(lambda: pool.slots(1) and False)

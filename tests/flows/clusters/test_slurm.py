@@ -4,7 +4,7 @@ import time
 import psutil
 import pytest
 
-from surrogate_flows.clusters import batch_pool, connect, parse_cluster
+from surrogate_flows.clusters import batch_pool, connect, job_queue, parse_cluster
 from surrogate_flows.system.errors import StudyError
 
 LOOPBACK = next(name for name in psutil.net_if_addrs() if name.startswith("lo"))
@@ -70,11 +70,16 @@ def test_a_job_that_slurm_refuses_stops_the_study_with_the_reason(jobs, until):
 
 def test_queued_jobs_are_waited_for_and_cancelled_at_the_end(jobs, slurm, until, monkeypatch):
     monkeypatch.setattr(batch_pool, "LOOK_SECONDS", (0.0, 0.0))
-    with jobs(workers=3, directives=["--hold"]) as pool:
+    monkeypatch.setattr(job_queue, "CACHE_SECONDS", 0.0)
+    with monkeypatch.context() as shell, jobs(workers=3, directives=["--hold", "--job-name=mine"]) as pool:
         until(lambda: slurm() == ["PENDING"] * 3)
+        shell.setenv("SQUEUE_PARTITION", "both")
         names = set(pool.jobs)
         for _ in range(20):
             assert not tick(pool, 3)
             time.sleep(0.05)
         assert set(pool.jobs) == names
+        subprocess.run(["scancel", pool.jobs[min(names)].id.result()], check=True)
+        until(lambda: not tick(pool, 3) and len(set(pool.jobs) - names) == 1)
+        assert names - set(pool.jobs) == {min(names)}
     assert not slurm()

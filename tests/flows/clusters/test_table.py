@@ -24,7 +24,7 @@ def test_every_kind_takes_workers_slots_and_cores_and_the_flag_wins(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("key", ["workers", "slots", "cores"])
+@pytest.mark.parametrize("key", ["workers", "slots", "cores", "ranks"])
 @pytest.mark.parametrize("value", [0, 1.5, "2", True])
 def test_every_kind_refuses_a_count_that_is_none(kind, key, value):
     with pytest.raises(InputError, match=f"cluster.{key}"):
@@ -53,6 +53,15 @@ def test_every_kind_refuses_a_count_that_is_none(kind, key, value):
         ({"kind": "slurm", "directives": ["#SBATCH --qos=long"]}, '"--qos=long"'),
         ({"kind": "slurm", "setup": "module load x"}, "square brackets"),
         ({"kind": "slurm", "folder": "."}, "unknown key"),
+        ({"gpus": -1}, "cluster.gpus"),
+        ({"launcher": "srun"}, "square brackets"),
+        ({"launcher": ["srun --mpi=pmix"]}, "a string of its own"),
+        ({"kind": "slurm", "port": 0}, "cluster.port"),
+        ({"kind": "slurm", "port": [9000, 8000]}, "cluster.port"),
+        ({"kind": "slurm", "port": "8786"}, "cluster.port"),
+        (least("kubernetes") | {"volumes": {"data": "meshes"}}, "cluster.volumes"),
+        (least("kubernetes") | {"volumes": {"/data": {}}}, "cluster.volumes"),
+        (least("kubernetes") | {"gpu_resource": "amd"}, "amd.com/gpu"),
         ({"kind": "kubernetes"}, "cluster.image"),
         (least("kubernetes") | {"pod": {"containers": []}}, "cluster.pod"),
     ],

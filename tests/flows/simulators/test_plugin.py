@@ -1,12 +1,14 @@
 """Simulators on real Dask workers."""
 
+import os
 import shutil
 
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 
 from surrogate_flows.simulators import attach, cancel, detach, evaluate, holding, preflight
-from surrogate_flows.simulators.worker import registry
+from surrogate_flows.simulators.worker import broadcast, registry
 
 HELD = """
     import os, time, helper
@@ -61,6 +63,22 @@ def test_a_late_worker_with_no_shared_disk_runs_on_while_a_second_driver_takes_o
             detach(second, bench.handles[0])
             assert list(second.run(registry.handles).values()) == [[]]
             assert not list(bench.root.rglob("surrogate-runs-*"))
+
+
+def test_a_frozen_worker_holds_up_neither_the_start_nor_the_end_of_a_study(bench, simulator, monkeypatch):
+    with cluster(n_workers=2) as workers, Client(workers) as client:
+        (_, pid), (awake, _) = client.run(os.getpid).items()
+        detach(client, attach(client, simulator, "only to load the package"))
+        monkeypatch.setattr(broadcast, "ANSWER_SECONDS", 2.0)
+        psutil.Process(pid).suspend()
+        try:
+            bench.handles.append(attach(client, simulator, bench.study_id))
+            (bench.root / "go").touch()
+            assert client.submit(evaluate, bench.job(), workers=[awake]).result().outputs == {"y": 3}
+            detach(client, bench.handles[0])
+            bench.until(lambda: broadcast.everywhere(client, registry.handles) == {awake: []})
+        finally:
+            psutil.Process(pid).resume()
 
 
 def test_a_worker_that_closes_ends_its_simulators_and_blames_no_design(bench, simulator):

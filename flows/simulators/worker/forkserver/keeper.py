@@ -1,6 +1,7 @@
 """The keeper: runs one simulator at a time for a slot of the worker, and leaves no process of it behind.
 
-A request has `folder`, `log`, `environment` and `timeout`, and either `command` (with `stdin` and `errors`) or `x`.
+A request has `folder`, `log`, `environment`, `timeout` and `cpus`, perhaps a longer `grace`, and either `command` (with
+`stdin` and `errors`) or `x`.
 The reply has `ending`: "exit" (with `code`, and a function's `answer`), "timeout", "stopped" or "unstarted".
 """
 
@@ -35,6 +36,7 @@ class Keeper:
         self.line, self.function = line, function
         self.family = Family()
         self.answer = mmap.mmap(-1, ANSWER_BYTES)
+        self.all_cpus = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
 
     def serve(self) -> None:
         wire.send(self.line, {"fault": ""})
@@ -52,7 +54,7 @@ class Keeper:
             return {"ending": "unstarted", "error": str(error), "errno": getattr(error, "errno", None)}
         reply = self._watch(pid, request["timeout"] or math.inf)
         if reply["ending"] != "exit":
-            self._ask_to_end(pid)
+            self._ask_to_end(pid, request.get("grace", GRACE_SECONDS))
         with contextlib.suppress(OSError):
             os.killpg(pid, signal.SIGKILL)
         self.family.sweep()
@@ -63,6 +65,9 @@ class Keeper:
         return reply
 
     def _start(self, request: Message) -> int:
+        if self.all_cpus:
+            with contextlib.suppress(OSError):  # Some sandboxes forbid it.
+                os.sched_setaffinity(0, request["cpus"] or self.all_cpus)
         with contextlib.ExitStack() as stack:
             log = stack.enter_context(open(request["log"], "ab", buffering=0))
             if "command" not in request:
@@ -109,10 +114,10 @@ class Keeper:
             if time.monotonic() >= deadline:
                 return {"ending": "timeout"}
 
-    def _ask_to_end(self, pid: int) -> None:
+    def _ask_to_end(self, pid: int, grace: float) -> None:
         self.family.note()
         signal_group(pid, signal.SIGTERM)
-        deadline = time.monotonic() + GRACE_SECONDS
+        deadline = time.monotonic() + grace
         while self.family.reap()[1] and time.monotonic() < deadline:
             self.family.wait(None, deadline - time.monotonic())
 

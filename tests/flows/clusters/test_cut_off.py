@@ -1,0 +1,98 @@
+"""A worker that loses its scheduler. The chaos test has real partitions."""
+
+import contextlib
+import json
+import socket
+import threading
+
+import psutil
+import pytest
+
+from surrogate_flows.store import read_store
+
+LOOPBACK = next(name for name in psutil.net_if_addrs() if name.startswith("lo"))
+
+
+class Relay:
+    """A port that leads to `target`, and whose connections can be cut."""
+
+    def __init__(self):
+        self.listener, self.lines = socket.create_server(("127.0.0.1", 0)), []
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            self.target = free.getsockname()
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def cut(self):
+        for line in self.lines:
+            with contextlib.suppress(OSError):
+                line.shutdown(socket.SHUT_RDWR)
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while True:
+                pair = [self.listener.accept()[0], socket.create_connection(self.target)]
+                self.lines += pair
+                for ends in (pair, pair[::-1]):
+                    threading.Thread(target=self._copy, args=ends, daemon=True).start()
+
+    def _copy(self, source, sink):
+        with contextlib.suppress(OSError):
+            while data := source.recv(1 << 16):
+                sink.sendall(data)
+            sink.shutdown(socket.SHUT_WR)
+
+
+@pytest.fixture
+def relay():
+    relay = Relay()
+    yield relay
+    relay.listener.shutdown(socket.SHUT_RDWR)
+    for line in (relay.listener, *relay.lines):
+        line.close()
+
+
+def test_a_job_that_is_cut_off_is_left_to_save_its_result(slurm, relay, surrogate, bowl, until, tmp_path):
+    options = {"contact_address": f"127.0.0.1:{relay.listener.getsockname()[1]}"}
+    (tmp_path / "site.yaml").write_text(json.dumps({"jobqueue": {"slurm": {"scheduler-options": options}}}))
+    surrogate.env["DASK_CONFIG"] = str(tmp_path / "site.yaml")
+    bowl.write(2, cluster=f'kind = "slurm"\ninterface = "{LOOPBACK}"\nport = {relay.target[1]}')
+    bowl.hold_from(0)
+    driver = surrogate.start("run", "bowl.toml")
+    until(bowl.launches)
+    relay.cut()
+    logs = tmp_path / "bowl.runs/workers"
+    until(lambda: any("Starting Worker plugin simulator" in log.read_text() for log in logs.glob("*-2.log")))
+    assert bowl.process(0).is_running()
+    bowl.release()
+    surrogate.finish(driver)
+    assert bowl.launches() == [0, 1]
+    assert [row.worker[-2:] for row in read_store(bowl.store).rows] == ["-1", "-2"]
+
+
+def test_a_job_whose_driver_is_killed_ends_with_its_simulator(slurm, surrogate, bowl, until):
+    bowl.write(2, cluster=f'kind = "slurm"\ninterface = "{LOOPBACK}"')
+    bowl.hold_from(0)
+    driver = surrogate.start("run", "bowl.toml")
+    until(bowl.launches)
+    simulator = bowl.process(0)
+    driver.kill()
+    until(lambda: not slurm())
+    assert not simulator.is_running() or simulator.status() == psutil.STATUS_ZOMBIE
+
+
+def test_a_worker_under_a_nanny_outlasts_its_scheduler_until_its_result_is_saved(plain_dask, surrogate, bowl, until):
+    scheduler = plain_dask.scheduler()
+    worker = plain_dask.worker("--nanny")
+    bowl.write(1, cluster=f'kind = "scheduler"\naddress = "{plain_dask.address}"\ntimeout = 2')
+    bowl.hold_from(0)
+    driver = surrogate.start("run", "bowl.toml")
+    until(bowl.launches)
+    scheduler.kill()
+    surrogate.finish(driver, expect=1)
+    assert bowl.process(0).is_running()
+    bowl.release()
+    worker.wait(120)
+    plain_dask.scheduler()
+    bowl.write(1, cluster=f'kind = "scheduler"\naddress = "{plain_dask.address}"')
+    surrogate("run", "bowl.toml")
+    assert (bowl.launches(), bowl.statuses()) == ([0], ["done"])
