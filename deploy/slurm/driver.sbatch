@@ -12,11 +12,6 @@
 #SBATCH --output=surrogate-driver-%j.log
 set -euo pipefail
 
-# The workers' jobs would inherit this job's sizes and its end.
-for name in "${!SLURM_@}"; do
-    case $name in SLURM_CONF* | SLURM_CLUSTERS) ;; *) unset "$name" ;; esac
-done
-
 # Two minutes before the wall time, SIGTERM makes the driver store its results and cancel the workers. To let running
 # evaluations finish instead, add --max-time: the wall time less the longest evaluation.
 exec surrogate run "$@"

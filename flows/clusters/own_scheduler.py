@@ -3,9 +3,10 @@
 Its port and its workers' admit only holders of a key made for this run, and its dashboard only this account.
 """
 
+import resource
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from distributed import Client, LocalCluster, Scheduler, Security
@@ -13,6 +14,8 @@ from distributed import Client, LocalCluster, Scheduler, Security
 from ..system import accounts
 
 LOOPBACK = "127.0.0.1"
+OPEN_FILES = 10_000
+"""Each worker takes a few connections, and each slot a few files, where the usual soft limit is 1,024."""
 
 
 class _ClosedScheduler(Scheduler):
@@ -42,6 +45,7 @@ def own_scheduler(options: dict[str, Any]) -> Iterator[Client]:
         OSError: The scheduler cannot listen as the options say.
     """
     with ExitStack() as stack:
+        _allow_open_files(stack)
         # Dask imports from its scratch folder, which by default lies in one that any account may have made.
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="surrogate-dask-", ignore_cleanup_errors=True))
         security = Security.temporary()  # type: ignore[no-untyped-call]
@@ -62,3 +66,11 @@ def own_scheduler(options: dict[str, Any]) -> Iterator[Client]:
         client = Client(cluster, set_as_default=False)  # type: ignore[no-untyped-call]
         stack.callback(client.close)
         yield client
+
+
+def _allow_open_files(stack: ExitStack) -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < OPEN_FILES:
+        with suppress(OSError, ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (min(OPEN_FILES, hard) if hard > 0 else OPEN_FILES, hard))
+            stack.callback(resource.setrlimit, resource.RLIMIT_NOFILE, (soft, hard))

@@ -1,6 +1,7 @@
 import asyncio
 import copy
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -77,6 +78,18 @@ def test_workers_of_an_unguarded_script_outlast_ctrl_c_but_not_the_script(tmp_pa
             p.kill()
         until(lambda: gone(first) and gone(simulator))
         assert p.stderr.read() == ""
+
+
+@pytest.mark.slow
+def test_a_low_limit_on_open_files_is_raised_for_the_length_of_the_run(tmp_path):
+    before = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (512, before[1]))
+    try:
+        with connect(parse_cluster({"workers": 1}, tmp_path), tmp_path) as pool:
+            assert pool.client.submit(resource.getrlimit, resource.RLIMIT_NOFILE).result()[0] > 512
+        assert resource.getrlimit(resource.RLIMIT_NOFILE)[0] == 512
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, before)
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ from scipy.spatial.distance import pdist
 
 from surrogate_core import Problem, Study
 from surrogate_core.problems import EXAMPLES
+from surrogate_core.strategies.auto_single import schedule
 
 MINIMISE = {"f": {"goal": "minimize"}}
 
@@ -101,3 +102,16 @@ def test_it_fills_many_slots_with_distinct_points():
     assert len(rows) == 100
     assert pdist(study.history.u).min() > 1e-6
     assert min(ellipsoid(row.x)["f"] for row in rows) < 0.2 * study.best().outputs["f"]
+
+
+def test_the_tail_of_a_batch_among_many_pending_points_costs_no_search_and_is_still_new_and_allowed(monkeypatch):
+    searches, maximise = [], schedule.maximise
+    monkeypatch.setattr(schedule, "maximise", lambda *a, **k: searches.append(1) or maximise(*a, **k))
+    monkeypatch.setattr(schedule, "CROWD", 20)
+    study = Study(Problem.from_dict({"variables": box(3), "outputs": MINIMISE, "rules": ["x0 <= x1"]}), 200, 1)
+    for row in study.ask(30)[:10]:
+        study.tell(row.id, {"f": sum(row.x.values())})
+    rows = study.ask(40)
+    assert 0 < len(searches) <= schedule.BACKLOG
+    assert [row.x["x0"] <= row.x["x1"] and row.origin in ("global", "local") for row in rows] == [True] * 40
+    assert pdist(study.history.u).min() > 0
