@@ -74,7 +74,14 @@ class Batch(Cluster):
         return replace(super().needs, spans=self.spans)
 
     def with_workers(self, workers: int) -> Self:
-        return replace(self, workers=workers, min_workers=self.min_workers and min(self.min_workers, workers))
+        fewest = self.min_workers and min(self.min_workers, workers)
+        return self._in(self.folder, workers=workers, min_workers=fewest)
+
+    def _in(self, folder: Path, **changes: Any) -> Self:
+        """`replace` alone would drop `folder`, which is no key of the table."""
+        changed = replace(self, **changes)
+        object.__setattr__(changed, "folder", folder)
+        return changed
 
     def checked(self, folder: Path) -> Self:
         if self.min_workers is not None and whole(self.min_workers, "cluster.min_workers", least=0) > self.workers:
@@ -88,8 +95,7 @@ class Batch(Cluster):
                 raise InputError("cluster.directives", f"{text!r:.60} is no option", 'Write each like "--qos=long".')
         if self.port is not None and not (self._ports and 0 < self._ports[0] <= self._ports[-1] < 65536):
             raise InputError("cluster.port", f"{self.port} is no port", "Write it like 8786 or [20000, 20100].")
-        checked = replace(self, walltime=_walltime(self.walltime))
-        object.__setattr__(checked, "folder", folder.absolute())
+        checked = self._in(folder.absolute(), walltime=_walltime(self.walltime))
         require_extra("dask_jobqueue", "jobqueue", "cluster.kind")
         return checked
 

@@ -40,3 +40,12 @@ def test_a_request_whose_sender_has_already_left_does_not_pass_for_root(listener
     assert stranger(f"socket.create_connection({listener.getsockname()}).send(b'DELETE /')").returncode == 0
     with listener.accept()[0] as connection:
         assert not accounts.admit(connection)
+
+
+def test_an_owner_other_than_root_is_admitted(stranger):
+    code = """
+        server = socket.create_server(("127.0.0.1", 0))
+        client = socket.create_connection(server.getsockname())
+        print(surrogate_flows.system.accounts.admit(server.accept()[0]))
+    """
+    assert stranger(code, "socket, encodings.idna, surrogate_flows.system.accounts").stdout == "True\n"

@@ -160,6 +160,12 @@ def test_the_slots_of_one_job_run_side_by_side_on_its_separate_gpus(slurm, solve
     solver.check(solver.rows(), ranks=2)
 
 
+def test_check_tries_a_job_with_ranks_a_gpu_and_memory(slurm, solver, surrogate):
+    solver.write(2, f'{SLURM}workers = 5\nranks = 2\ngpus = 1\nmemory = "1GB"')
+    surrogate("check", "pi.toml")
+    assert [rank.gpus for rank in solver.ranks()] == ["0", "0"]
+
+
 @pytest.mark.parametrize(
     ("cluster", "message"),
     [
