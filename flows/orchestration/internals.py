@@ -27,8 +27,14 @@ def drain(seconds: float) -> None:
             _find(module, name).drain_all(timeout=seconds)
 
 
-def is_console(handler: logging.Handler) -> bool:
-    """Whether this is the handler through which Prefect writes to the terminal."""
+def consoles() -> set[logging.Filterer]:
+    """What Prefect's lines pass on their way to the terminal. Its background services have a way of their own."""
+    loggers = [logging.getLogger(name) for name in ("", "prefect", "prefect.flow_runs", "prefect.task_runs")]
+    handlers = {handler for logger in loggers for handler in logger.handlers if _is_console(handler)}
+    return {*handlers, logging.getLogger("prefect._internal.concurrency")}
+
+
+def _is_console(handler: logging.Handler) -> bool:
     with contextlib.suppress(Exception):
         return isinstance(handler, _find("logging.handlers", "PrefectConsoleHandler"))
     return False

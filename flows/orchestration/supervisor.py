@@ -29,6 +29,7 @@ STAND_IN_ANYWAY = 30.0
 """...and when it does."""
 _TICK = 0.05
 _LINGER_INTERRUPTED = 10.0
+"""Seconds for which an interrupted run waits out a server's limits."""
 
 
 def supervise(driver: Driver, server: Server, study: str, as_flow: bool, show: Callable[[], None]) -> Ending:
@@ -75,25 +76,26 @@ def _lingering(live: Live, act_on_signals: Callable[[], None]) -> Callable[[], b
 
 def _join(flows: threading.Thread, live: Live, server: Server, lingering: Callable[[], bool]) -> None:
     """Give the flows time to report their final states."""
-    grace = 15 if live.reporter.reachable else 1
-    began = held = time.monotonic()
-    while flows.is_alive() and time.monotonic() < held + grace:
+    throttle, began = server.throttle, time.monotonic()
+    while flows.is_alive():
         flows.join(_TICK)
-        if server.throttle.holds_flows:
-            held = time.monotonic()
-            if held + server.throttle.remaining() > began + LINGER or not lingering():
+        now = time.monotonic()
+        if throttle.holds_flows or (now < throttle.met + LINGER and live.reporter.reachable):
+            if now > began + LINGER or not lingering():
                 return
+        elif now > began + (15 if live.reporter.reachable else 1):
+            return
 
 
 def _watch(live: Live, server: Server, *chores: Callable[[], None]) -> None:
     driver = live.driver
-    stood_in_at = None
+    stood_in_at, met = None, server.throttle.met
     while not driver.over.is_set():
         for chore in (*chores, driver.tend):
             chore()
         patience = STAND_IN_ANYWAY if live.reporter.reachable else STAND_IN_AFTER
-        if server.throttle.met:
-            stood_in_at, server.throttle.met = live.steps, False
+        if server.throttle.met > met:
+            stood_in_at, met = live.steps, server.throttle.met
         held = live.resting or server.throttle.holds_flows or stood_in_at == live.steps
         if driver.overdue() > (0 if held else patience):
             stood_in_at, live.reporter.iteration_run = live.steps, None
@@ -126,12 +128,11 @@ def _quiet_console() -> Iterator[None]:
     def not_prefect(record: logging.LogRecord) -> bool:
         return not record.name.startswith("prefect")
 
-    loggers = [logging.getLogger(name) for name in ("", "prefect", "prefect.flow_runs", "prefect.task_runs")]
-    handlers = {h for logger in loggers for h in logger.handlers if internals.is_console(h)}
-    for handler in handlers:
-        handler.addFilter(not_prefect)
+    consoles = internals.consoles()
+    for console in consoles:
+        console.addFilter(not_prefect)
     try:
         yield
     finally:
-        for handler in handlers:
-            handler.removeFilter(not_prefect)
+        for console in consoles:
+            console.removeFilter(not_prefect)

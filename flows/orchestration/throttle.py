@@ -18,6 +18,8 @@ _LONGEST_BACK_OFF = 60.0
 _ID = re.compile(r"[0-9a-f]{8}-[0-9a-f-]{27}")
 _ENGINES = re.compile(r"/(flows|flow_runs|task_runs)/(?!count|filter)")
 """The routes that a flow run waits for."""
+_levels: list[tuple[int, int]] = []
+"""The user's own and effective level of httpx's logger, once for each study of this process that has lowered it."""
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,8 @@ class Throttle(httpx.Auth):
         self._until: dict[str, float] = {}
         self._refusals: dict[str, int] = {}
         self._waiting: list[httpx.Request] = []
-        self.met = False
-        """Whether a flow run has met status 429 since this was last reset."""
+        self.met = -math.inf
+        """When a flow run last met status 429."""
 
     @property
     def holds_flows(self) -> bool:
@@ -62,11 +64,13 @@ class Throttle(httpx.Auth):
     def overhearing(self, api: str) -> Iterator[None]:
         """Set `met` from httpx's log, since Prefect's engine also makes clients that take no settings from us."""
         logger, host = logging.getLogger("httpx"), httpx.URL(api).netloc.decode()
-        level, shown = logger.level, logger.getEffectiveLevel()
+        level, shown = _levels[0] if _levels else (logger.level, logger.getEffectiveLevel())
+        _levels.append((level, shown))
 
         def overhear(record: logging.LogRecord) -> bool:
             line = record.getMessage()
-            self.met |= " 429 " in line and host in line and bool(_ENGINES.search(line))
+            if " 429 " in line and host in line and _ENGINES.search(line):
+                self.met = time.monotonic()
             return record.levelno >= shown
 
         logger.addFilter(overhear)
@@ -74,7 +78,9 @@ class Throttle(httpx.Auth):
         try:
             yield
         finally:
-            logger.setLevel(level)
+            _levels.pop()
+            if not _levels:
+                logger.setLevel(level)
             logger.removeFilter(overhear)
 
     def prompt(self) -> dict[str, Any]:
