@@ -24,7 +24,7 @@ def test_a_study_runs_pauses_continues_and_extends_and_prefect_shows_it(surrogat
     def tasks():
         return {run["name"]: run["state"] for run in ask_prefect("task_runs", flow_runs=iterations)}
 
-    until(lambda: tasks().get("evaluation 1", {}).get("type") == "RUNNING")
+    until(lambda: (tasks().get("evaluation 1") or {}).get("type") == "RUNNING")
     status = surrogate.status("bowl.zarr")
     assert (status["state"], status["counts"]["pending"]) == ("running", 2)
     assert f"process {running.pid}" in surrogate("run", "bowl.toml", expect=1).stderr
