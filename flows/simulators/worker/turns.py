@@ -12,7 +12,7 @@ import time
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from functools import cache
 from pathlib import Path
 
 from ...system.process import Process
@@ -27,6 +27,7 @@ FROZEN_SECONDS = 300.0
 
 _threads: weakref.WeakValueDictionary[Path, threading.Semaphore] = weakref.WeakValueDictionary()
 _threads_lock = threading.Lock()
+_leases: set[Path] = set()
 
 
 @contextmanager
@@ -52,7 +53,7 @@ def _wait(lock: int, lease: Path, stop: Stop, deadline: float) -> None:
         if record != heard:
             heard, since = record, time.monotonic()
         holder = _holder(record)
-        if not locked_out and (holder is None or holder.gone or holder == Process.of(os.getpid())):
+        if not locked_out and (holder is None or holder.gone or holder == _this_process()):
             return
         if time.monotonic() - since > (FROZEN_SECONDS if locked_out or (holder and holder.here) else DEAD_SECONDS):
             return
@@ -85,25 +86,38 @@ def _holder(record: bytes) -> Process | None:
 
 @contextmanager
 def _leased(lease: Path) -> Iterator[None]:
-    holder, over = asdict(Process.of(os.getpid())), threading.Event()
-
-    def write() -> None:
-        """In place and at one length, so that a reader never finds it empty."""
-        record = json.dumps({"process": holder, "renewed": time.time()}).ljust(512).encode()
-        with suppress(OSError), open(os.open(lease, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
-            file.write(record)
-
-    def renew() -> None:
-        while not over.wait(RENEW_SECONDS):
-            write()
-
-    write()
-    renewing = threading.Thread(target=renew, name="evaluation lease", daemon=True)
-    renewing.start()
+    _write(lease, os.O_CREAT)
+    with _threads_lock:
+        _leases.add(lease)
+        _start_renewing()
     try:
         yield
     finally:
-        over.set()
-        renewing.join()
+        _leases.discard(lease)
         with suppress(OSError):
             lease.unlink()
+
+
+@cache
+def _start_renewing() -> None:
+    """One thread renews all the leases of this process. It creates none, lest it bring back one that has just ended."""
+
+    def renew() -> None:
+        while True:
+            time.sleep(RENEW_SECONDS)
+            for lease in _leases.copy():
+                _write(lease, 0)
+
+    threading.Thread(target=renew, name="evaluation leases", daemon=True).start()
+
+
+def _write(lease: Path, flags: int) -> None:
+    """In place and at one length, so that a reader never finds it empty."""
+    record = json.dumps({"process": vars(_this_process()), "renewed": time.time()}).ljust(512).encode()
+    with suppress(OSError), open(os.open(lease, os.O_WRONLY | flags, 0o666), "wb", buffering=0) as file:
+        file.write(record)
+
+
+@cache
+def _this_process() -> Process:
+    return Process.of(os.getpid())

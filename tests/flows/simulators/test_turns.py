@@ -68,8 +68,7 @@ def test_a_silent_holder_is_given_up_even_without_a_time_out(bench, monkeypatch,
     assert not (folder / ".lease").exists()
 
 
-def test_a_holder_renews_its_lease_and_yields_to_a_result_saved_meanwhile(bench, monkeypatch):
-    monkeypatch.setattr(turns, "RENEW_SECONDS", 0.02)
+def test_a_holder_renews_its_lease_and_yields_to_a_result_saved_meanwhile(bench):
     job = bench.shell(COUNTED + '; until [ -e "ROOT/go" ]; do sleep 0.05; done').job()
     lease, theirs = run_folder(bench.runs, 0) / ".lease", Outcome(0, "done", {"y": 5.0})
     with ThreadPoolExecutor() as threads:
