@@ -184,6 +184,7 @@ def test_a_result_that_meets_a_full_disk_is_kept_and_not_run_again(surrogate, bo
     bowl.store = small_disk / "bowl.zarr"
     driver = surrogate.start("run", "bowl.toml", "--store", bowl.store)
     until(lambda: bowl.launches() == [0, 1])
+    (small_disk / "lease").hardlink_to(small_disk / "bowl.runs/000001/.lease")  # or its end would free some space
     with pytest.raises(OSError, match="No space"):
         (small_disk / "filler").write_bytes(bytes(3 << 20))
     bowl.release()
