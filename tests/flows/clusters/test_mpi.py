@@ -16,8 +16,9 @@ from surrogate_flows.store import read_store
 LOOPBACK = next(name for name in psutil.net_if_addrs() if name.startswith("lo"))
 SLURM = f'kind = "slurm"\ninterface = "{LOOPBACK}"\n'
 LAUNCHERS = pytest.mark.parametrize("launcher", [[], ["srun", "--mpi=pmix"]], ids=["mpirun", "srun"])
-# Two nodes on one machine would take each other's shared memory for their own.
+# Two nodes on one machine would take each other's shared memory for their own, and now and then crash.
 ON_LOOPBACK = {"btl": "self,tcp", "btl_tcp_if_include": LOOPBACK, "oob_tcp_if_include": LOOPBACK}
+ON_LOOPBACK |= {"pml": "ob1", "coll": "^han,sm,adapt"}
 STUDY = """
 budget = {budget}
 strategy = "sobol"
@@ -57,7 +58,7 @@ class Solver:
         self.gate, self.log = folder / "gate", folder / "ranks"
         surrogate.env |= {"RANKS_GATE": str(self.gate), "RANKS_LOG": str(self.log)}
         surrogate.env |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-        surrogate.env |= {f"OMPI_MCA_{key}": value for key, value in ON_LOOPBACK.items()}
+        surrogate.env |= {f"OMPI_MCA_{key}": value for key, value in ON_LOOPBACK.items()} | {"PMIX_MCA_gds": "hash"}
 
     def write(self, budget, cluster, simulator=""):
         text = STUDY.format(budget=budget, program=self.program, cluster=cluster, simulator=simulator)
