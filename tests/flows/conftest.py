@@ -3,9 +3,11 @@
 import contextlib
 import json
 import os
+import socket
 import subprocess
 import sys
 import textwrap
+import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -117,6 +119,23 @@ def until() -> Callable[..., Any]:
         return value
 
     return wait
+
+
+@pytest.fixture(scope="session")
+def splice() -> Callable[[socket.socket, socket.socket], None]:
+    """`splice(near, far)` passes bytes both ways between two sockets, and returns when `far` has no more."""
+
+    def copy(source: socket.socket, sink: socket.socket) -> None:
+        with contextlib.suppress(OSError):
+            while data := source.recv(1 << 16):
+                sink.sendall(data)
+            sink.shutdown(socket.SHUT_WR)
+
+    def both_ways(near: socket.socket, far: socket.socket) -> None:
+        threading.Thread(target=copy, args=(near, far), daemon=True).start()
+        copy(far, near)
+
+    return both_ways
 
 
 @pytest.fixture

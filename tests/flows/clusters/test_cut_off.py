@@ -16,35 +16,28 @@ LOOPBACK = next(name for name in psutil.net_if_addrs() if name.startswith("lo"))
 class Relay:
     """A port that leads to `target`, and whose connections can be cut."""
 
-    def __init__(self):
+    def __init__(self, splice):
         self.listener, self.lines = socket.create_server(("127.0.0.1", 0)), []
         with socket.create_server(("127.0.0.1", 0)) as free:
             self.target = free.getsockname()
-        threading.Thread(target=self._accept, daemon=True).start()
+        threading.Thread(target=self._accept, args=(splice,), daemon=True).start()
 
     def cut(self):
         for line in self.lines:
             with contextlib.suppress(OSError):
                 line.shutdown(socket.SHUT_RDWR)
 
-    def _accept(self):
+    def _accept(self, splice):
         with contextlib.suppress(OSError):
             while True:
                 pair = [self.listener.accept()[0], socket.create_connection(self.target)]
                 self.lines += pair
-                for ends in (pair, pair[::-1]):
-                    threading.Thread(target=self._copy, args=ends, daemon=True).start()
-
-    def _copy(self, source, sink):
-        with contextlib.suppress(OSError):
-            while data := source.recv(1 << 16):
-                sink.sendall(data)
-            sink.shutdown(socket.SHUT_WR)
+                threading.Thread(target=splice, args=pair, daemon=True).start()
 
 
 @pytest.fixture
-def relay():
-    relay = Relay()
+def relay(splice):
+    relay = Relay(splice)
     yield relay
     relay.listener.shutdown(socket.SHUT_RDWR)
     for line in (relay.listener, *relay.lines):

@@ -26,10 +26,10 @@ class Relay(socketserver.ThreadingTCPServer):
 
     daemon_threads = True
 
-    def __init__(self, upstream):
+    def __init__(self, upstream, splice):
         super().__init__(("127.0.0.1", 0), Handler)
         self.upstream, self.url = upstream and urlsplit(upstream), f"http://127.0.0.1:{self.server_address[1]}"
-        self.heard, self.limit = [], lambda heard: None
+        self.heard, self.limit, self.splice = [], lambda heard: None, splice
 
 
 class Handler(socketserver.StreamRequestHandler):
@@ -49,23 +49,15 @@ class Handler(socketserver.StreamRequestHandler):
             return
         with socket.create_connection((self.server.upstream.hostname, self.server.upstream.port)) as far:
             far.sendall(re.sub(rb"(?i)connection: keep-alive", b"Connection: close", head) + b"\r\n" + heard.body)
-            threading.Thread(target=copy, args=(self.connection, far), daemon=True).start()
-            copy(far, self.connection)
-
-
-def copy(source, sink):
-    with contextlib.suppress(OSError):
-        while data := source.recv(1 << 16):
-            sink.sendall(data)
-        sink.shutdown(socket.SHUT_WR)
+            self.server.splice(self.connection, far)
 
 
 @pytest.fixture
-def relay():
+def relay(splice):
     with contextlib.ExitStack() as stack:
 
         def start(upstream=None):
-            server = stack.enter_context(Relay(upstream))
+            server = stack.enter_context(Relay(upstream, splice))
             threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
             stack.callback(server.shutdown)
             return server
