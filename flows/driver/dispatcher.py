@@ -27,6 +27,8 @@ from .workload import Workload
 SUSPECT_AFTER = 2
 FAIL_AFTER = 4
 """Deaths of its worker after which a design runs alone, and after which it fails."""
+_EXCUSED = 20
+"""Deaths without a new launch that do not count. A worker without the shared disk may have launched it unseen."""
 _LOSSES = 5
 _RECONNECTS = 10
 _POLL = 0.5
@@ -67,6 +69,8 @@ class Dispatcher:
         self._slots: dict[str, int] = {}
         self._resting: dict[str, float] = {}
         self._deaths: Counter[int] = Counter()
+        self._excused: Counter[int] = Counter()
+        self._attempt_at_death: dict[int, int] = {}
         self._losses: Counter[int] = Counter()
         self._link: Link | None = None
         self._preflight: tuple[str, Answer] | None = None
@@ -233,8 +237,13 @@ class Dispatcher:
             )
 
     def _bury(self, flight: _Flight) -> None:
-        id = flight.row.id
-        self._deaths[id] += 1
+        """A worker that launched nothing was waiting for one that is cut off, which may yet save the result."""
+        id, attempt = flight.row.id, self._workload.last_attempt(flight.row)
+        if attempt and attempt == self._attempt_at_death.get(id) and self._excused[id] < _EXCUSED:
+            self._excused[id] += 1
+        else:
+            self._deaths[id] += 1
+        self._attempt_at_death[id] = attempt
         if self._deaths[id] >= FAIL_AFTER and not self._workload.saved(flight.row):
             message = f"its worker died {FAIL_AFTER} times while running it"
             self._finish(flight, Outcome(id, "failed", {}, message, time.time(), 0.0, flight.worker, b""))

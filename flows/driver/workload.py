@@ -37,6 +37,13 @@ class Workload:
         found = (simulators.saved(folder, token, row.id, row.x) for folder in (self.runs, self.refuge))
         return next(filter(None, found), None)
 
+    def last_attempt(self, row: Row) -> int:
+        """The number of the row's latest launch that the driver can see, or 0."""
+        try:
+            return simulators.last_attempt(simulators.run_folder(self.runs, row.id))
+        except OSError:
+            return 0
+
     def keep_log(self, row: Row, outcome: Outcome) -> None:
         """Keep the log that a worker without the shared disk sent back."""
         if outcome.log:

@@ -1,7 +1,7 @@
 """Simulators: from the `[simulator]` table to an outcome on a Dask worker. Workers import no Prefect, Zarr or SciPy."""
 
 from .loading import load_simulator
-from .receipts import Job, Outcome, forget, mark_runs, run_folder, save, saved
+from .receipts import Job, Outcome, forget, last_attempt, mark_runs, run_folder, save, saved
 from .simulator import Simulator
 from .worker.evaluation import evaluate
 from .worker.plugin import attach, detach
@@ -18,6 +18,7 @@ __all__ = [
     "evaluate",
     "forget",
     "holding",
+    "last_attempt",
     "load_simulator",
     "mark_runs",
     "preflight",

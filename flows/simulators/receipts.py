@@ -63,6 +63,12 @@ def run_folder(runs: Path, id: int) -> Path:
     return runs / f"{id:06d}"
 
 
+def last_attempt(folder: Path) -> int:
+    """The highest number among the attempts in an evaluation's folder, or 0."""
+    numbers = (name.removeprefix("attempt-").partition(".")[0] for name in os.listdir(folder))
+    return max((int(number) for number in numbers if number.isdecimal()), default=0)
+
+
 def mark_runs(runs: Path, study_id: str) -> None:
     """Make the folder of runs, with the marker by which workers know that they see it too."""
     runs.mkdir(parents=True, exist_ok=True)

@@ -75,17 +75,12 @@ def _once(job: Job, runs: Path, station: Station, stop: Stop) -> Outcome:
 
 
 def _fresh_attempt(job: Job, folder: Path, allotment: Allotment) -> Attempt:
-    number = _last_attempt(folder)
+    number = receipts.last_attempt(folder)
     while True:
         number += 1
         with suppress(FileExistsError):
             (path := folder.absolute() / f"attempt-{number}").mkdir()
             return Attempt(job.id, number, receipts.plain(job.x), job.cores, path, job.needs, allotment)
-
-
-def _last_attempt(folder: Path) -> int:
-    numbers = (name.removeprefix("attempt-").partition(".")[0] for name in os.listdir(folder))
-    return max((int(number) for number in numbers if number.isdecimal()), default=0)
 
 
 def _try(attempt: Attempt, station: Station, stop: Stop) -> tuple[dict[str, float], str]:
@@ -147,7 +142,7 @@ def _disk_is_full(folder: Path) -> bool:
 
 
 def _last_log(folder: Path) -> bytes:
-    stem = folder / f"attempt-{_last_attempt(folder)}"
+    stem = folder / f"attempt-{receipts.last_attempt(folder)}"
     errors = logs.tail(stem.with_suffix(".err"), LOG_BYTES // 2)
     return logs.tail(stem.with_suffix(".log"), LOG_BYTES - len(errors)) + errors
 

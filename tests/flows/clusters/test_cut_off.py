@@ -7,7 +7,9 @@ import threading
 
 import psutil
 import pytest
+from distributed import Client
 
+from surrogate_flows.driver.dispatcher import FAIL_AFTER
 from surrogate_flows.store import read_store
 
 LOOPBACK = next(name for name in psutil.net_if_addrs() if name.startswith("lo"))
@@ -88,4 +90,29 @@ def test_a_worker_under_a_nanny_outlasts_its_scheduler_until_its_result_is_saved
     plain_dask.scheduler()
     bowl.write(1, cluster=f'kind = "scheduler"\naddress = "{plain_dask.address}"')
     surrogate("run", "bowl.toml")
+    assert (bowl.launches(), bowl.statuses()) == ([0], ["done"])
+
+
+def test_workers_that_die_waiting_for_one_that_is_cut_off_do_not_fail_its_design(plain_dask, surrogate, bowl, until):
+    plain_dask.scheduler()
+    plain_dask.worker()
+    bowl.write(1, cluster=f'kind = "scheduler"\naddress = "{plain_dask.address}"')
+    bowl.hold_from(0)
+    driver = surrogate.start("run", "bowl.toml")
+    until(bowl.launches)
+    with Client(plain_dask.address, set_as_default=False) as client:
+        (first,) = client.nthreads()
+
+        async def give_up(dask_scheduler):
+            await dask_scheduler.remove_worker(first, stimulus_id="test")
+
+        client.run_on_scheduler(give_up)
+        for _ in range(FAIL_AFTER):
+            waiter = plain_dask.worker()
+            until(lambda: any(client.processing().values()) or driver.poll() is not None)
+            waiter.kill()
+            until(lambda: not client.nthreads())
+    bowl.release()
+    plain_dask.worker()
+    surrogate.finish(driver)
     assert (bowl.launches(), bowl.statuses()) == ([0], ["done"])
