@@ -99,6 +99,10 @@ class Setting:
 class Kind(Protocol):
     """How one kind of simulator is started and read."""
 
+    @property
+    def mpi(self) -> bool:
+        """Whether it is started through the MPI launcher."""
+
     def identity(self) -> object:
         """Plain data, apart from the bundled files, that decides the results."""
 
@@ -138,7 +142,7 @@ class Simulator:
     def starts_ranks(self) -> bool:
         """Whether `mpi` is set, or else the code, a template or a file speaks of a launcher or of the ranks."""
         words = rb"mpirun|mpiexec|srun|aprun|runParallel|SURROGATE_RANKS|eval_ranks"
-        return "'mpi'" in ascii(self.kind.identity()) or re.search(words, pickle.dumps(self)) is not None
+        return self.kind.mpi or re.search(words, pickle.dumps(self)) is not None
 
 
 def describe_exit(code: int) -> str:

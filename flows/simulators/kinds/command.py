@@ -39,6 +39,10 @@ class Command:
             setting.files.pop(name, None)
         return cls(program, patterns)
 
+    @property
+    def mpi(self) -> bool:
+        return self.program.mpi
+
     def identity(self) -> object:
         return self.program.identity(), sorted((p.name, p.regex, p.file or "") for p in self.patterns)
 

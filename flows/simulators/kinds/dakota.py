@@ -52,6 +52,10 @@ class Dakota:
         continuous = tuple(v.name for v in variables if _group(v) == (False, 0))
         return cls(program, tuple(v.name for v in variables), continuous, _responses(setting.problem))
 
+    @property
+    def mpi(self) -> bool:
+        return self.program.mpi
+
     def identity(self) -> object:
         return type(self).__name__, self.program.identity(), self.variables, self.responses
 

@@ -52,6 +52,10 @@ class PythonFunction:
             raise InputError(PLACE, f"{where!r} is neither a .py file nor a module", 'Write "file.py:function".')
         return cls({**found, "name": name}, code, outputs, f"{found.get('file', where)}:{name}")
 
+    @property
+    def mpi(self) -> bool:
+        return False
+
     def identity(self) -> object:
         return self.description, sorted((name, file.digest) for name, file in self.code.items() if name != _PICKLE)
 

@@ -89,7 +89,8 @@ def test_a_simulator_that_would_leave_its_ranks_idle_is_noticed(bench):
     bench.write("run.sh", "mpirun solver")
     entries = [{"command": ["solver"]}, {"command": ["solver"], "mpi": True}, {"command": ["./run.sh"]}]
     entries.append({"command": ["solver", "-np", "{{ eval_ranks }}"]})
-    assert [bench.load(entry).starts_ranks for entry in entries] == [False, True, True, True]
+    entries.append({"command": ["solver", "--mode", "mpi"]})
+    assert [bench.load(entry).starts_ranks for entry in entries] == [False, True, True, True, False]
 
 
 @pytest.mark.parametrize(
