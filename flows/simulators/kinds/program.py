@@ -71,8 +71,7 @@ class Program:
             command.insert(0, "/bin/sh")
         if self.mpi:
             command[:0] = mpi.launch_command(attempt.needs, attempt.cores)
-        stdin = self.stdin and str(attempt.folder / self.stdin)
-        return {"command": command, "stdin": stdin, "errors": None, "mpi": self.mpi}
+        return {"command": command, "stdin": self.stdin and str(attempt.folder / self.stdin), "errors": None}
 
 
 def _is_mpi(setting: Setting, words: list[str]) -> bool:

@@ -106,7 +106,7 @@ def _launch(attempt: Attempt, station: Station, stop: Stop) -> object:
     request: dict[str, Any] = {"folder": str(attempt.folder), "log": str(attempt.log), "timeout": simulator.timeout}
     request |= (own := simulator.kind.prepare(attempt))
     request |= {"environment": attempt.environment | own.get("environment", {}), "cpus": attempt.allotment.cpus}
-    if attempt.needs.ranks > 1 or own.get("mpi"):
+    if attempt.needs.ranks > 1 or simulator.kind.mpi:
         request["environment"] |= mpi.environment(attempt.needs)
         request["grace"] = mpi.GRACE_SECONDS
     reply: dict[str, Any] = {}
