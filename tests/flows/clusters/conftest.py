@@ -13,10 +13,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-
-def _free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
+from .loopback import free_port
 
 
 def _end(process):
@@ -150,7 +147,7 @@ def _slurm_node(need, until):
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm")))
         folder.chmod(0o755)
-        host, ports = socket.gethostname().partition(".")[0], [_free_port() for _ in range(3)]
+        host, ports = socket.gethostname().partition(".")[0], [free_port() for _ in range(3)]
         (folder / "gres.conf").write_text(
             "NodeName=one Name=gpu File=/dev/null\nNodeName=one Name=gpu File=/dev/zero\n"
         )

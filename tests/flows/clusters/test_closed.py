@@ -9,7 +9,8 @@ import pytest
 
 from surrogate_flows.clusters import connect, parse_cluster
 
-LOOPBACK = next(name for name in psutil.net_if_addrs() if name.startswith("lo"))
+from .loopback import LOOPBACK
+
 TRY_EACH_WAY = """
 context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 context.check_hostname, context.verify_mode = False, ssl.CERT_NONE

@@ -12,7 +12,7 @@ from distributed import Client
 from surrogate_flows.driver.dispatcher import FAIL_AFTER
 from surrogate_flows.store import read_store
 
-LOOPBACK = next(name for name in psutil.net_if_addrs() if name.startswith("lo"))
+from .loopback import LOOPBACK, free_port
 
 
 class Relay:
@@ -20,8 +20,7 @@ class Relay:
 
     def __init__(self, splice):
         self.listener, self.lines = socket.create_server(("127.0.0.1", 0)), []
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self.target = free.getsockname()
+        self.target = "127.0.0.1", free_port()
         threading.Thread(target=self._accept, args=(splice,), daemon=True).start()
 
     def cut(self):

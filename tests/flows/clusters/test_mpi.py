@@ -13,7 +13,8 @@ import pytest
 
 from surrogate_flows.store import read_store
 
-LOOPBACK = next(name for name in psutil.net_if_addrs() if name.startswith("lo"))
+from .loopback import LOOPBACK
+
 SLURM = f'kind = "slurm"\ninterface = "{LOOPBACK}"\n'
 LAUNCHERS = pytest.mark.parametrize("launcher", [[], ["srun", "--mpi=pmix"]], ids=["mpirun", "srun"])
 # Two nodes on one machine would take each other's shared memory for their own, and now and then crash.

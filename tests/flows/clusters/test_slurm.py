@@ -1,13 +1,12 @@
 import subprocess
 import time
 
-import psutil
 import pytest
 
 from surrogate_flows.clusters import batch_pool, connect, job_queue, parse_cluster
 from surrogate_flows.system.errors import StudyError
 
-LOOPBACK = next(name for name in psutil.net_if_addrs() if name.startswith("lo"))
+from .loopback import LOOPBACK
 
 
 @pytest.fixture

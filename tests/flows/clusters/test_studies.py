@@ -6,10 +6,11 @@ import sysconfig
 import tomllib
 from pathlib import Path
 
-import psutil
 import pytest
 
 from surrogate_flows.store import read_store
+
+from .loopback import LOOPBACK
 
 RECIPE = Path(__file__).parents[3] / "deploy/slurm"
 PROBLEM = """
@@ -97,8 +98,7 @@ def test_two_studies_share_a_tls_cluster_that_has_not_their_disk(tls_dask, surro
 
 
 def test_the_slurm_recipe_runs_a_study_whose_driver_is_a_job_too(slurm, prefect_api, tmp_path, until):
-    loopback = next(name for name in psutil.net_if_addrs() if name.startswith("lo"))
-    cluster = tomllib.loads((RECIPE / "cluster.toml").read_text())["cluster"] | {"interface": loopback, "workers": 2}
+    cluster = tomllib.loads((RECIPE / "cluster.toml").read_text())["cluster"] | {"interface": LOOPBACK, "workers": 2}
     study = write_study(tmp_path / "my study", "wing", 3, {"python": "model.py:simulate"}, cluster)
     path = f"{sysconfig.get_path('scripts')}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, "PREFECT_API_URL": prefect_api}
