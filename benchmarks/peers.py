@@ -181,6 +181,7 @@ class Peer:
     most_variables: float = math.inf
     """With more, a run takes minutes."""
     least_variables: int = 1
+    most_runs: float = math.inf
 
     def _path(self, case: Case, seed: int) -> Path:
         return RESULTS / "peers" / case.key / self.name / f"{seed}.json"
@@ -190,7 +191,7 @@ class Peer:
 
     def excuse(self, case: Case) -> str | None:
         """Why it has no runs on the case, if it has none."""
-        if case.dimension > self.most_variables:
+        if case.dimension > self.most_variables or case.budget > self.most_runs:
             return "too slow"
         if case.dimension < self.least_variables:
             return "cannot run"
@@ -209,7 +210,7 @@ class Peer:
         return [kept(self._path(case, seed), partial(compute, seed)) for seed in self._seeds(case)]
 
 
-OPTUNA = Peer("Optuna", "optuna", optuna_gp, range(3))
+OPTUNA = Peer("Optuna", "optuna", optuna_gp, range(3), most_runs=200)
 OPTUNA_FOR_FRONTS = replace(OPTUNA, seeds=range(100, 103))
 EGOBOX = Peer("egobox", "egobox", egobox_egor, range(3), most_variables=10)
 BOTORCH = Peer("BoTorch", "botorch", botorch_log_ei, range(3))

@@ -70,6 +70,16 @@ def soft_bowl(*x):
     return float((np.exp(mixed) - mixed - 1) @ np.linspace(1, 5, len(x)))
 
 
+def ellipsoid(*x: float) -> float:
+    """A bowl whose curvatures span a factor of a thousand."""
+    return float(np.geomspace(1, 1000, len(x)) @ np.square(x))
+
+
+def coupled(*x: float) -> float:
+    """Schwefel's problem 1.2, in which every variable interacts with every other."""
+    return float((np.cumsum(x) ** 2).sum())
+
+
 def log_wells(a, b, c):
     return -log(0.01 + exp(-8 * ((a - 0.8) ** 2 + (b - 0.2) ** 2 + (c - 0.7) ** 2)))
 

@@ -1,5 +1,6 @@
 """The problems with one objective, `f`, by kind."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from math import pi, sqrt
 
@@ -42,6 +43,11 @@ def _wide_bowl(size: int, budget: int) -> Case:
     return replace(case, name="soft_bowl-wide")
 
 
+def _wide(formula: Callable[..., float], size: int, budget: int, rotate: bool) -> Case:
+    case = Case.of(boxed(formula, [(-1, 1)] * size, budget, 0.0), "wide", solution=np.zeros(size))
+    return moved(replace(case, name=f"{case.name}{size}"), rotate)
+
+
 def _wide_cantilever(size: int, budget: int) -> Case:
     solution = _cantilever_solution(size)
     return Case.of(
@@ -54,17 +60,25 @@ _CAMEL = _solved("camel", 0.08984201, -0.7126564)
 _HARTMANN3 = _solved("hartmann3", 0.114589, 0.555649, 0.852547)
 _HARTMANN6 = _solved("hartmann6", 0.20169, 0.150011, 0.476874, 0.275332, 0.311652, 0.6573)
 _TRID = _solved("trid8", 8, 14, 18, 20, 20, 18, 14, 8)
+_VALLEY = _solved("rosenbrock2", 1, 1)
+_LONG_VALLEY = _solved("rosenbrock4", 1, 1, 1, 1)
+_BOWL = Case.of(boxed(formulas.soft_bowl, [(-1.5, 1.5)] * 6, 80, 0.0), solution=np.linspace(-0.6, 0.7, 6))
+_MCCORMICK = _solved("mccormick", 0.5 - pi / 3, -0.5 - pi / 3)
 _SPRING = _solved("spring", 0.05168906, 0.35671774, 11.288966)
 _CANTILEVER = _solved("cantilever", *_cantilever_solution(5)[::-1])
 _SUZUKI = Case.of(boxed(formulas.rosen_suzuki, [(-3, 3)] * 4, 50, -44.0), solution=(0, 1, 2, -1))
 _MINIMAX = Case.of(boxed(formulas.rosen_suzuki_minimax, [(-3, 3)] * 4, 70, -44.0), "kinked", solution=(0, 1, 2, -1))
 _CB2 = Case.of(boxed(formulas.cb2, [(-1, 3)] * 2, 40, 1.9522245), "kinked", solution=(1.1390377, 0.8995599))
+COUPLED = _wide(formulas.coupled, 60, 300, rotate=False)
 
 SIMULATED = (
     rough(moved(_BRANIN), 0.02),
     rough(moved(_HARTMANN6, rotate=True), 0.005),
     rough(moved(_SUZUKI, rotate=True), 0.002),
     rough(_CANTILEVER, 0.01),
+    rough(moved(_VALLEY, rotate=True), 0.005),
+    rough(moved(replace(_LONG_VALLEY, budget=100), rotate=True), 0.002),
+    rough(moved(_BOWL, rotate=True), 0.01),
     printed(moved(_HARTMANN3, rotate=True), 3),
     printed(moved(_TRID), 4),
     printed(_SPRING, 3),
@@ -78,6 +92,7 @@ SIMULATED = (
     noisy(moved(_BRANIN, rotate=True), 0.1),
     noisy(moved(_HARTMANN3), 0.05),
     noisy(moved(_SUZUKI, rotate=True), 0.03),
+    noisy(_MCCORMICK, 0.05),
     mixed(moved(_HARTMANN6, rotate=True), (0, 3), 8),
     mixed(moved(_SUZUKI), (1, 2), 12),
     _plated_vessel(),
@@ -85,6 +100,9 @@ SIMULATED = (
     _wide_cantilever(24, 100),
     padded(moved(_HARTMANN6, rotate=True), 40, 100),
     padded(moved(_BRANIN), 100, 80),
+    padded(moved(_HARTMANN3), 200, 100),
+    _wide(formulas.ellipsoid, 20, 300, rotate=True),
+    COUPLED,
     PLATE,
     AEROFOIL,
 )
