@@ -18,7 +18,7 @@ from .kernels import KERNELS
 from .likelihood import LEAST_NUGGET, ROUNDING, Likelihood, Trial
 from .model import Hyperparameters, KrigingModel
 from .newton import descend
-from .selection import AUTO_KERNELS, choose_kernel, choose_trend
+from .selection import AUTO_KERNELS, choose_kernel, choose_nugget, choose_trend
 
 RETUNE = 1.04  # growth of the data after which a refit tunes the length scales again
 RECHOOSE = 1.2  # and after which it chooses the kernel and the trend again
@@ -35,6 +35,7 @@ class Kriging:
         noisy: Whether to fit a nugget, so that the model smooths the data instead of interpolating it.
         categorical: The columns whose numbers are labels without an order.
         method: "likelihood" or "cross-validation".
+        rough: Whether to fit a nugget if the data asks for one, though it is not known to be noisy.
     """
 
     kernel: str = "auto"
@@ -42,6 +43,7 @@ class Kriging:
     noisy: bool = False
     categorical: Sequence[int] = ()
     method: str = "likelihood"
+    rough: bool = False
 
     def __post_init__(self) -> None:
         one_of(self.kernel, "kernel", ("auto", *KERNELS))
@@ -66,12 +68,19 @@ class Kriging:
         earlier = self._earlier(start, points.shape[1])
         if earlier and (kept := self._keep(points, values, earlier, start)):
             return kept
-        return self._tune_apart(points, values, earlier) or self._tune(points, values, earlier)
+        return self._tune_uncrowded(points, values, earlier)
 
     @property
     def predict(self) -> NoReturn:
         """Those who know scikit-learn look for it here."""
         raise AttributeError("Kriging holds settings only. Use what fit returns: Kriging().fit(X, y).predict(X_new)")
+
+    def _tune_uncrowded(self, X: Floats, y: Floats, earlier: Hyperparameters | None) -> KrigingModel:
+        """Crowded rows are left out of the tuning, unless they show roughness, which no other rows can."""
+        whole = self._tune(X, y, earlier) if self.rough else None
+        if whole and whole.rough:
+            return whole
+        return self._tune_apart(X, y, earlier) or whole or self._tune(X, y, earlier)
 
     def _tune_apart(self, X: Floats, y: Floats, earlier: Hyperparameters | None) -> KrigingModel | None:
         """The model of all rows, tuned without the near repeats that an optimiser leaves, if it can predict them.
@@ -85,7 +94,7 @@ class Kriging:
         crowded[KDTree(frame.embed(X)).query_pairs(CROWDED * n ** (-1 / d), output_type="ndarray")[:, 1]] = True
         if not 0.1 * n < crowded.sum() < n - d - 2:
             return None
-        apart = self._tune(X[~crowded], y[~crowded], earlier)
+        apart = replace(self, rough=False)._tune(X[~crowded], y[~crowded], earlier)
         mean, std = apart.predict(X[crowded], return_std=True)
         if not apart._fitted.tuned or (abs(mean - y[crowded]) > 5 * std).any():
             return None
@@ -109,7 +118,7 @@ class Kriging:
     def _keep(self, X: Floats, y: Floats, earlier: Hyperparameters, start: object) -> KrigingModel | None:
         """The model under the earlier hyperparameters, unless it is time to tune them."""
         if not earlier.tuned <= len(y) <= RETUNE * earlier.tuned or (
-            earlier.nugget > 1.1 * ROUNDING and not self.noisy
+            earlier.nugget > 1.1 * ROUNDING and not (self.noisy or self.rough)
         ):
             return None
         if isinstance(start, KrigingModel) and self._continues(start, X, y):
@@ -129,17 +138,17 @@ class Kriging:
         n, frame = len(y), Frame.around(X, y, self.categorical)
         trend = "constant" if self.trend == "auto" else self.trend
         noisy = self.noisy or _repeats_disagree(frame.embed(X), y / frame.scale)
-        likelihood = Likelihood(
-            frame.with_trend(trend, X), X, y, (earlier.kernel if earlier else self._kernels[0]), noisy
-        )
+        kernel, rough = earlier.kernel if earlier else self._kernels[0], self.rough and not noisy
+        likelihood = Likelihood(frame.with_trend(trend, X), X, y, kernel, noisy, rough)
         if n < 3 or np.ptp(y) <= 1e-9 * frame.scale:
             return _uninformed(likelihood, trend)
         start = None
-        if earlier and (earlier.nugget > 1.1 * ROUNDING) <= noisy:
+        if earlier and (earlier.nugget > 1.1 * ROUNDING) <= (noisy or rough):
             start = likelihood.pack(np.log(earlier.lengthscales / frame.span), earlier.nugget, earlier.power)
         if earlier and start is not None and earlier.chosen <= n <= RECHOOSE * earlier.chosen:
             trend, chosen = earlier.trend, earlier.chosen
             trial = descend(Trial(replace(likelihood, frame=frame.with_trend(trend, X)), start))
+            trial = choose_nugget(trial) if rough else trial
         else:
             trial, chosen = choose_kernel(likelihood, self._kernels, start), n
             if self.trend == "auto":
@@ -187,5 +196,6 @@ def _calibration(trial: Trial) -> float:
     errors = np.sort(abs(factor.alpha) / np.sqrt(trial.precision_diagonal() * factor.variance))
     n = len(errors)
     size = math.sqrt(math.sqrt(errors @ errors / n) * errors[round(0.95 * (n - 1))] / 1.96)
-    smooth = likelihood.kernel == "gaussian" and not likelihood.noisy
+    rough = likelihood.rough and trial.nugget * factor.variance > ROUNDING
+    smooth = likelihood.kernel == "gaussian" and not (likelihood.noisy or rough)
     return max(size, 0.1) * ((1.2 if smooth else 1.0) + min(4 * (likelihood.d + 1) / n, 2.0))

@@ -27,6 +27,7 @@ PRIOR_WIDTH = 1.25  # standard deviation of the mean logarithm of the length sca
 PRIOR_SCATTER = 1.0  # scale of each logarithm about that mean
 PRIOR_TAIL = 3.0  # degrees of freedom of that scatter: a variable that does not matter can switch itself off
 ROUNDING_COST = 0.25  # loss for each e-fold of nugget on an output that is not noisy
+ROUGHNESS_COST = 0.1  # the same where roughness is allowed for, so that the data must clearly ask for it
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,8 @@ class Likelihood:
     y: Floats
     kernel: str
     noisy: bool
+    rough: bool = False
+    """Whether the nugget may take any size, on an output that is not known to be noisy."""
 
     @cached_property
     def data(self) -> tuple[Floats, Floats, Floats]:
@@ -65,9 +68,8 @@ class Likelihood:
     def bounds(self) -> tuple[Floats, Floats]:
         """Without noise the nugget only absorbs rounding, such as that of outputs printed to a few digits."""
         least = max(LEAST_NUGGET, len(self.y) * 1e-15)
-        return self.pack(-7.0, 1e-10 if self.noisy else least, 1.0), self.pack(
-            9.0, 1e2 if self.noisy else ROUNDING, 2.0
-        )
+        most = 1e2 if self.noisy else 1.0 if self.rough else ROUNDING
+        return self.pack(-7.0, 1e-10 if self.noisy else least, 1.0), self.pack(9.0, most, 2.0)
 
     def prior(self, t: Floats) -> tuple[float, Floats, Floats]:
         """Minus the log prior, its gradient, and a positive bound on its Hessian."""
@@ -84,8 +86,9 @@ class Likelihood:
             noise = (t[d] - math.log(1e-3)) / 4
             loss, gradient[d], curvature[d, d] = loss + noise**2 / 2, noise / 4, 1 / 16
         else:
-            loss += ROUNDING_COST * (t[d] - self.bounds[0][d])
-            gradient[d], curvature[d, d] = ROUNDING_COST, 0.05
+            cost = ROUGHNESS_COST if self.rough else ROUNDING_COST
+            loss += cost * (t[d] - self.bounds[0][d])
+            gradient[d], curvature[d, d] = cost, 0.05
         curvature[d + 1 :, d + 1 :] = 1.0
         return loss, gradient, curvature
 
@@ -108,7 +111,8 @@ class Trial:
         volume = np.log(L.diagonal()).sum() + np.log(abs(factor.R.diagonal())).sum()
         self.loss = float(factor.freedom / 2 * math.log(factor.variance) + volume + self.prior[0])
         # A huge variance would turn even the least nugget into noise, and the model would no longer interpolate.
-        excess = -math.inf if likelihood.noisy else math.log(self.nugget * factor.variance / ROUNDING)
+        smoothing = likelihood.noisy or likelihood.rough
+        excess = -math.inf if smoothing else math.log(self.nugget * factor.variance / ROUNDING)
         self.loss += factor.freedom / 4 * float(np.logaddexp(0.0, excess))
         self._restraint = float(expit(excess)) / 4
         self._diagonal: Floats | None = None

@@ -18,6 +18,7 @@ from .kernels import KERNELS, Kernel
 FORMAT = 1
 """The version of what `to_dict` writes."""
 CHUNK = 2**18  # correlations held at a time while predicting
+ROUGH_FROM = 2e-3  # the noise, as a share of the spread of y, up to which a model counts as interpolating
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,11 @@ class KrigingModel:
     def noise(self) -> float:
         """The standard deviation of the noise, which `predict` leaves out."""
         return float(self._fitted.std / self._fitted.calibration * np.sqrt(self._fitted.nugget))
+
+    @property
+    def rough(self) -> bool:
+        """Whether the model smooths its data by more than rounding."""
+        return bool(self._fitted.tuned) and self.noise > ROUGH_FROM * self._frame.scale
 
     @overload
     def predict(self, X: ArrayLike, return_std: Literal[False] = False) -> Floats: ...

@@ -25,9 +25,7 @@ def retune(
     apart = how == "apart"
     earlier = None if apart and len(y) <= FEW_ROWS else kriging._earlier(start, X.shape[1])
     earlier = earlier and replace(earlier, chosen=len(y) if how == "tune" else 0)
-    if apart and (model := kriging._tune_apart(X, y, earlier)):
-        return model
-    return kriging._tune(X, y, earlier)
+    return (kriging._tune_uncrowded if apart else kriging._tune)(X, y, earlier)
 
 
 def untuned(kriging: Kriging, X: Floats, y: Floats, start: Mapping[str, Any] | None) -> KrigingModel:

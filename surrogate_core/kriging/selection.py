@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from .factor import Factor
-from .likelihood import Likelihood, Trial
+from .likelihood import LEAST_NUGGET, ROUNDING, Likelihood, Trial
 from .newton import descend
 
 SMALL = 160  # rows up to which a fit starts from a guess, rather than from a fit to a third of them
@@ -17,6 +17,7 @@ SHRINKAGE = 0.1
 AUTO_KERNELS = ("gaussian", "matern52", "matern32")
 # The logarithm of the length scale at which a kernel looks like the Gaussian one of length scale 1.
 REACH = {"gaussian": 0.0, "matern52": 0.7, "matern32": 1.1}
+NUGGETS = (1e-7, 1e-5, 1e-3)  # from which a fit that smooths may start
 
 
 def choose_kernel(likelihood: Likelihood, kernels: Sequence[str], start: Floats | None = None) -> Trial:
@@ -31,6 +32,7 @@ def choose_kernel(likelihood: Likelihood, kernels: Sequence[str], start: Floats 
             kernels = [likelihood.kernel]
         del coarse
     best = _from_guess(likelihood) if start is None else descend(Trial(likelihood, start))
+    best = choose_nugget(best) if likelihood.rough else best
     if from_part and start is not None and likelihood.kernel == kernels[0] and (start - best.t)[:d].mean() < SHRINKAGE:
         return best
     if start is not None and n <= SMALL:  # an earlier fit may lead into a poor local optimum
@@ -56,6 +58,22 @@ def _with_kernel(best: Trial, kernel: str) -> Trial:
     likelihood, t = replace(best.likelihood, kernel=kernel), best.t.copy()
     t[: likelihood.d] += REACH[kernel] - REACH[best.likelihood.kernel]
     return descend(Trial(likelihood, t), rival=best.loss)
+
+
+def choose_nugget(best: Trial) -> Trial:
+    """The better of `best` and a fit from the other side: one that smooths if it interpolates, and the reverse.
+
+    The likelihood has a hill for each. Short length scales can follow any roughness, and no slope leads from there to
+    the long ones that go with a nugget.
+    """
+    likelihood, d = best.likelihood, best.likelihood.d
+    if best.nugget * best.factor.variance > ROUNDING:
+        starts = [likelihood.pack(best.t[:d] + shift, LEAST_NUGGET, best.power) for shift in (-1.0, 0.0)]
+    else:
+        longer = np.maximum(best.t[:d], likelihood.typical - 0.5)
+        starts = [likelihood.pack(longer, nugget, best.power) for nugget in NUGGETS]
+    other = descend(min((Trial(likelihood, t) for t in starts), key=lambda trial: trial.loss), rival=best.loss)
+    return min(best, other, key=lambda trial: trial.loss)
 
 
 def choose_trend(best: Trial) -> tuple[Trial, str]:

@@ -56,7 +56,8 @@ def _marginals(
     by_kind: dict[str, list[tuple[Output, Transform, Training]]] = {}
     for j in recipe.outputs:
         output, kind = problem.outputs[j], recipe.kind
-        kriging = Kriging(recipe.kernel, recipe.trend, output.noisy, problem.space.categorical, recipe.method)
+        categorical = problem.space.categorical
+        kriging = Kriging(recipe.kernel, recipe.trend, output.noisy, categorical, recipe.method, recipe.rough)
         raw = Training(history.u[rows], history.y[rows, j], kriging, start.get(output.name, {}), recipe)
         transform, data = _transformed(output, raw)
         while not KINDS[kind].suits(data):

@@ -10,6 +10,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..data.history import History
 from ..data.ranking import violation
+from ..kriging import KrigingModel
 from ..spec.outputs import Output
 from ..spec.problem import Problem
 from .failure import FailureClassifier, fit_failure
@@ -37,9 +38,14 @@ class Marginal:
         return lower, upper
 
     @property
+    def noisy(self) -> bool:
+        """Whether the output is declared noisy, or its model has found it rough."""
+        return self.output.noisy or (isinstance(self.model, KrigingModel) and self.model.rough)
+
+    @property
     def smoothed(self) -> Floats:
         """The transformed values at the model's points. Under noise they are its means, so that luck sets no mark."""
-        return self.model.predict(self.differentiable.X) if self.output.noisy else self.model.y
+        return self.model.predict(self.differentiable.X) if self.noisy else self.model.y
 
     def predict(self, u: Floats) -> Floats:
         """The median (k,) in the user's units."""

@@ -29,6 +29,8 @@ class Recipe:
     kernel: str = "auto"
     trend: str = "auto"
     method: str = "likelihood"
+    rough: bool = False
+    """Whether kriging looks for roughness in outputs that are not declared noisy."""
 
     @classmethod
     def for_search(cls, problem: Problem, most_rows: int, **settings: Any) -> Self:
