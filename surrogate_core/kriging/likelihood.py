@@ -68,7 +68,7 @@ class Likelihood:
     def bounds(self) -> tuple[Floats, Floats]:
         """Without noise the nugget only absorbs rounding, such as that of outputs printed to a few digits."""
         least = max(LEAST_NUGGET, len(self.y) * 1e-15)
-        most = 1e2 if self.noisy else 1.0 if self.rough else ROUNDING
+        most = 1e2 if self.noisy or self.rough else ROUNDING
         return self.pack(-7.0, 1e-10 if self.noisy else least, 1.0), self.pack(9.0, most, 2.0)
 
     def prior(self, t: Floats) -> tuple[float, Floats, Floats]:

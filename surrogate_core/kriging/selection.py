@@ -17,7 +17,7 @@ SHRINKAGE = 0.1
 AUTO_KERNELS = ("gaussian", "matern52", "matern32")
 # The logarithm of the length scale at which a kernel looks like the Gaussian one of length scale 1.
 REACH = {"gaussian": 0.0, "matern52": 0.7, "matern32": 1.1}
-NUGGETS = (1e-7, 1e-5, 1e-3)  # from which a fit that smooths may start
+NUGGETS = (1e-6, 1e-3, 1.0)  # from which a fit that smooths may start
 
 
 def choose_kernel(likelihood: Likelihood, kernels: Sequence[str], start: Floats | None = None) -> Trial:
@@ -93,6 +93,7 @@ def choose_trend(best: Trial) -> tuple[Trial, str]:
     if chosen == "constant":
         return best, chosen
     other = descend(Trial(candidate, best.t))
+    other = choose_nugget(other) if likelihood.rough else other
     return (
         (other, chosen) if _error(other.factor.alpha, other.precision_diagonal()) < 0.8 * error else (best, "constant")
     )
