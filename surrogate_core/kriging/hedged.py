@@ -38,6 +38,14 @@ class Hedged:
     def hyperparameters(self) -> dict[str, Any]:
         return self.model.hyperparameters
 
+    @property
+    def noise(self) -> float:
+        return self.model.noise
+
+    @property
+    def rough(self) -> bool:
+        return self.model.rough
+
     @overload
     def predict(self, X: ArrayLike, return_std: Literal[False] = False) -> Floats: ...
     @overload

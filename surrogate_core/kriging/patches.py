@@ -54,6 +54,14 @@ class Patchwork:
     def lengthscales(self) -> Floats:
         return np.array(self._fitted.lengthscales)
 
+    @property
+    def noise(self) -> float:
+        return self._whole.noise
+
+    @property
+    def rough(self) -> bool:
+        return self._whole.rough
+
     @overload
     def predict(self, X: ArrayLike, return_std: Literal[False] = False) -> Floats: ...
     @overload
@@ -80,12 +88,17 @@ class Patchwork:
         return result[0], result[1]
 
     def to_dict(self) -> dict[str, Any]:
-        return KrigingModel(self.X, self.y, self._frame, self._fitted).to_dict() | {"kind": "patchwork"}
+        return self._whole.to_dict() | {"kind": "patchwork"}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         whole = KrigingModel.from_dict(data)
         return cls(whole.X, whole.y, whole._frame, whole._fitted)
+
+    @property
+    def _whole(self) -> KrigingModel:
+        """The one model of all rows, which is never factorised."""
+        return KrigingModel(self.X, self.y, self._frame, self._fitted)
 
     def _place(self, points: Floats) -> Floats:
         return self._frame.embed(points) * (self._frame.span / self.lengthscales)[self._frame.owner]

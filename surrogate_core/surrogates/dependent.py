@@ -104,6 +104,14 @@ class DependentModel:
         alone, together = self.system.alone[self.i], self.system.together[self.i]
         return {"independent": alone.hyperparameters, "dependent": together.hyperparameters}
 
+    @property
+    def noise(self) -> float:
+        return self.system.alone[self.i].noise
+
+    @property
+    def rough(self) -> bool:
+        return self.system.alone[self.i].rough
+
     def to_dict(self) -> dict[str, Any]:
         """The whole system as plain data, fit for JSON."""
         alone, together = ([m.to_dict() for m in models] for models in (self.system.alone, self.system.together))

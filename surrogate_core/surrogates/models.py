@@ -51,6 +51,12 @@ class Models:
             models |= fit(problem, history, Recipe.for_user(problem, others)).models
         return cls(problem, {name: models[name] for name in problem.output_names})
 
+    @property
+    def noise(self) -> dict[str, float]:
+        """For each output, the standard deviation of its noise or roughness in its units, or 0.0 if it is exact."""
+        pairs = ((output, self.by_output[output.name]) for output in self.problem.outputs)
+        return {output.name: model.noise if output.noisy or model.rough else 0.0 for output, model in pairs}
+
     def predict(self, designs: Sequence[Mapping[str, Any]]) -> dict[str, tuple[Floats, Floats]]:
         """Predict every output, with a warning for designs outside the bounds.
 

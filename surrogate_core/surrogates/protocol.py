@@ -14,6 +14,14 @@ class Surrogate(Protocol):
     def hyperparameters(self) -> dict[str, Any]:
         """Plain data from which a later fit can start."""
 
+    @property
+    def noise(self) -> float:
+        """The standard deviation of the noise, which `predict` leaves out."""
+
+    @property
+    def rough(self) -> bool:
+        """Whether that noise is more than the rounding of an exact output."""
+
     @overload
     def predict(self, X: Floats, return_std: Literal[False] = False) -> Floats: ...
     @overload
@@ -32,10 +40,6 @@ class Differentiable(Surrogate, Protocol):
     @property
     def X(self) -> Floats:
         """The points (n, d) that it was fitted to."""
-
-    @property
-    def noise(self) -> float:
-        """The standard deviation of the noise, which `predict` leaves out."""
 
     def gradients(self, X: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The mean and the standard deviation (k,), and their gradients (k, d)."""

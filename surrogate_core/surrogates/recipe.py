@@ -41,4 +41,4 @@ class Recipe:
     @classmethod
     def for_user(cls, problem: Problem, outputs: Iterable[int]) -> Self:
         """The models that a study hands out. A search leaves crowded rows, so after one their intervals are hedged."""
-        return cls(tuple(outputs), "hedged" if problem.objectives or problem.constraints else "kriging")
+        return cls(tuple(outputs), "hedged" if problem.objectives or problem.constraints else "kriging", rough=True)

@@ -59,6 +59,16 @@ class Spline:
     def hyperparameters(self) -> dict[str, Any]:
         return {"knots": [list(axis) for axis in self.knots], "stiffness": self.stiffness}
 
+    @property
+    def noise(self) -> float:
+        """The standard deviation of the rows about the spline, over the degrees of freedom that it leaves."""
+        return self._span * float(np.sqrt(self._residuals @ self._residuals / max(self._slack.sum(), 1.0)))
+
+    @property
+    def rough(self) -> bool:
+        """A spline smooths only what it is told is noisy."""
+        return False
+
     def to_dict(self) -> dict[str, Any]:
         """The whole model as plain data, fit for JSON."""
         return {"kind": "bspline", "format": 1, "X": self.X.tolist(), "y": self.y.tolist(), **self.hyperparameters}

@@ -101,6 +101,14 @@ class Blend:
     def lengthscales(self) -> Floats:
         return np.exp(self.guide.fit.t[: self.X.shape[1]])
 
+    @property
+    def noise(self) -> float:
+        return self.unit * sum(member.weight * member.fit.noise for member in self.members)
+
+    @property
+    def rough(self) -> bool:
+        return self.guide.fit.data.noisy
+
     @overload
     def predict(self, X: ArrayLike, return_std: Literal[False] = False) -> Floats: ...
     @overload

@@ -122,6 +122,17 @@ class Fit:
         spread = np.einsum("ij,ji->i", slopes, np.linalg.solve(hessian, slopes.T))
         return np.asarray(np.maximum(spread, 0.0) / (diagonal * self.factor.variance))
 
+    @cached_property
+    def noise(self) -> float:
+        """The standard deviation of the noise at a typical row, in the units of the data.
+
+        It is taken from the residuals, since a nugget that only keeps the matrix definite would overstate it.
+        """
+        nugget, alpha = math.exp(self.t[-1]) * self.diagonal, self.factor.alpha
+        variance = nugget @ alpha**2 / (nugget @ np.maximum(self.factor.precision_diagonal(), 1e-12))
+        transform = self.data.transforms[self.transform]
+        return float(np.median(np.sqrt(variance * nugget) * transform.slope(transform.forward(self.data.y))))
+
     def evidence(self) -> float:
         """Minus the logarithm of the data's probability under the kernel, by Laplace's approximation."""
         return self.loss + float(np.linalg.slogdet(self.derivatives[1])[1] - np.linalg.slogdet(self.prior[2])[1]) / 2
