@@ -23,7 +23,7 @@ from .spec.outputs import check_form, read_outputs
 from .spec.problem import Problem
 from .strategies import parse_strategy
 from .strategies.fallback import EXHAUSTED, FILLED, propose
-from .strategies.protocol import Context
+from .strategies.protocol import CONFIRMATION, Context
 from .strategies.stopping import parse_stop
 
 if TYPE_CHECKING:
@@ -93,7 +93,9 @@ class Study:
         total, info = len(history) + len(proposal.points), plain(proposal.info)
         self.iterations.append(Iteration(number, self.strategy_name, total, info, self._state, progress))
         for u, origin in zip(proposal.points, proposal.origins, strict=True):
-            self._append(Row(len(self.rows), self.problem.space.decode(u), iteration=number, origin=str(origin)))
+            repeated = self._gate.rows_of(u[None])[0] if origin == CONFIRMATION else -1
+            x = dict(self.rows[repeated].x) if repeated >= 0 else self.problem.space.decode(u)
+            self._append(Row(len(self.rows), x, iteration=number, origin=str(origin)))
         return [replace(row, x=dict(row.x)) for row in self.rows[len(history) :]]
 
     def fill(self, count: int = 1) -> list[Row]:
@@ -259,6 +261,7 @@ class Study:
     def _context(self) -> Context[Any]:
         history, first = self.history, self._strategy.state_type()
         rng = np.random.default_rng([self.seed, len(history)])
+        self._gate.focus(history)
         return Context(self.goal, history, first, self.budget, self.seed, rng, self._gate, self.stop)
 
     def _pending(self, id: int) -> Row:

@@ -12,6 +12,7 @@ from surrogate_core.base.arrays import Value
 from surrogate_core.data.history import IMPORTED, Row
 from surrogate_core.spec.problem import Problem
 from surrogate_core.spec.variables import Real
+from surrogate_core.strategies.protocol import CONFIRMATION
 
 from .reader import Entry, Table
 
@@ -45,7 +46,10 @@ def merge_import(problem: Problem, rows: Sequence[Row], table: Table) -> Merge:
         alike[_key(row)].append(row.id)
     used, rest = set(), []
     for entry in (entry for entry in table.entries if entry.status != "pending"):
-        if ids := alike[_key(entry)]:
+        if asked := next((row for row in _named(problem, rows, entry) if _repeat(row, entry, used)), None):
+            used.add(asked.id)
+            merge.finished.append(_answered(problem, asked, entry, merge))
+        elif ids := alike[_key(entry)]:
             used.add(ids.pop())
             merge.known.append(entry.line)
         else:
@@ -107,6 +111,11 @@ def _open(row: Row, used: set[int]) -> bool:
     return row.status == "pending" and row.id not in used
 
 
+def _repeat(row: Row, entry: Entry, used: set[int]) -> bool:
+    """Whether the entry answers a repeat that was asked for. Its result may well equal that of the first run."""
+    return _open(row, used) and row.origin == CONFIRMATION and row.x == entry.x
+
+
 def _answered(problem: Problem, row: Row, entry: Entry, merge: Merge) -> Row:
     """The row with the entry's result, and with the design as it was run."""
     if _distance(problem, row.x, entry.x) > SAME:
@@ -123,7 +132,7 @@ def _addressed(problem: Problem, rows: Sequence[Row], entry: Entry) -> Row:
         same = [row for gap, row in near if gap <= SAME]
         told = [row for row in same if _same_result(row, entry)]
         pending = [row for _, row in near if row.status == "pending"]
-        if len(fitting := told[:1] or [row for row in pending if row in same] or same[:1] or pending) > 1:
+        if len(fitting := told[:1] or [row for row in pending if row in same][:1] or same[:1] or pending) > 1:
             raise ValueError(f"it could be evaluation {fitting[0].id} or {fitting[1].id}; add the eval_id column")
         if not fitting:
             raise ValueError("this design was not asked for; `import` adds other runs")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
-from .protocol import Context, Proposal, Strategy
+from .protocol import CONFIRMATION, Context, Proposal, Strategy
 
 EXHAUSTED = "the space is exhausted: every allowed design has been evaluated"
 FILLED = "fill"
@@ -29,6 +29,9 @@ def propose(strategy: Strategy[Any], context: Context[Any], stored: Mapping[str,
         return _fill(context, count, proposal)
     origins = [proposal.origins] * len(points) if isinstance(proposal.origins, str) else list(proposal.origins)
     passing = context.gate.opens(points)
+    for i, origin in enumerate(origins[: len(points)]):
+        if origin == CONFIRMATION and (row := context.gate.rows_of(points[[i]])[0]) >= 0:
+            points[i], passing[i] = context.history.u[row], context.history.allowed[row]
     substitutes = context.spread(int((~passing).sum()), points[passing])
     for i, substitute in zip(np.flatnonzero(~passing), substitutes, strict=False):
         points[i], origins[i], passing[i] = substitute, FILLED, True

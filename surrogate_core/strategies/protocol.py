@@ -25,6 +25,9 @@ from ..spec.problem import Problem
 from ..surrogates.recipe import Recipe
 from .stopping import Stop
 
+CONFIRMATION = "confirmation"
+"""The origin of a point that repeats a row on purpose, to average out noise. Only such a point may repeat one."""
+
 
 @dataclass
 class State:
@@ -111,6 +114,7 @@ class Proposal:
     """A strategy's answer.
 
     Point i becomes row `len(history) + i`; one that the gate rejects is replaced, in place, by a space-filling one.
+    A point whose origin is `CONFIRMATION` may be that of a row, and then gets exactly that row's design.
     Fewer points than asked for means "wait for the pending rows". With no points and none pending, the study fills
     the space instead, unless `stop` is given. A proposal without points changes no state.
     """

@@ -4,15 +4,9 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from ...base.arrays import Floats, Ints
-from ...data.history import History
-from ...sampling.gate import Gate
+from ...base.arrays import Floats
 from ..protocol import State
-
-_SAME = 1e-7
-"""Points nearer than this are one design. The repair of a rule is exact only to about 1e-8."""
 
 
 @dataclass
@@ -30,18 +24,3 @@ class Generation(State):
     """The number of rows at the end of each of those."""
     number: int = 0
     models: dict[str, Any] = field(default_factory=dict)
-
-
-def unsimulated(gate: Gate, history: History, u: Floats) -> Floats:
-    """The points that pass the gate, less the near repeats that it lets by: a rule can move two to one place."""
-    u = gate.filter(u)
-    repeats = np.tril(cdist(u, u, "chebyshev") < _SAME, -1).any(axis=1)
-    return np.asarray(u[~repeats & (rows_of(history, u) < 0)])
-
-
-def rows_of(history: History, u: Floats) -> Ints:
-    """The row that each point (k, d) has, or -1."""
-    if not len(history):
-        return np.full(len(u), -1)
-    apart = cdist(u, history.u, "chebyshev")
-    return np.where(apart.min(axis=1) < _SAME, apart.argmin(axis=1), -1)

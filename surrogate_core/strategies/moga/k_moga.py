@@ -16,7 +16,7 @@ from ...surrogates.fit import fit
 from ...surrogates.posterior import Posterior
 from ...surrogates.recipe import Recipe
 from ..protocol import Context
-from .generation import Generation, rows_of
+from .generation import Generation
 from .moga import STEADY, Moga
 
 MOST_ROWS = 600
@@ -53,7 +53,7 @@ class KMoga(Moga):
     ) -> tuple[Floats, Floats]:
         """Costs and violation: the simulator's where a member has a row, and else the models'."""
         costs, violation = super()._judge(context, now)
-        if posterior and (unseen := rows_of(context.history, now.members) < 0).any():
+        if posterior and (unseen := context.gate.rows_of(now.members) < 0).any():
             costs[unseen], violation[unseen] = posterior.evaluate(now.members[unseen])
         return costs, violation
 
@@ -61,7 +61,7 @@ class KMoga(Moga):
         if (posterior := self._posterior(context, now)) is None:
             return super()._screen(context, now)
         costs, violation = self._mixed(context, now, posterior)
-        unseen = rows_of(context.history, now.members) < 0
+        unseen = context.gate.rows_of(now.members) < 0
         intervals = interval_widths(posterior, now.members) * unseen[:, None]
         intervals[intervals < _EXACT * np.ptp(costs[np.isfinite(violation)], axis=0)] = 0.0
         distance = mmd(costs, violation)

@@ -17,7 +17,7 @@ from ...goals.protocol import Goal
 from ...sampling.space_filling import candidates
 from ..protocol import Context, Proposal, Strategy, need_front
 from .binary import breed
-from .generation import Generation, rows_of, unsimulated
+from .generation import Generation
 
 STEADY = 3
 """Generations over which the stopping rule looks back, so that one lucky one does not end the study."""
@@ -54,7 +54,7 @@ class Moga(Strategy[Generation]):
         history, nothing = context.history, context.history.u[:0]
         now = context.state if len(context.state.members) else self._first(context)
         last = now.number + _IDLE
-        while not len(queue := unsimulated(context.gate, history, now.queue)):
+        while not len(queue := context.gate.filter(now.queue)):
             if history.pending[now.since :].any():
                 return Proposal(nothing)
             if now.stage == "stop" and context.stop.converged:
@@ -87,7 +87,7 @@ class Moga(Strategy[Generation]):
         ahead = leading(costs, violation)
         now.number += 1
         now.shares, now.rows = [*now.shares, float(ahead.mean())][-STEADY:], [*now.rows, len(history)][-STEADY - 1 :]
-        estimated = unsimulated(context.gate, history, now.members[ahead])
+        estimated = context.gate.filter(now.members[ahead])
         if context.stop.converged and self._converged(now):
             now.queue, now.origin, now.stage = estimated, "verification", "stop"
         elif len(estimated) and (idle or context.remaining <= len(estimated) + (1 - _ELITE) * self.population):
@@ -126,11 +126,11 @@ class Moga(Strategy[Generation]):
 
     def _screen(self, context: Context[Generation], now: Generation) -> Floats:
         """The members to simulate."""
-        return now.members[rows_of(context.history, now.members) < 0]
+        return now.members[context.gate.rows_of(now.members) < 0]
 
     def _judge(self, context: Context[Generation], now: Generation) -> tuple[Floats, Floats]:
         """The members' costs and violation."""
-        rows = rows_of(context.history, now.members)
+        rows = context.gate.rows_of(now.members)
         costs, violation = observed(context.problem, context.history)
         return costs[rows], np.where(rows < 0, np.inf, violation[rows])
 
