@@ -12,7 +12,7 @@ from command import Cells, Options, main, table
 from harness import own_run
 from peers import gaussian_process
 from problems.case import Case
-from problems.responses import HELD_OUT, LINKAGE, ROUGH, TUNING
+from problems.responses import HELD_OUT, LINKAGE, SIMULATED, TUNING
 from scipy.stats import gmean
 
 
@@ -56,7 +56,7 @@ def failures(options: Options) -> None:
 
 PARTS = {
     "held-out": partial(accuracy, HELD_OUT),
-    "rough": partial(accuracy, ROUGH),
+    "simulated": partial(accuracy, SIMULATED),
     "tuning": partial(accuracy, TUNING),
     "li": model_papers.li,
     "li-designs": model_papers.li_designs,

@@ -11,8 +11,9 @@ from surrogate_core.problems import EXAMPLES
 from surrogate_core.problems.response import cube, modelled
 
 from .case import Case
-from .formulas import cb2, michalewicz
-from .variants import failing, in_slots, noisy, printed, rough, turned
+from .formulas import cb2, michalewicz, rosen_suzuki_minimax, soft_bowl
+from .programs import AEROFOIL, PLATE
+from .variants import failing, in_slots, mixed, noisy, padded, printed, rough, stepped, turned
 
 
 def franke(a, b):
@@ -186,20 +187,50 @@ TUNING = [Case.of(example, "tuning", about=shape) for shape, example in _TUNING]
 HELD_OUT = [Case.of(example, "held-out", about=shape) for shape, example in _HELD_OUT]
 LINKAGE = Case.of(EXAMPLES["linkage"], "failures", slots=4)
 _BY_NAME = {case.name: replace(case, about="") for case in (*TUNING, *HELD_OUT)}
-ROUGH = [
-    rough(turned(_BY_NAME["hartmann3"]), 0.02),
+
+
+def _placed(case: Case) -> Case:
+    """The variants that round or scatter variables lay their grids through a solution. Here any design will do."""
+    return replace(case, solution=case.box[0] + 0.37 * case.box[1])
+
+
+def _solver(case: Case, budget: int) -> Case:
+    """The objective of a real solver's problem, to be modelled."""
+    spec = {**case.spec, "outputs": {"y": {"goal": "model"}}}
+    return replace(case, spec=spec, simulate=lambda x: {"y": case.simulate(x)["f"]}, budget=budget, optimum=None)
+
+
+_TURNED = {name: _placed(turned(case)) for name, case in _BY_NAME.items()}
+SIMULATED = [
+    rough(_TURNED["hartmann3"], 0.02),
     rough(_BY_NAME["otl_circuit"], 0.005),
-    printed(turned(_BY_NAME["branin"]), 3),
+    rough(_TURNED["peaks"], 0.01),
+    printed(_TURNED["branin"], 3),
     printed(_BY_NAME["wing_weight"], 3),
-    noisy(turned(_BY_NAME["franke"]), 0.05),
-    noisy(_BY_NAME["piston"], 0.1),
+    printed(_TURNED["dette_pepelyshev"], 4),
     turned(Case.of(modelled(cb2, 40, **cube(2, 0, 2)), "kinked")),
     Case.of(modelled(peak_stress, 60, **_box((1, 2), (1, 3), (2, 6), (0.5, 1.5))), "kinked"),
+    Case.of(modelled(rosen_suzuki_minimax, 70, **cube(4, -3, 3)), "kinked"),
+    stepped(_placed(_BY_NAME["currin"]), (1,), 40),
+    stepped(_TURNED["hartmann3"], (0,), 8),
+    stepped(_placed(_BY_NAME["borehole"]), (0, 3), 30),
+    noisy(_TURNED["franke"], 0.05),
+    noisy(_BY_NAME["piston"], 0.1),
+    noisy(_TURNED["ishigami"], 0.03),
+    padded(_TURNED["hartmann3"], 20, 100),
+    padded(_TURNED["branin"], 50, 80),
+    turned(Case.of(modelled(soft_bowl, 120, **cube(20, -1.5, 1.5)), "wide")),
+    mixed(_TURNED["friedman"], (0, 3), 8),
+    mixed(_placed(_BY_NAME["piston"]), (0, 3), 6),
+    mixed(_TURNED["franke"], (0,), 12),
+    _solver(PLATE, 50),
+    _solver(AEROFOIL, 70),
 ]
+"""Responses that are not exact, smooth formulas of a few real variables. None is a sum of simple effects."""
 CASES = (
     *TUNING,
     *HELD_OUT,
-    *ROUGH,
+    *SIMULATED,
     LINKAGE,
     failing(_BY_NAME["franke"], lambda u: u.sum() > 2 - sqrt(2 / 3)),
     *(in_slots(_BY_NAME[name], 8, 64) for name in ("peaks", "hartmann3", "otl_circuit")),

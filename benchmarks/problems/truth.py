@@ -6,9 +6,11 @@ import moocore
 import numpy as np
 from keeping import RESULTS, kept
 
-from .case import Case, Design
+from .case import Case, Design, Outputs
 
 TEST_POINTS = 2000
+SOLVER_POINTS = 300
+"""Test points of a problem that runs a real solver. They are kept on disk."""
 LINE = np.linspace(0, 1, 20_001)
 
 
@@ -91,8 +93,13 @@ def true_front(case: Case) -> np.ndarray:
 @cache
 def sample(case: Case) -> tuple[list[Design], dict[str, np.ndarray]]:
     """Random designs where the simulator works, and each output's true values there."""
-    designs = map(case.design, np.random.default_rng(2024).random((TEST_POINTS, case.dimension)))
-    pairs = [(x, outputs) for x in designs if (outputs := case.true(x))]
+
+    def compute(count: int) -> list[tuple[Design, Outputs]]:
+        designs = map(case.design, np.random.default_rng(2024).random((count, case.dimension)))
+        return [(x, outputs) for x in designs if (outputs := case.true(x))]
+
+    path = RESULTS / "samples" / f"{case.key}.json"
+    pairs = kept(path, lambda: compute(SOLVER_POINTS)) if case.programs else compute(TEST_POINTS)
     return [x for x, _ in pairs], {name: np.array([y[name] for _, y in pairs]) for name in case.spec["outputs"]}
 
 
