@@ -95,7 +95,7 @@ def _cut(view: View, row: Row, j: int, variable: Free) -> tuple[list[Any], Float
     u = np.tile(view.history.u[row.id], (len(values), 1))
     u[:, problem.space.free.index(variable)] = [variable.coordinate(value) for value in values]
     mean, std = view.model(j).predict(u, return_std=True)
-    kept = problem.satisfied(problem.residuals(u))[:, ~problem.equalities].all(axis=1)
+    kept = problem.satisfied(u)[:, ~problem.equalities].all(axis=1)
     return places(variable, values), np.where(kept, mean, np.nan), _Z * std
 
 

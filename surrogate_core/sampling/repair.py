@@ -59,9 +59,10 @@ def check_rules(problem: Problem) -> None:
         return
     if any(problem.obeys(moved := repair(problem, points)).any() for points in (u[:20], u[20:500])):
         return
-    kept = problem.satisfied(problem.residuals(np.vstack([u, moved])))
+    kept = problem.satisfied(np.vstack([u, moved]))
     never, sometimes = np.flatnonzero(~kept.any(axis=0)), np.flatnonzero(~kept.all(axis=0))
-    texts = ", ".join(dict.fromkeys(repr(problem.rules[i].text) for i in (never if len(never) else sometimes)))
+    blamed = (problem.rules[i] for i in (never if len(never) else sometimes))
+    texts = ", ".join(dict.fromkeys(repr(text) for rule in blamed for text in (rule.text, *rule.partners)))
     raise InputError("rules", f"no design within the bounds satisfies {texts}", "Loosen a rule or a bound.")
 
 
@@ -91,14 +92,14 @@ def _mend(problem: Problem, u: Floats, steps: int) -> Floats:
 
 def _project(problem: Problem, u: Floats, movable: Mask, steps: int) -> Floats:
     """Take the shortest steps that meet the active rules. A rule stays active for as long as it pushes."""
-    u, rows = u.copy(), np.flatnonzero(~problem.obeys(u))
-    pushing = np.zeros((len(u), len(problem.rules)), dtype=bool)
+    u, kept = u.copy(), problem.satisfied(u)
+    rows, pushing = np.flatnonzero(~kept.all(axis=1)), np.zeros(kept.shape, dtype=bool)
     for _ in range(steps if movable.any() else 0):
         if not len(rows):
             break
         points = u[rows]
         residuals, slopes = linearise(problem, points, movable)
-        active = problem.equalities | (residuals > 0) | pushing[rows]
+        active = problem.equalities | ~kept[rows] | pushing[rows]
         wanted = (residuals + _MARGIN * ~problem.equalities) * active
         slopes *= active[:, :, None]
         step, force = _shortest(slopes, wanted)
@@ -106,7 +107,8 @@ def _project(problem: Problem, u: Floats, movable: Mask, steps: int) -> Floats:
             step, force = _shortest(slopes * ~blocked[:, None], wanted)
         pushing[rows] = active & (force > 0)
         u[rows] = problem.space.snap(points - step)
-        rows = rows[~problem.obeys(u[rows]) & (u[rows] != points).any(axis=1)]
+        kept[rows] = problem.satisfied(u[rows])
+        rows = rows[~kept[rows].all(axis=1) & (u[rows] != points).any(axis=1)]
     return u
 
 
@@ -116,6 +118,10 @@ def _shortest(slopes: Floats, wanted: Floats) -> tuple[Floats, Floats]:
     lengths[lengths < 1e-100] = np.inf
     normals = slopes / lengths[:, :, None]
     across = normals.transpose(0, 2, 1)
+    if slopes.shape[1] < slopes.shape[2]:  # The same solution from the smaller system, for many variables.
+        inverse = np.linalg.inv(normals @ across + 1e-8 * np.eye(slopes.shape[1]))
+        force = inverse @ (wanted / lengths)[:, :, None]
+        return (across @ force)[:, :, 0], (force - 1e-8 * inverse @ force)[:, :, 0]
     inverse = np.linalg.inv(across @ normals + 1e-8 * np.eye(slopes.shape[2]))
     step = inverse @ (across @ (wanted / lengths)[:, :, None])
     return step[:, :, 0], (normals @ (inverse @ step))[:, :, 0]
@@ -132,8 +138,9 @@ def _step_levels(problem: Problem, u: Floats, discrete: Mask, steps: int) -> Flo
         if not len(rows):
             break
         trials = problem.space.snap(u[rows, None] + moves * _cells(problem, u[rows])[:, None])
-        residuals = problem.residuals(trials.reshape(-1, u.shape[1]))
-        misses = np.where(problem.satisfied(residuals), 0.0, np.nan_to_num(np.abs(residuals), nan=1e9, posinf=1e9))
+        flat = trials.reshape(-1, u.shape[1])
+        sizes = np.nan_to_num(np.abs(problem.residuals(flat)), nan=1e9, posinf=1e9) + _MARGIN
+        misses = np.where(problem.satisfied(flat), 0.0, sizes)
         best = misses.sum(axis=1).reshape(len(rows), -1).argmin(axis=1)
         u[rows] = trials[np.arange(len(rows)), best]
         rows = rows[(best > 0) & ~problem.obeys(u[rows])]

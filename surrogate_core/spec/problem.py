@@ -12,12 +12,9 @@ from ..base import limits
 from ..base.arrays import Floats, Mask, Value
 from ..base.errors import InputError, table
 from .outputs import Output, parse_output
-from .rules import Rule, parse_rule
+from .rules import Rule, parse_rule, settle
 from .space import Space
 from .variables import Choice, Fixed, Integer, Ordered, Real, Variable, parse_variable
-
-EQUALITY_TOLERANCE = 1e-12
-"""An equality rule holds within this share of its residual's typical size, since rounding leaves about that."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +53,7 @@ class Problem:
             "outputs": {name: {k: _number(v) for k, v in entry.items()} for name, entry in outputs.items()},
             "rules": list(texts),
         }
-        return cls(space, parsed, tuple(rules), plain)
+        return cls(space, parsed, settle(rules, space), plain)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that `from_dict` reads back."""
@@ -99,36 +96,29 @@ class Problem:
 
     def residuals(self, u: Floats) -> Floats:
         """The rules' residuals (k, r) at points (k, d), each over its typical size. NaN where undefined."""
-        return self._residuals(self.space.columns(u), len(u)) / self._scales
+        values, residuals = self.space.columns(u), np.empty((len(u), len(self.rules)))
+        for i, rule in enumerate(self.rules):
+            residuals[:, i] = rule.residual(values) / rule.scale
+        return residuals
 
-    def satisfied(self, residuals: Floats) -> Mask:
-        """Which of the `residuals` meet their rule, (k, r)."""
-        return np.where(self.equalities, np.abs(residuals) <= EQUALITY_TOLERANCE, residuals <= 0)
+    def satisfied(self, u: Floats) -> Mask:
+        """Which rules (k, r) the points (k, d) keep. Unlike the sign of a residual, this is not misled by rounding."""
+        values, kept = self.space.columns(u), np.empty((len(u), len(self.rules)), dtype=bool)
+        errors = self.space.errors(values)
+        for i, rule in enumerate(self.rules):
+            kept[:, i] = rule.holds(values, errors)
+        return kept
 
     def obeys(self, u: Floats) -> Mask:
         """Which points (k, d) keep every rule."""
-        if not self.rules:
-            return np.ones(len(u), dtype=bool)
-        return np.asarray(self.satisfied(self.residuals(u)).all(axis=1))
+        return np.asarray(self.satisfied(u).all(axis=1)) if self.rules else np.ones(len(u), dtype=bool)
 
     def admits(self, x: Mapping[str, Value]) -> bool:
         """Whether a design is within the bounds and keeps every rule."""
         if not self.space.holds(x):
             return False
-        return not self.rules or bool(self.satisfied(self._residuals(x, 1) / self._scales).all())
-
-    def _residuals(self, values: Mapping[str, Any], count: int) -> Floats:
-        residuals = np.empty((count, len(self.rules)))
-        for i, rule in enumerate(self.rules):
-            residuals[:, i] = rule.residual(values)
-        return residuals
-
-    @cached_property
-    def _scales(self) -> Floats:
-        u = np.random.default_rng(0).random((256, self.space.dimension))
-        sizes = np.abs(self._residuals(self.space.columns(u), len(u))).T
-        usable = (size[np.isfinite(size) & (size > 0)] for size in sizes)
-        return np.array([np.median(size) if len(size) else 1.0 for size in usable])
+        errors = self.space.errors(x) if self.rules else {}
+        return all(rule.holds(x, errors) for rule in self.rules)
 
 
 def _section(spec: Mapping[str, Any], key: str, most: int, example: str) -> Mapping[str, Any]:

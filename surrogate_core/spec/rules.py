@@ -1,14 +1,26 @@
-"""Rules: formulas of the variables, compared with <=, >= or ==."""
+"""Rules: formulas of the variables, compared with <=, >=, <, > or ==."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..base import limits
+from ..base.arrays import Floats
 from ..base.errors import InputError
 from .formula import Parser, Step, evaluate
+from .rounding import evaluate_rounded
+from .space import Space
+
+EQUALITY_TOLERANCE = 1e-12
+"""An equality holds within this share of its residual's typical size, since solving it leaves about that..."""
+_ROUNDINGS = 1e9
+"""...and within so many rounding errors, which is less where a design's numbers are whole or far below the typical."""
+_PROBES = 256
+"""Random designs that show the typical size of a residual, and which rules are each other's opposites."""
+_CROSSINGS, _HALVINGS = 8, 120
+"""Points at which two rules must share their boundary, and the bisections that find one among forty decades."""
 
 
 @dataclass(frozen=True)
@@ -18,10 +30,23 @@ class Rule:
     text: str
     equality: bool
     steps: tuple[Step, ...]
+    strict: bool = False
+    """Whether the residual must be below 0."""
+    scale: float = 1.0
+    """The residual's typical size within the bounds."""
+    partners: tuple[str, ...] = ()
+    """The texts of other rules that this equality stands for too."""
 
     def residual(self, values: Mapping[str, Any]) -> Any:
         """The residual for scalars or arrays; NaN where the arithmetic is undefined."""
         return evaluate(self.steps, values)
+
+    def holds(self, values: Mapping[str, Any], errors: Mapping[str, Any]) -> Any:
+        """Whether it holds in decimals, for values with these rounding `errors`."""
+        residual, error = evaluate_rounded(self.steps, values, errors)
+        if self.equality:
+            return abs(residual) <= np.minimum(EQUALITY_TOLERANCE * self.scale, _ROUNDINGS * error)
+        return residual < 0 if self.strict else residual <= 0
 
 
 def parse_rule(
@@ -37,13 +62,72 @@ def parse_rule(
 
 def _comparisons(parser: Parser) -> list[Rule]:
     rules, left = [], parser.sum()
-    while sign := parser.take("<=", ">=", "=="):
+    while sign := parser.take("<=", ">=", "==", "<", ">"):
         right = parser.sum()
-        small, large = (right, left) if sign == ">=" else (left, right)
-        rules.append(Rule(parser.text, sign == "==", (*small, *large, np.subtract)))
+        small, large = (right, left) if ">" in sign else (left, right)
+        rules.append(Rule(parser.text, sign == "==", (*small, *large, np.subtract), "=" not in sign))
         left = right
     if parser.next or not rules:
-        raise parser.unexpected("Compare two sides with <=, >= or ==, one rule to a string.")
+        raise parser.unexpected("Compare two sides with <, >, <=, >= or ==, one rule to a string.")
     if not any(isinstance(step, str) for rule in rules for step in rule.steps):
         raise InputError(parser.place, f"{parser.text!r:.200} uses no variable", "Remove it.")
     return rules
+
+
+def settle(rules: Sequence[Rule], space: Space) -> tuple[Rule, ...]:
+    """The rules with their scales, and with one equality in place of all that hem in the same surface."""
+    if not rules:
+        return ()
+    columns = space.columns(np.random.default_rng(0).random((_PROBES, space.dimension)))
+    probes = {name: np.broadcast_to(column, _PROBES) for name, column in columns.items()}
+    residuals = np.array([np.broadcast_to(rule.residual(probes), _PROBES) for rule in rules])
+    settled = {i: replace(rule, scale=_typical(residuals[i])) for i, rule in enumerate(rules)}
+    opposite, alike = _sign_patterns(residuals)
+    # The rule that stays is an equality as written, or else the one that is defined for the fewest designs.
+    for i in sorted(settled, key=lambda i: (not rules[i].equality, np.isfinite(residuals[i]).sum())):
+        if i not in settled or rules[i].strict or not (rules[i].equality or opposite[i].any()):
+            continue
+        twins = [
+            j
+            for j in np.flatnonzero(opposite[i] | alike[i]).tolist()
+            if j != i and j in settled and not rules[j].strict
+            if _same_boundary(settled[i], settled[j], space, probes)
+        ]
+        if rules[i].equality or opposite[i, twins].any():
+            settled[i] = replace(settled[i], equality=True, partners=tuple(settled.pop(j).text for j in twins))
+    return tuple(settled.values())
+
+
+def _typical(residuals: Floats) -> float:
+    sizes = np.abs(residuals[np.isfinite(residuals) & (residuals != 0)])
+    return float(np.median(sizes)) if len(sizes) else 1.0
+
+
+def _sign_patterns(residuals: Floats) -> tuple[Any, Any]:
+    """Which pairs of rules (r, r) have opposite signs wherever both are defined, and which have the same."""
+    above, below, on = (residuals > 0) * 1.0, (residuals < 0) * 1.0, (residuals == 0) * 1.0
+    defined = above + below + on
+    shared, zeros = defined @ defined.T, on @ on.T
+    opposite, alike = above @ below.T + below @ above.T, above @ above.T + below @ below.T
+    return (opposite > 0) & (opposite + zeros == shared), (alike > 0) & (alike + zeros == shared)
+
+
+def _same_boundary(first: Rule, second: Rule, space: Space, probes: Mapping[str, Floats]) -> bool:
+    """Whether both residuals are 0 wherever that of `first` changes its sign between two probes.
+
+    If it never does, the boundary lies in a corner of the box, and the residuals must be multiples of each other.
+    """
+    ours, theirs = (np.broadcast_to(rule.residual(probes), _PROBES) / rule.scale for rule in (first, second))
+    below, above = (np.flatnonzero(side & np.isfinite(theirs)) for side in (ours < 0, ours > 0))
+    if not len(below) or not len(above):
+        return bool(np.allclose(abs(ours), abs(theirs), EQUALITY_TOLERANCE, EQUALITY_TOLERANCE, equal_nan=True))
+    names = list({step for step in first.steps + second.steps if isinstance(step, str)})
+    table = np.array([probes[name] for name in names])
+    inside, outside = table[:, np.resize(below, _CROSSINGS)], table[:, np.resize(above, _CROSSINGS)]
+    for _ in range(_HALVINGS):
+        middle = (inside + outside) / 2
+        keeps = first.residual(dict(zip(names, middle, strict=True))) <= 0
+        inside, outside = np.where(keeps, middle, inside), np.where(keeps, outside, middle)
+    values = dict(zip(names, inside, strict=True))
+    errors = space.errors(values)
+    return all(np.all(replace(rule, equality=True).holds(values, errors)) for rule in (first, second))

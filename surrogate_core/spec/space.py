@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Mask, Value
 from ..base.errors import InputError, table
-from .variables import Choice, Fixed, Free, Variable
+from .variables import Choice, Fixed, Free, Real, Variable
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,10 @@ class Space:
         numeric = set(self.numeric)
         fixed = {v.name: float(v.constant) for v in self.variables if isinstance(v, Fixed) and v.name in numeric}
         return fixed | {v.name: v.numbers(u[:, i]) for i, v in enumerate(self.free) if v.name in numeric}
+
+    def errors(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """How far the way to the unit cube and back may move each real variable among `values`."""
+        return {v.name: v.error(values[v.name]) for v in self.free if isinstance(v, Real) and v.name in values}
 
     def decode(self, u: Floats) -> dict[str, Value]:
         """The design at one point (d,), fixed variables included."""

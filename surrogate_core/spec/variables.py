@@ -14,6 +14,7 @@ import numpy as np
 from ..base import limits
 from ..base.arrays import Floats, Value
 from ..base.errors import InputError, number, one_of, table, whole
+from .rounding import EPSILON
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,12 @@ class Real:
 
     def coordinate(self, value: Any) -> float:
         return float(_shrink(np.float64(value), self.lower, self.upper, self.log))
+
+    def error(self, value: Any) -> Any:
+        """A bound on the rounding of a value on its way to a coordinate and back, which takes about four operations."""
+        if self.log:
+            return 4 * EPSILON * abs(value) * (1 + max(abs(math.log(self.lower)), abs(math.log(self.upper))))
+        return 4 * EPSILON * max(abs(self.lower), abs(self.upper))
 
     def snap(self, u: Floats) -> Floats:
         return u

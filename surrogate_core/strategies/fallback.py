@@ -33,7 +33,7 @@ def propose(strategy: Strategy[Any], context: Context[Any], stored: Mapping[str,
         if origin == CONFIRMATION and (row := context.gate.rows_of(points[[i]])[0]) >= 0:
             points[i], passing[i] = context.history.u[row], context.history.allowed[row]
     substitutes = context.spread(int((~passing).sum()), points[passing])
-    for i, substitute in zip(np.flatnonzero(~passing), substitutes, strict=False):
+    for i, substitute in zip(np.flatnonzero(~passing).tolist(), substitutes, strict=False):
         points[i], origins[i], passing[i] = substitute, FILLED, True
     kept = np.flatnonzero(passing)
     stop = EXHAUSTED if len(points) and not len(kept) else None

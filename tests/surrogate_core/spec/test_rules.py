@@ -65,7 +65,7 @@ def test_undefined_arithmetic_is_not_a_number_rather_than_an_exception():
     [
         ("a + lamda <= 1", "column 5"),
         ("a + lamda <= 1", "Did you mean 'lambda'"),
-        ("a < 1", "<=, >= or =="),
+        ("a != 1", "<=, >= or =="),
         ("a = 1", "<=, >= or =="),
         ("a + b", "<=, >= or =="),
         ("(a <= 1", "Close the bracket"),
