@@ -9,7 +9,7 @@ from pymoo.problems import get_problem
 from surrogate_core.problems import EXAMPLES
 
 from .case import Case
-from .variants import failing, in_slots, noisy, printed, rough
+from .variants import failing, in_slots, kinked, noisy, printed, rough
 
 
 def _example(name, bounds, function, objectives, constraints, budget):
@@ -99,8 +99,12 @@ COMPARED = (
 _BY_NAME = {case.name: case for case in COMPARED}
 ROUGH = (
     rough(_BY_NAME["branin_currin"], 0.02),
+    rough(_BY_NAME["zdt3"], 0.01),
     printed(_BY_NAME["four_bar_truss"], 3),
+    printed(_BY_NAME["vehicle_safety"], 4),
     noisy(_BY_NAME["bnh"], 0.05),
+    noisy(_BY_NAME["zdt1"], 0.03),
+    kinked(_BY_NAME["welded_beam"]),
     replace(_example("two_bar_truss", [(1e-4, 0.01)] * 2 + [(1, 3)], _two_bar_truss, 2, 1, 40), kind="kinked"),
 )
 FIVE_OBJECTIVES = replace(from_pymoo("dtlz2", 80, n_var=6, n_obj=5), name="dtlz2_5", slots=4)

@@ -91,9 +91,9 @@ def kinked(case: Case) -> Case:
 
     def simulate(x: Design) -> Outputs:
         outputs = case.simulate(x)
-        return {"f": outputs["f"], "g1": max(case.violations(outputs))}
+        return {name: outputs[name] for name in case.signs} | {"g1": max(case.violations(outputs))}
 
-    outputs = {name: case.spec["outputs"][name] for name in ("f", "g1")}
+    outputs = {name: case.spec["outputs"][name] for name in (*case.signs, "g1")}
     return _variant(case, "kinked", "worst constraint", simulate=simulate, spec={**case.spec, "outputs": outputs})
 
 
