@@ -1,33 +1,46 @@
-"""A study at the prompt and in a notebook. Showing one fits no model."""
+"""A study at the prompt and in a notebook."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .data.history import History, Row
 from .goals import Goal
+
+if TYPE_CHECKING:
+    from .analysis.advice import Advice
 
 _ROWS = 10
 """As many as fit on a screen beside a prompt."""
 
 
-def text(goal: Goal, rows: Sequence[Row], history: History, settings: str) -> str:
-    """The counts, and a table of the best design, the front or the latest rows."""
-    caption, table = _table(goal, rows, history)
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = ["  " + "  ".join(map(str.rjust, cells, widths)) for cells in table]
-    return "\n".join([f"Study: {_counts(history, settings)}", caption, *lines])
+def text(goal: Goal, rows: Sequence[Row], history: History, settings: str, advice: "Advice") -> str:
+    """The counts, a table of the best design, the front or the latest rows, and the advice."""
+    lines = [f"Study: {_counts(history, settings)}"]
+    for caption, table in [_table(goal, rows, history), *_advised(advice)]:
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines += [caption, *("  " + "  ".join(map(str.rjust, cells, widths)) for cells in table)]
+    return "\n".join(lines)
 
 
-def html(goal: Goal, rows: Sequence[Row], history: History, settings: str) -> str:
+def html(goal: Goal, rows: Sequence[Row], history: History, settings: str, advice: "Advice") -> str:
     """The same as `text`, in HTML."""
-    caption, table = _table(goal, rows, history)
-    tags = ["th", *["td"] * len(table)]
+    parts = [f"<p><b>Study:</b> {escape(_counts(history, settings))}</p>"]
+    for caption, table in [_table(goal, rows, history), *_advised(advice)]:
+        cells = "".join(map(_html_row, table, ["th", *["td"] * len(table)]))
+        parts.append(f"<p>{escape(caption)}</p>" + f"<table>{cells}</table>" * bool(table))
     # Notebooks typeset what stands between dollar signs, except inside these classes.
-    return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>Study:</b> {escape(_counts(history, settings))}</p>'
-        f"<p>{escape(caption)}</p><table>{''.join(map(_html_row, table, tags))}</table></div>"
-    )
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _advised(advice: "Advice") -> Iterator[tuple[str, list[list[str]]]]:
+    """Sentences, each with its table or with none."""
+    if note := advice.scatter or advice.withheld:
+        yield note, []
+    if advice.design:
+        values = advice.design.x | advice.estimates
+        yield f"Recommended design ({advice.source}):", [list(values), [_shown(value) for value in values.values()]]
+        yield advice.promise, []
 
 
 def _html_row(cells: list[str], tag: str) -> str:

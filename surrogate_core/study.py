@@ -1,6 +1,7 @@
 """The ask/tell engine that the flows, the command and the benchmarks all drive."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -27,7 +28,9 @@ from .strategies.protocol import CONFIRMATION, Context
 from .strategies.stopping import parse_stop
 
 if TYPE_CHECKING:
+    from .analysis.advice import Advice
     from .analysis.predicted_front import Predicted
+    from .analysis.recommendation import Recommendation
     from .analysis.sensitivity import Indices
     from .surrogates.models import Models
 
@@ -37,7 +40,8 @@ SPENT = "the budget is spent"
 class Study:
     """Proposes designs and takes their results, in any order. It lives in memory only.
 
-    At the prompt and in a notebook, a study shows its counts and its best design or front as a table.
+    At the prompt and in a notebook, a study shows its counts and its best design or front as a table, and any
+    recommendation that differs from that.
 
     Args:
         problem: What may vary and what is wanted.
@@ -74,6 +78,7 @@ class Study:
         self._verdict: str | None = None
         self._progress: dict[str, Any] | None = None
         self._models: Models | None = None
+        self._recommended: list[Recommendation | None] = []
 
     def ask(self, count: int = 1) -> list[Row]:
         """Up to `count` new pending rows. Fewer, or none, while the strategy must wait or once the study stops."""
@@ -209,6 +214,31 @@ class Study:
             raise InputError("best()", "the study has several objectives", "Use pareto().")
         return next((self.rows[i] for i in self.goal.answer(self.history).ids), None)
 
+    def recommend(self) -> "Recommendation | None":
+        """The design to build, with `x`, `outputs` and `std`.
+
+        If the objective and the limits are exact, it is the design of `best`. If one is noisy, or the models find it
+        rough, the best row is also the luckiest. The models then choose the best design that keeps all limits with a
+        probability of 95%, which may lie near a simulated one. If no design is that safe, it is among the safest, and
+        its `confident` is false. It is None while no row is feasible and no design has a chance of 5% to be.
+
+        With several objectives it raises `InputError`: use `pareto`.
+        """
+        from .analysis.recommendation import recommend
+
+        if self.goal.several:
+            raise InputError("recommend()", "the study has several objectives", "Use pareto() or predicted_pareto().")
+        if not self._recommended:
+            with threads_for(int(self.history.done.sum())):
+                self._recommended = [recommend(self.problem, self.history, self.rows, self.best(), self.models)]
+        return deepcopy(self._recommended[0])
+
+    def advice(self, patient: bool = False) -> "Advice":
+        """The scatter and the recommendation as the views show them. A failure of the models is told, not raised."""
+        from .analysis.advice import advise
+
+        return advise(self.goal, self.history, self.models, self.recommend, patient)
+
     def pareto(self) -> list[Row]:
         """The feasible, simulated rows that no other dominates, in order of the first objective."""
         return [self.rows[i] for i in front(self.problem, self.history).tolist()]
@@ -249,10 +279,10 @@ class Study:
         return import_module("pandas").DataFrame(columns(self.problem, self.rows))
 
     def __repr__(self) -> str:
-        return notebook.text(self.goal, self.rows, self.history, self._settings)
+        return notebook.text(self.goal, self.rows, self.history, self._settings, self.advice())
 
     def _repr_html_(self) -> str:
-        return notebook.html(self.goal, self.rows, self.history, self._settings)
+        return notebook.html(self.goal, self.rows, self.history, self._settings, self.advice())
 
     @property
     def _settings(self) -> str:
@@ -281,3 +311,4 @@ class Study:
 
     def _changed(self) -> None:
         self._verdict = self._progress = self._models = None
+        self._recommended = []

@@ -32,24 +32,30 @@ def export(
     format: Format = None,
     pareto: Annotated[bool, typer.Option("--pareto", help="Only the front, or the best design.")] = False,
     predicted: Annotated[bool, typer.Option("--predicted", help="The front according to the models.")] = False,
+    recommended: Annotated[bool, typer.Option("--recommended", help="Only the design to build.")] = False,
     models: Annotated[bool, typer.Option("--models", help="The fitted models, as JSON.")] = False,
 ) -> None:
-    """Write a study's table, its front or its models."""
+    """Write a study's table, its front, the design to build or its models."""
     from surrogate_core.data.columns import columns
 
     from ..store import read_store
     from ..store.summary import leaders
     from ..tables.overwriting import check_target
     from ..tables.predictions import models_json, predictions
+    from ..tables.recommended import recommended_table
     from ..tables.writer import deliver, format_for, write_table
 
     if models and (pareto or predicted or format not in (None, "json")):
         raise InputError("--models", "the models are one JSON file", "Leave out --pareto, --predicted and --format.")
+    if recommended and (pareto or predicted or models):
+        raise InputError("--recommended", "it is a table of its own", "Leave out --pareto, --predicted and --models.")
     format = format_for(format, output)
     study = read_store(store_of(store)).study()
     check_target(output, study)
     if models:
         deliver(models_json(study.models()), output)
+    elif recommended:
+        write_table(recommended_table(study), output, format)
     elif predicted and not study.goal.several:
         raise InputError("--predicted", "a front needs two or more objectives", "Use --pareto, or `surrogate predict`.")
     elif predicted:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
+from textwrap import wrap
 from typing import Any
 
 from surrogate_core.study import Study
@@ -10,6 +11,8 @@ from ..store.summary import described, duration, shown, standing
 
 _FRONT_ROWS = 20
 _HISTORY_ROWS = 8
+_WIDTH = 80
+"""Columns of the narrowest usual terminal."""
 
 
 def status_lines(summary: Mapping[str, Any], study: Study) -> Iterator[str]:
@@ -37,7 +40,17 @@ def status_lines(summary: Mapping[str, Any], study: Study) -> Iterator[str]:
 
 
 def result_lines(study: Study) -> list[str]:
-    """The best design, or the front."""
+    """The best design or the front, how much the outputs scatter, and any design that the models prefer."""
+    advice, lines = study.advice(), _leader_lines(study)
+    if note := advice.scatter or advice.withheld:
+        lines += ["", note] if lines else [note]
+    if advice.design:
+        values = [[name, shown(value)] for name, value in (advice.design.x | advice.estimates).items()]
+        lines += ["", f"Recommended design ({advice.source}):", *_aligned(values), *wrap(advice.promise, _WIDTH)]
+    return lines
+
+
+def _leader_lines(study: Study) -> list[str]:
     goal, answer = study.goal, study.goal.answer(study.history)
     rows = [study.rows[i] for i in answer.ids]
     if not rows:

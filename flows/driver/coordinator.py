@@ -7,11 +7,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from surrogate_core.analysis.advice import Advice
 from surrogate_core.data.history import Iteration, Row
 
 from ..simulators import Outcome
 from ..store import Writer
 from .workload import Workload
+
+ADVICE_SHARE = 0.02
+"""The share of a run's time that may go into keeping the recommendation current..."""
+ADVICE_SECONDS = 20.0
+"""...and the least time between two, so that a quick study does not notice them."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,9 @@ class Coordinator:
         self._began = time.monotonic()
         self._run = dict(writer.stored.runs[-1])
         self.view = self._look()
+        self.advice = Advice(self.study.problem)
+        """As of a recent iteration. Any thread may read it."""
+        self._advice_due = ADVICE_SECONDS
 
     @property
     def settled(self) -> bool:
@@ -95,10 +104,18 @@ class Coordinator:
                 self.view = self._look()
             return rows
 
+    def advise(self) -> None:
+        """Renew the advice, if it is time to. This is for when the workers have just been given their work."""
+        if (began := self.seconds) >= self._advice_due:
+            with self._thinking:
+                self.advice = self.study.advice()
+            self._advice_due = self.seconds + max((self.seconds - began) / ADVICE_SHARE, ADVICE_SECONDS)
+
     def conclude(self) -> None:
-        """Measure the progress with the last results in it."""
+        """Measure the progress and renew the advice, with the last results in them."""
         with self._thinking:
             self.view = replace(self._look(), progress=self.study.progress())
+            self.advice = self.study.advice()
 
     def _look(self) -> View:
         """The best rows are current. The costlier figures are those of the last iteration."""

@@ -120,6 +120,7 @@ class Driver:
                 self._due_since = None
             self._commit()
             self.timing.cycled(time.monotonic() - began)
+            self.coordinator.advise()
         self.wake()
         return rows
 

@@ -1,4 +1,4 @@
-"""The study's progress and best designs as Prefect artifacts, updated in place."""
+"""The study's progress, best designs and recommendation as Prefect artifacts, updated in place."""
 
 import json
 import re
@@ -28,11 +28,12 @@ class Artifacts:
         self._prefix = re.sub(r"[^a-z0-9]+", "-", driver.stored.name.lower()).strip("-") or "study"
 
     def publish(self, client: SyncPrefectClient, flow_run: str) -> None:
-        for key, (kind, data, description) in self._contents().items():
+        contents = self._contents()
+        for key in [key for key in self._ids if key not in contents or contents[key][0] != self._kinds[key]]:
+            client.request("DELETE", "/artifacts/{id}", path_params={"id": self._ids[key]})
+            del self._ids[key]
+        for key, (kind, data, description) in contents.items():
             body = {"data": data, "description": description}
-            if key in self._ids and kind != self._kinds[key]:
-                client.request("DELETE", "/artifacts/{id}", path_params={"id": self._ids[key]})
-                del self._ids[key]
             if key not in self._ids:
                 created = body | {"key": f"{self._prefix}-{key}", "type": kind, "flow_run_id": flow_run}
                 self._ids[key] = client.request("POST", "/artifacts/", json=created).json()["id"]
@@ -45,11 +46,16 @@ class Artifacts:
         study, done, failed = driver.study, driver.counts["done"], driver.counts["failed"]
         finished = driver.ending is not None and driver.ending.outcome == "finished"
         share = 1.0 if finished else max(study.budget - view.remaining - driver.open, 0) / study.budget
-        line = markdown(f"{done} done, {failed} failed, budget {study.budget}. {standing(study, view.progress)}")
+        advice, result = driver.coordinator.advice, standing(study, view.progress)
+        result += f". {note}" if (note := advice.scatter or advice.withheld) else ""
+        line = markdown(f"{done} done, {failed} failed, budget {study.budget}. {result}")
         contents: dict[str, tuple[str, Any, str]] = {"progress": ("progress", round(100 * min(share, 1.0), 1), line)}
         if study.goal.listing:
             rows = [{"eval_id": row.id, **row.outputs, **row.x} for row in view.leaders[:_ROWS]]
             contents["best-designs"] = (*table(rows), markdown(study.goal.listing))
+        if advice.design:
+            about = markdown(f"The design to build ({advice.source}). {advice.promise} {advice.scatter}")
+            contents["recommended-design"] = (*table([advice.estimates | advice.design.x]), about)
         newest = [{"iteration": i.number, **_flat(i.progress)} for i in study.iterations[: -_ROWS - 1 : -1]]
         contents["iterations"] = (*table(newest), "Where the study stood at each iteration, newest first")
         return contents

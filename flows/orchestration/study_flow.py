@@ -14,7 +14,7 @@ from prefect.states import Cancelled, Completed, Failed
 
 from ..driver.driver import Driver
 from ..driver.ending import Ending
-from ..store.summary import standing
+from ..store.summary import assignments, standing
 from ..system.errors import StudyError
 from .reporter import Reporter
 
@@ -93,6 +93,8 @@ def study_flow(study: str, store: str) -> State[Any]:
     assert live.ending is not None
     outcome, result = live.ending.outcome, standing(live.driver.study, live.driver.coordinator.view.progress)
     message = f"{outcome.capitalize()}: {live.ending.reason}. {result}"
+    if (advice := live.driver.coordinator.advice).design:
+        message += f". Recommended: {assignments(advice.estimates | advice.design.x)}"
     return {"interrupted": Cancelled, "stopped": Failed}.get(outcome, Completed)(message=message)
 
 

@@ -1,9 +1,11 @@
 """What the report opens with: the best design, the front or the models' accuracy."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 from surrogate_core.analysis.accuracy import measure
+from surrogate_core.base.arrays import Value
 from surrogate_core.data.history import Row
 from surrogate_core.goals import Accuracy, Front, Optimum
 from surrogate_core.spec.outputs import Output
@@ -55,8 +57,28 @@ def answer(view: View) -> Answer:
     if not isinstance(goal, Optimum):
         return _card(view, row, "Result", "A feasible design", detail)
     output = goal.objective
-    detail += " The output is noisy, so this value may flatter the design." if output.noisy else ""
-    return _card(view, row, goal.title, assignments({output.name: row.outputs[output.name]}), detail)
+    if output.noisy or output.name in view.advice.noise:
+        detail += f" The output is {'noisy' if output.noisy else 'rough'}, so this value may flatter the design."
+    return _card(
+        view,
+        row,
+        "Best result" if view.advice.design else goal.title,
+        assignments({output.name: row.outputs[output.name]}),
+        detail,
+    )
+
+
+def recommendation(view: View) -> Answer | None:
+    """The card of the design that the models prefer to the best row, if they do."""
+    advice, problem = view.advice, view.problem
+    if (design := advice.design) is None:
+        return None
+    estimates, outputs = advice.estimates, [output for output in problem.outputs if output.name in design.outputs]
+    headline = assignments({output.name: estimates[output.name] for output in outputs if output.optimised})
+    items = [replace(_output(o, design.outputs[o.name]), value=estimates[o.name]) for o in outputs]
+    variables = [_variable(variable, design.x) for variable in problem.space.variables]
+    kicker = f"Recommended design ({advice.source})"
+    return Answer(kicker, headline or "The safest design", advice.promise, variables, items)
 
 
 def span(variable: Variable) -> str:
@@ -81,12 +103,12 @@ def demand(output: Output) -> str:
 
 
 def _card(view: View, row: Row, kicker: str, headline: str, detail: str) -> Answer:
-    variables = [_variable(variable, row) for variable in view.problem.space.variables]
+    variables = [_variable(variable, row.x) for variable in view.problem.space.variables]
     return Answer(kicker, headline, detail, variables, [_output(o, row.outputs[o.name]) for o in view.problem.outputs])
 
 
-def _variable(variable: Variable, row: Row) -> Item:
-    value = row.x[variable.name]
+def _variable(variable: Variable, x: Mapping[str, Value]) -> Item:
+    value = x[variable.name]
     if isinstance(variable, Fixed | Choice):
         return Item(variable.name, shown(value), "fixed" if isinstance(variable, Fixed) else f"of {span(variable)}")
     low, high = _ends(variable)

@@ -17,7 +17,7 @@ from surrogate_core.data.columns import columns
 from ..store import Stored
 from ..store.summary import counts, duration, seconds_run, state_of
 from ..system.terminal import printable
-from .answer import answer, demand, span
+from .answer import answer, demand, recommendation, span
 from .failures import failure_section
 from .figures import Section
 from .parallel import parallel
@@ -35,13 +35,15 @@ def render(stored: Stored) -> str:
     """The report on a store, as HTML."""
     view = View(stored, stored.study())
     with threads_for(int(view.history.done.sum())):
-        opening = {"answer": answer(view), "prospects": prospects(view)}
+        opening = {"answer": answer(view), "recommendation": recommendation(view), "prospects": prospects(view)}
+        scatter = f"{view.advice.scatter} {view.advice.withheld}".strip()
         sections = [section for build in _SECTIONS if (section := build(view))]
     scripts = [_asset("plotly", "package_data/plotly.min.js"), _asset(__package__, "page.js")]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return environment.from_string(_asset(__package__, "page.html")).render(
         **opening,
         **_facts(view),
+        scatter=scatter,
         sections=sections,
         style=_asset(__package__, "page.css"),
         data=_json({"figures": _figures(sections), "table": _table(view)}),

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from surrogate_core.analysis.advice import Advice
 from surrogate_core.analysis.predicted_front import Predicted, predicted_front
 from surrogate_core.analysis.sensitivity import Indices, sobol_indices
 from surrogate_core.base.arrays import Floats, Ints, Mask
@@ -97,10 +98,18 @@ class View:
         if self.history.done.sum() < self.enough:
             return None
         try:
-            return self._trimmed().models()
+            return self._trimmed.models()
         except (np.linalg.LinAlgError, ValueError, ArithmeticError) as error:
             warnings.warn(f"The report has no models, since their fit failed: {error}", stacklevel=1)
             return None
+
+    @cached_property
+    def advice(self) -> Advice:
+        """With the scatter of every output that has a model, whatever the goal."""
+        if self.models is None:
+            return Advice(self.problem)
+        noise = {name: size for name, size in self.models.noise.items() if size}
+        return replace(self._trimmed.advice(patient=True), noise=noise)
 
     def model(self, index: int) -> Any:
         assert self.models is not None
@@ -110,7 +119,7 @@ class View:
     def predicted(self) -> Sequence[Predicted]:
         if self.models is None or not isinstance(self.goal, Front) or not self.leaders:
             return []
-        return predicted_front(self.models, self._trimmed().history, self.study.seed)
+        return predicted_front(self.models, self._trimmed.history, self.study.seed)
 
     @cached_property
     def indices(self) -> dict[int, dict[str, Indices]]:
@@ -119,6 +128,7 @@ class View:
         models = {j: _EvenStd.of(self.model(j), self.problem) if many else self.model(j) for j in self.outputs}
         return {j: sobol_indices(self.problem, model, self.study.seed) for j, model in models.items()}
 
+    @cached_property
     def _trimmed(self) -> Study:
         """The study without the recorded-only outputs that get no figures, and so need no fit."""
         problem, settings = self.problem, self.stored.settings

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from surrogate_core.analysis.recommendation import Recommendation
 from surrogate_core.data.history import IMPORTED, Row
 from surrogate_core.study import Study
 
@@ -19,7 +20,7 @@ def summarise(stored: Stored, study: Study | None = None) -> dict[str, Any]:
     study = stored.study() if study is None else study
     state, reason = state_of(stored, study)
     several = study.goal.several
-    best = leaders(study)
+    best, advice = leaders(study), study.advice()
     return {
         "name": stored.name,
         "store": stored.location,
@@ -32,6 +33,9 @@ def summarise(stored: Stored, study: Study | None = None) -> dict[str, Any]:
         "seconds": seconds_run(stored),
         "best": _design(best[0]) if best and not several else None,
         "front": [_design(row) for row in best] if several else None,
+        "recommended": advice.design and _recommended(advice.design),
+        "noise": advice.noise,
+        "advice": " ".join(filter(None, (advice.scatter, advice.withheld, advice.design and advice.promise))),
         "progress": figures(study.progress()),
         "history": [{"iteration": i.number, **figures(i.progress)} for i in study.iterations],
         "failures": failures(study.rows),
@@ -141,3 +145,7 @@ def duration(seconds: float) -> str:
 
 def _design(row: Row) -> dict[str, Any]:
     return {"id": row.id, "x": row.x, "outputs": row.outputs}
+
+
+def _recommended(design: Recommendation) -> dict[str, Any]:
+    return {key: getattr(design, key) for key in ("id", "x", "outputs", "std", "probability", "confident")}

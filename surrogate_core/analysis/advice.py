@@ -1,0 +1,109 @@
+"""What every view of a study says beside its best rows: how much the outputs scatter, and which design to build."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from ..base.threads import threads_for
+from ..data.history import History
+from ..goals import Goal
+from ..spec.problem import Problem
+from ..surrogates.models import Models
+from .recommendation import CONFIDENCE, Recommendation, may_be_rough
+
+MOST_VALUES = 4000
+"""Results times outputs up to which a view fits the models unasked. More would keep its reader waiting."""
+INTERVAL = 1.96
+"""Standard deviations to either side of a 95% interval."""
+_ASK = "In so large a study, get the design to build from recommend(), `surrogate export --recommended` or the report."
+_ASK_FOR_NOISE = "In so large a study, get the size of that from models().noise or the report."
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Advice:
+    problem: Problem
+    noise: dict[str, float] = field(default_factory=dict)
+    """The standard deviation of one run, for each output that scatters."""
+    design: Recommendation | None = None
+    """The recommendation, if it is the models' choice and not simply the best row."""
+    withheld: str = ""
+    """A sentence on why there is none, although there may be one to give."""
+
+    @property
+    def scatter(self) -> str:
+        """A sentence on the size of the noise and the roughness, or none."""
+        declared = {output.name for output in self.problem.outputs if output.noisy}
+        sizes = [
+            f"{size:.2g} in {name} ({'noise' if name in declared else 'roughness'})"
+            for name, size in self.noise.items()
+        ]
+        return f"One run scatters with a standard deviation of {', '.join(sizes)}." if sizes else ""
+
+    @property
+    def source(self) -> str:
+        """Where the design comes from, in a few words."""
+        assert self.design is not None
+        return "not simulated yet" if self.design.id is None else f"that of evaluation {self.design.id}"
+
+    @property
+    def promise(self) -> str:
+        """What the design's figures mean, and how sure its limits are."""
+        return (
+            f"The outputs are the models' estimates without the scatter, with 95% intervals. {self.confidence}".strip()
+        )
+
+    @property
+    def confidence(self) -> str:
+        """A sentence on how sure the design's limits are, or none if there are no limits."""
+        assert self.design is not None
+        chance = f"{min(math.floor(100 * self.design.probability), 99)}%"
+        if not self.design.confident:
+            return f"No design keeps every limit with a probability of {CONFIDENCE:.0%} yet; this one has {chance}."
+        single = ", though a single run may break one" * any(
+            self.design.noise[self.problem.output_names[j]] for j in self.problem.constraints
+        )
+        return f"The design keeps every limit with a probability of {chance}{single}." * bool(self.problem.constraints)
+
+    @property
+    def estimates(self) -> dict[str, str]:
+        """Each output of the design as text, with its 95% interval unless it is exact."""
+        assert self.design is not None
+        return {name: _estimate(mean, INTERVAL * self.design.std[name]) for name, mean in self.design.outputs.items()}
+
+
+def advise(
+    goal: Goal,
+    history: History,
+    models: Callable[[], Models],
+    recommend: Callable[[], Recommendation | None],
+    patient: bool = False,
+) -> Advice:
+    """It never raises an error, and unless it is `patient` it fits no models to a large study."""
+    problem, done = goal.problem, int(history.done.sum())
+    try:
+        with threads_for(done):
+            if not may_be_rough(problem, history):
+                return Advice(problem)
+        if done * len(problem.outputs) > MOST_VALUES and not patient:
+            return Advice(problem, withheld=f"The outputs scatter. {_ASK_FOR_NOISE if goal.several else _ASK}")
+        design = None if goal.several else recommend()
+        noise = {name: size for name, size in models().noise.items() if size}
+        return Advice(problem, noise, design if design and design.predicted else None)
+    except Exception as error:
+        logger.debug("The advice failed:", exc_info=True)
+        return Advice(
+            problem, withheld=f"The outputs could not be checked for scatter ({type(error).__name__}: {error})."
+        )
+
+
+def _estimate(mean: float, half: float) -> str:
+    """The mean to the second digit of the interval's half width."""
+    if not half > 1e-6 * abs(mean):
+        return f"{mean:.6g}"
+    digits = 1 - math.floor(math.log10(half))
+    if 0 <= digits <= 6:
+        return f"{mean:z.{digits}f} ± {half:.{digits}f}"
+    return f"{round(mean, digits):z.8g} ± {round(half, digits):g}"

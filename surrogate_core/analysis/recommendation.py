@@ -1,0 +1,239 @@
+"""The design to build. Under noise the best row is also the luckiest, so the models choose in its place."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..acquisition.feasibility import LogProbabilityOfFeasibility, Margin
+from ..acquisition.protocol import Derivatives, Term
+from ..base.arrays import Floats, Ints, Value
+from ..data.history import History, Row
+from ..data.penalties import without_penalties
+from ..data.ranking import ranked
+from ..optimisers.local import Box
+from ..optimisers.maximise import maximise
+from ..sampling.gate import Gate
+from ..spec.problem import Problem
+from ..surrogates.failure import FailureClassifier, fit_failure
+from ..surrogates.fit import fit
+from ..surrogates.models import Models
+from ..surrogates.protocol import Surrogate
+from ..surrogates.recipe import Recipe
+
+CONFIDENCE = 0.95
+"""The probability with which a recommended design keeps all limits together."""
+NEARLY = 0.9
+"""If no design reaches that, those with this share of the greatest probability compete by their objective."""
+CAUTION = 1.0
+"""Standard deviations that count against a design's objective, since the best of many predictions is too good."""
+WIDENING = 1.0
+"""The factor on the models' standard deviations, whose errors are larger than usual at a design that they chose."""
+REACH = 0.1
+"""How far from a simulated design the search goes, as a share of each range."""
+STARTS = 2
+"""Simulated designs that the search starts from: the best that is safe, and the best that is likely to be feasible."""
+MOST_ROWS = 1000
+"""Simulated designs that are candidates. The standard deviation at each costs the square of the number of rows."""
+GLANCE = 200
+"""Rows that are enough to tell whether a large study is rough at all, which saves fitting its models."""
+_STEP = 1e-5
+"""For central differences: far below a length scale, and far above a prediction's rounding."""
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """The design to build.
+
+    Attributes:
+        x: The design, by variable.
+        outputs: Each output there. If `predicted`, it is the value without noise or roughness.
+        std: The standard deviation of the error in `outputs`. It is 0 for an exact result of the simulator, and NaN
+            for a noisy one while there are too few results for a model.
+        id: The row that has this design, or None if it has not been simulated.
+        predicted: Whether the models chose it. If not, it is the best row.
+        probability: The probability that `outputs`, without noise or roughness, truly keep every limit.
+        noise: If `predicted`, the standard deviation by which one run of each output scatters, or 0 if it is exact.
+    """
+
+    x: dict[str, Value]
+    outputs: dict[str, float]
+    std: dict[str, float]
+    id: int | None
+    predicted: bool = False
+    probability: float = 1.0
+    noise: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def confident(self) -> bool:
+        """Whether `probability` is at least 95%. If not, no design was found for which it is."""
+        return self.probability >= CONFIDENCE
+
+    @classmethod
+    def of(cls, problem: Problem, row: Row) -> Self:
+        """A row at its face value."""
+        std = {output.name: math.nan if output.noisy else 0.0 for output in problem.outputs}
+        doubtful = any(problem.outputs[j].noisy for j in problem.constraints)
+        return cls(dict(row.x), dict(row.outputs), std, row.id, probability=math.nan if doubtful else 1.0)
+
+
+def recommend(
+    problem: Problem, history: History, rows: Sequence[Row], best: Row | None, models: Callable[[], Models]
+) -> Recommendation | None:
+    """The `best` row if the objective and the limits are exact, and otherwise the choice of the `models`."""
+    history, plain = without_penalties(problem, history), best and Recommendation.of(problem, best)
+    if not may_be_rough(problem, history):
+        return plain
+    noise = models().noise
+    if not any(noise[problem.output_names[j]] for j in problem.objectives + problem.constraints):
+        return plain
+    choice = _Judge(models(), history).choose()
+    if best is None and choice.log_probability[0] < math.log(1 - CONFIDENCE):
+        return None
+    id, names = int(choice.ids[0]), problem.output_names
+    x = dict(rows[id].x) if id >= 0 else problem.space.decode(choice.u[0])
+    outputs, std = (dict(zip(names, values[0].tolist(), strict=True)) for values in (choice.mean, choice.std))
+    return Recommendation(x, outputs, std, id if id >= 0 else None, True, math.exp(choice.log_probability[0]), noise)
+
+
+def may_be_rough(problem: Problem, history: History) -> bool:
+    """False if it takes little to see that the best row is the answer: nothing to judge by, or no noise in a glance."""
+    judged, done = tuple(dict.fromkeys(problem.objectives + problem.constraints)), int(history.done.sum())
+    if not judged or done < problem.space.dimension + 2 or not (history.done & history.allowed).any():
+        return False
+    if done * len(problem.outputs) <= 2 * GLANCE * len(judged) or any(problem.outputs[j].noisy for j in judged):
+        return True
+    glance = fit(problem, history, replace(Recipe.for_user(problem, judged), most_rows=GLANCE))
+    return any(model.rough for model in glance.models.values())
+
+
+@dataclass(frozen=True)
+class _Candidates:
+    """Points (k, d), their rows or -1, their outputs (k, m), and what they are judged by (k,)."""
+
+    u: Floats
+    ids: Ints
+    mean: Floats
+    std: Floats
+    cost: Floats
+    log_probability: Floats
+
+    def __add__(self, other: Self) -> "_Candidates":
+        return _Candidates(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    def leader(self, confidence: float) -> "_Candidates":
+        """The one of least cost among those that are feasible with this confidence, or else are nearly the safest."""
+        safe = self.log_probability >= math.log(confidence)
+        if not safe.any():
+            safe = self.log_probability >= self.log_probability.max() + math.log(NEARLY)
+        i = np.lexsort((-self.log_probability, self.cost, ~safe))[:1]
+        return _Candidates(*(values[i] for values in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class _Judge:
+    models: Models
+    history: History
+
+    @property
+    def problem(self) -> Problem:
+        return self.models.problem
+
+    @cached_property
+    def failure(self) -> FailureClassifier | None:
+        return fit_failure(self.problem, self.history)
+
+    def choose(self) -> _Candidates:
+        """The leader among the simulated designs, and those that a search finds near the best of them."""
+        order = ranked(self.problem, self.history)
+        ids = order[self.history.allowed[order]][:MOST_ROWS]
+        pool = self._judged(self.history.u[ids], ids)
+        starts = np.unique([pool.leader(confidence).u[0] for confidence in (CONFIDENCE, 0.5)[:STARTS]], axis=0)
+        for start in starts if REACH and self.problem.space.ordered.any() else ():
+            # The risk is shared among the limits that bind, whose number shows only at the end of a search.
+            for binding in range(1, max(2 * len(self.problem.constraints), 1) + 1)[:4]:
+                if (point := self._search(start, float(ndtri(CONFIDENCE ** (0.99 / binding))))) is None:
+                    break
+                pool += (found := self._judged(point[None], np.array([-1])))
+                if found.log_probability[0] >= math.log(CONFIDENCE):
+                    break
+        return pool.leader(CONFIDENCE)
+
+    def _judged(self, u: Floats, ids: Ints) -> _Candidates:
+        """A simulated design has its exact outputs as they came, and the models' values of the others."""
+        problem, noise = self.problem, self.models.noise
+        mean, std = np.empty((2, len(u), len(problem.outputs)))
+        log_probability = np.zeros(len(u))
+        for j, output in enumerate(problem.outputs):
+            if ids[0] >= 0 and not noise[output.name]:
+                mean[:, j], std[:, j] = self.history.y[ids, j], 0.0
+                log_probability[(mean[:, j] < output.lower) | (mean[:, j] > output.upper)] = -np.inf
+                continue
+            mean[:, j], std[:, j] = self._model(j).predict(u)
+            if output.limited:
+                log_probability += LogProbabilityOfFeasibility(output.lower, output.upper)(mean[:, j], std[:, j])[0]
+        cost = (problem.costs(mean) + CAUTION * std[:, list(problem.objectives)]).sum(axis=1)
+        return _Candidates(u, ids, mean, std, cost, log_probability)
+
+    def _search(self, start: Floats, stds: float) -> Floats | None:
+        """The new design of least cost near `start` that stays `stds` inside each limit, and is sure to work."""
+        problem, constraints = self.problem, []
+        if not problem.objectives:
+            return None
+        for j in problem.constraints:
+            output = problem.outputs[j]
+            cap, sides = 0.5 * (output.upper - output.lower), ((-1.0, output.lower), (1.0, output.upper))
+            margins = (Margin(side, limit, stds, cap=cap) for side, limit in sides if math.isfinite(limit))
+            constraints += [Term(self._model(j), margin) for margin in margins]
+        if self.failure:
+            constraints.append(Term(self.failure, Margin(-1.0, 0.0, float(ndtri(CONFIDENCE)) + 0.01)))
+        model, sign = self._model(problem.objectives[0]), problem.outputs[problem.objectives[0]].sign
+        level, unit = (float(values[0]) for values in model.predict(start[None]))
+
+        def gain(mean: Floats, std: Floats) -> Derivatives:
+            ones = np.ones(len(mean))
+            return (sign * (level - mean) - CAUTION * (std - unit)) / unit, -sign * ones / unit, -CAUTION * ones / unit
+
+        gate, box = Gate(problem), Box.around(start, REACH)
+        gate.remember(self.history.u[~self.history.pending])
+        rng = np.random.default_rng(0)
+        found = maximise(
+            Term(model, gain),
+            gate,
+            rng,
+            around=start[None],
+            beside=box.lower[None][:0],
+            box=box,
+            constraints=constraints,
+        )
+        if found is None or (
+            self.failure and self.failure.log_probability(found.point[None])[0] < math.log(CONFIDENCE)
+        ):
+            return None
+        return found.point
+
+    def _model(self, j: int) -> "_Widened":
+        return _Widened(self.models.by_output[self.problem.output_names[j]], self.problem)
+
+
+@dataclass(frozen=True)
+class _Widened:
+    """Any of a study's models with its standard deviation widened, and with gradients by differences."""
+
+    model: Surrogate
+    problem: Problem
+
+    def predict(self, X: Floats, return_std: Literal[True] = True) -> tuple[Floats, Floats]:
+        mean, std = self.model.predict(X, return_std=True)
+        return mean, np.maximum(WIDENING * std, 1e-12 * abs(mean) + 1e-150)
+
+    def gradients(self, X: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        d, steps = X.shape[1], _STEP * np.diag(self.problem.space.ordered)
+        probes = X[:, None] + np.vstack([np.zeros(d), steps, -steps])
+        mean, std = (values.reshape(len(X), -1) for values in self.predict(probes.reshape(-1, d)))
+        dmean, dstd = ((values[:, 1 : d + 1] - values[:, d + 1 :]) / (2 * _STEP) for values in (mean, std))
+        return mean[:, 0], std[:, 0], dmean, dstd
