@@ -1,10 +1,11 @@
 """The ask/tell engine that the flows, the command and the benchmarks all drive."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -251,9 +252,16 @@ class Study:
             self._models = Models.fit(self.problem, self.history, self._strategy, self._state)
         return self._models
 
-    def predict(self, designs: Sequence[Mapping[str, Any]]) -> dict[str, tuple[Floats, Floats]]:
-        """The means and standard deviations of each output at the designs, as `Models.predict` gives them."""
-        return self.models().predict(designs)
+    def predict(
+        self, designs: Sequence[Mapping[str, Any]], of: Literal["mean", "run"] = "mean"
+    ) -> dict[str, tuple[Floats, Floats]]:
+        """The means and standard deviations of each output at the designs, as `Models.predict` gives them.
+
+        It warns of penalty values that were left out, and of models whose error cannot be known.
+        """
+        for caveat in self.models().caveats:
+            warnings.warn(caveat, stacklevel=2)
+        return self.models().predict(designs, of)
 
     def predicted_pareto(self) -> "list[Predicted]":
         """The front according to the models, as items with `x`, `outputs` and `std`. None has been simulated."""

@@ -69,7 +69,7 @@ def markdown(text: str) -> str:
 def _flat(progress: dict[str, Any]) -> dict[str, Any]:
     figures = {key: progress[key] for key in ("done", "failed", "best", "front", "hypervolume") if key in progress}
     models = progress.get("models", {}).items()
-    return figures | {f"{name} {key}": value for name, model in models for key, value in model.items()}
+    return figures | {f"{name} {key}": v for name, model in models for key, v in model.items() if v is not None}
 
 
 def table(rows: list[dict[str, Any]]) -> tuple[str, str]:

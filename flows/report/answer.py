@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from surrogate_core.analysis.accuracy import measure
 from surrogate_core.base.arrays import Value
 from surrogate_core.data.history import Row
 from surrogate_core.goals import Accuracy, Front, Optimum
@@ -153,11 +152,13 @@ def _accuracy(view: View) -> Answer:
     done = int(view.history.done.sum())
     if view.models is None:
         return Answer("Models", "No model yet", f"{done} results are in, and a model needs at least {view.enough}.")
-    figures = {view.problem.output_names[j]: measure(view.model(j)) for j in view.problem.modelled or view.outputs}
+    figures = {view.problem.output_names[j]: view.accuracy[j] for j in view.problem.modelled or view.outputs}
+    if any(entry["error"] is None for entry in figures.values()):
+        return Answer("Models", "The error cannot be known yet", f"{done} results are in.")
     worst = max(entry["error"] for entry in figures.values())
     table = [[n, percent(f["error"]), f"{f['q2']:.4f}", f"{f['coverage']:.0%}"] for n, f in figures.items()]
     headline = f"Error of {'at most ' * (len(figures) > 1)}{percent(worst)} of the range"
-    detail = f"The root mean square error when each of {done} results is predicted from the others."
+    detail = f"The root mean square error to expect of the mean at a random design, judged from {done} results."
     return Answer("Models", headline, detail, table=[["Output", "Error", "Q²", "Inside the 95% interval"], *table])
 
 

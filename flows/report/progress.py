@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from surrogate_core.analysis.accuracy import measure
 from surrogate_core.base.arrays import Floats
 from surrogate_core.data import pareto
 from surrogate_core.goals import Front, Optimum
@@ -122,7 +121,8 @@ def _errors(view: View) -> Figure | None:
         name = view.problem.output_names[j]
         records = [i.progress for i in view.study.iterations if name in i.progress.get("models", {})]
         errors = {record["measured"]: record["models"][name]["error"] for record in records}
-        errors[int(view.history.done.sum())] = measure(view.model(j))["error"]
+        errors[int(view.history.done.sum())] = view.accuracy[j]["error"]
+        errors = {rows: error for rows, error in errors.items() if error is not None}
         trace = curve(label(name), list(errors), [100 * error for error in errors.values()], colour, width=2.5)
         data.append(trace | {"mode": "lines+markers", "hoverinfo": "x+y"})
     layout = {"xaxis": axis("Results"), "yaxis": axis("Error, % of the range", type="log"), "showlegend": True}

@@ -5,7 +5,6 @@ from typing import Literal
 
 import numpy as np
 
-from surrogate_core.analysis.accuracy import measure
 from surrogate_core.analysis.forecast import greatest_promise
 from surrogate_core.base.arrays import Floats
 from surrogate_core.data import pareto
@@ -130,13 +129,16 @@ def _for_front(view: View) -> Prospects:
 
 def _for_models(view: View) -> Prospects:
     problem, done = view.problem, view.history.done.sum()
-    errors = {problem.outputs[j]: measure(view.model(j))["error"] for j in problem.modelled or view.outputs}
+    errors = {problem.outputs[j]: view.accuracy[j]["error"] for j in problem.modelled or view.outputs}
+    if None in errors.values():
+        return Prospects("likely", ["A few runs at other designs would show how accurate the models are."])
     output, aim = max(errors, key=errors.__getitem__), view.study.stop.error or WORTH
     if errors[output] < aim:
         return _weighed(view, [(False, f"Every error is under {percent(aim)} of its output's range.")])
     reasons = [f"The error of {output.name} is {percent(errors[output])} of its range, above {percent(aim)}."]
     records = [i.progress for i in view.study.iterations if output.name in i.progress.get("models", {})]
-    if not (earlier := [record for record in records if record["measured"] <= 0.7 * done]):
+    known = (record for record in records if record["models"][output.name]["error"] is not None)
+    if not (earlier := [record for record in known if record["measured"] <= 0.7 * done]):
         return Prospects("likely", reasons)
     before = earlier[-1]["models"][output.name]["error"]
     reasons.append(f"With {earlier[-1]['measured']} results it was {percent(before)}.")

@@ -1,13 +1,14 @@
 """What the models say: slices, leave-one-out plots and sensitivities."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from surrogate_core.analysis.accuracy import measure
 from surrogate_core.base.arrays import Floats
 from surrogate_core.data.history import Row
 from surrogate_core.spec.variables import Choice, Free, Ordered
+from surrogate_core.surrogates.models import scatter
 
 from .answer import percent
 from .figures import (
@@ -34,6 +35,8 @@ from .view import View
 _STEPS = 61
 _BARS = 12
 _Z = 1.96
+_RUN, _RUN_BAND = "#c9ced6", "rgba(120, 128, 140, 0.16)"
+"""The colours of the interval of a new run, as whiskers and as a band."""
 
 
 def slices(view: View) -> Section | None:
@@ -41,9 +44,11 @@ def slices(view: View) -> Section | None:
         return None
     figures = [figure for j in view.outputs for figure in _slices(view, row, j)]
     lead = (
-        f"The prediction and its 95% interval as one variable moves and the others stay as in evaluation {row.id} "
+        f"The predicted mean and its 95% interval as one variable moves and the others stay as in evaluation {row.id} "
         "(the orange dot)."
     )
+    if any(view.models.noise[view.problem.output_names[j]] for j in view.outputs):
+        lead += " Where an output scatters, the wider grey interval holds 95% of new runs."
     lead += " Dashed lines are limits." if view.problem.constraints else ""
     lead += " Designs that break a rule are left out." if view.problem.rules else ""
     if len(view.outputs) < len(view.problem.outputs):
@@ -54,7 +59,10 @@ def slices(view: View) -> Section | None:
 def validation(view: View) -> Section | None:
     if view.models is None:
         return None
-    lead = "Each result as predicted from the others, with its 95% interval. A good model stays on the diagonal."
+    lead = (
+        "Each result as predicted from the others, with the 95% interval of a run. A good model stays on the diagonal. "
+        "The error is the one to expect at a random design, as a share of the range."
+    )
     return Section("validation", "Leave-one-out check", lead, [_left_out(view, j) for j in view.outputs], 320)
 
 
@@ -71,22 +79,22 @@ def sensitivity(view: View) -> Section | None:
 def _slices(view: View, row: Row, j: int) -> list[Figure]:
     output, variables = view.problem.outputs[j], leading(view, j)
     cuts = [_cut(view, row, j, variable) for variable in variables]
-    heights = np.concatenate(
-        [[row.outputs[output.name]], *(mean + s * reach for _, mean, reach in cuts for s in (-1, 1))]
-    )
+    own = [] if row.id in _penalised(view, j) else [row.outputs[output.name]]
+    heights = np.concatenate([own, *(mean + s * reaches[0] for _, mean, reaches in cuts for s in (-1, 1))])
     yaxis = {"range": padded(heights[np.isfinite(heights)])}
     figures = []
-    for variable, cut in zip(variables, cuts, strict=True):
+    for variable, (x, mean, reaches) in zip(variables, cuts, strict=True):
+        run = _interval(variable, x, mean, reaches[0], _RUN, _RUN_BAND)[:1] if len(reaches) > 1 else []
+        traces = [*run, *_interval(variable, x, mean, reaches[-1], PALE, BAND)]
         here = dots("", [row.id], places(variable, [row.x[variable.name]]), [row.outputs[output.name]], ORANGE, size=10)
         layout = {"xaxis": variable_axis(variable), "yaxis": axis(output.name) | yaxis, "shapes": limit_lines(output)}
-        figures.append(
-            Figure([*_band(variable, *cut), here], layout | {"showlegend": False}, height=230, tab=output.name)
-        )
+        figures.append(Figure([*traces, here], layout | {"showlegend": False}, height=230, tab=output.name))
     return figures
 
 
-def _cut(view: View, row: Row, j: int, variable: Free) -> tuple[list[Any], Floats, Floats]:
-    problem = view.problem
+def _cut(view: View, row: Row, j: int, variable: Free) -> tuple[list[Any], Floats, list[Floats]]:
+    """Places, means, and the half widths of the intervals: that of a run if the output scatters, then the mean's."""
+    problem, model = view.problem, view.model(j)
     if isinstance(variable, Choice | Ordered):
         values = list(variable.values[:: -(-variable.levels // _STEPS)])
     else:
@@ -94,38 +102,48 @@ def _cut(view: View, row: Row, j: int, variable: Free) -> tuple[list[Any], Float
     values = sorted({*values, row.x[variable.name]}, key=variable.coordinate)
     u = np.tile(view.history.u[row.id], (len(values), 1))
     u[:, problem.space.free.index(variable)] = [variable.coordinate(value) for value in values]
-    mean, std = view.model(j).predict(u, return_std=True)
+    mean, std = model.predict(u, return_std=True)
+    run = [_Z * np.hypot(std, model.noise_at(u))] if scatter(problem.outputs[j], model) else []
     kept = problem.satisfied(u)[:, ~problem.equalities].all(axis=1)
-    return places(variable, values), np.where(kept, mean, np.nan), _Z * std
+    return places(variable, values), np.where(kept, mean, np.nan), [*run, _Z * std]
 
 
-def _band(variable: Free, x: list[Any], mean: Floats, reach: Floats) -> list[Trace]:
+def _interval(variable: Free, x: list[Any], mean: Floats, reach: Floats, colour: str, fill: str) -> list[Trace]:
     line = curve("", x, mean, BLUE) | {"hoverinfo": "x+y"}
     if isinstance(variable, Choice) or 0 < variable.levels <= 15:
-        return [line | {"mode": "markers", "marker": {"color": BLUE, "size": 7}, "error_y": _whiskers(reach, PALE, 2)}]
+        return [
+            line | {"mode": "markers", "marker": {"color": BLUE, "size": 7}, "error_y": _whiskers(reach, colour, 2)}
+        ]
     outline: dict[str, list[Any]] = {"x": [], "y": []}
     for run in np.split(np.arange(len(x)), np.flatnonzero(np.diff(np.isnan(mean))) + 1):
         if not np.isnan(mean[run[0]]):
             outline["x"] += [*(x[i] for i in (*run, *run[::-1])), None]
             outline["y"] += [*(mean + reach)[run], *(mean - reach)[run[::-1]], None]
-    return [curve("", outline["x"], outline["y"], BLUE, width=0) | {"fill": "toself", "fillcolor": BAND}, line]
+    return [curve("", outline["x"], outline["y"], BLUE, width=0) | {"fill": "toself", "fillcolor": fill}, line]
 
 
 def _whiskers(reach: Any, colour: str, thickness: float) -> dict[str, Any]:
     return {"array": reach, "color": colour, "thickness": thickness, "width": 0}
 
 
+def _penalised(view: View, j: int) -> Sequence[int]:
+    assert view.models is not None
+    return view.models.left_out.get(view.problem.output_names[j], ())
+
+
 def _left_out(view: View, j: int) -> Figure:
     history, model = view.history, view.model(j)
-    kept, ids = view.shown[history.done], view.ids(history.done)
+    fitted = view.study.history.done & ~np.isin(np.arange(len(history)), _penalised(view, j))
+    kept, ids = view.shown[fitted], view.ids(fitted)
     y, (mean, std) = history.y[ids, j], (part[kept] for part in model.leave_one_out())
-    ends, quality = padded(np.append(y, mean)), measure(model)
+    ends, quality = padded(np.append(y, mean)), view.accuracy[j]
     data = [
         curve("", ends, ends, GREY, width=1),
         dots("", ids, y, mean, BLUE, size=6 if len(ids) < 300 else 4) | {"error_y": _whiskers(_Z * std, PALE, 1)},
     ]
     layout = {"xaxis": axis("Simulated", range=ends), "yaxis": axis("Predicted", range=ends), "showlegend": False}
-    note = f"Error {percent(quality['error'])} · Q² {quality['q2']:.3f} · {quality['coverage']:.0%} in the interval"
+    error = "unknown" if quality["error"] is None else percent(quality["error"])
+    note = f"Error {error} · Q² {quality['q2']:.3f} · {quality['coverage']:.0%} in the interval"
     return Figure(data, layout, view.problem.output_names[j], note, 300)
 
 
@@ -143,5 +161,6 @@ def _shares(view: View, j: int) -> Figure:
         "xaxis": {"tickformat": ".0%", "range": [0, 1.03]},
         "yaxis": names | {"autorange": "reversed", "showgrid": False},
     }
-    note = "The model is weak, so these shares are rough." if measure(view.model(j))["q2"] < 0.7 else ""
+    weak = view.accuracy[j]["error"] is None or view.accuracy[j]["q2"] < 0.7
+    note = "The model is weak or unchecked, so these shares are rough." if weak else ""
     return Figure(data, layout, view.problem.output_names[j], note, 90 + 36 * len(ranked))

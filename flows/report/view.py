@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from surrogate_core.analysis.accuracy import measure
 from surrogate_core.analysis.advice import Advice
 from surrogate_core.analysis.predicted_front import Predicted, predicted_front
 from surrogate_core.analysis.sensitivity import Indices, sobol_indices
@@ -114,6 +115,12 @@ class View:
     def model(self, index: int) -> Any:
         assert self.models is not None
         return self.models.by_output[self.problem.output_names[index]]
+
+    @cached_property
+    def accuracy(self) -> dict[int, dict[str, Any]]:
+        """The figures of each model that is shown or was asked for."""
+        study, outputs = self._trimmed, dict.fromkeys((*self.outputs, *self.problem.modelled))
+        return {j: measure(study.problem, study.history, self.model(j)) for j in outputs}
 
     @cached_property
     def predicted(self) -> Sequence[Predicted]:

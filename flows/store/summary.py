@@ -124,8 +124,17 @@ def standing(study: Study, progress: Mapping[str, Any]) -> str:
     """The result so far in one line: the best value, the front's hypervolume, or the models' errors."""
     parts = [words] if (words := study.goal.describe(progress)) else []
     for name, model in progress.get("models", {}).items():
-        parts.append(f"{name}: error {model['error']:.2%}, Q2 {model['q2']:.4f}, coverage {model['coverage']:.0%}")
+        parts.append(f"{name}: {_accuracy(model)}")
     return "; ".join(parts)
+
+
+def _accuracy(model: Mapping[str, Any]) -> str:
+    if model["error"] is None:
+        words = f"error unknown, as {model['unknown']}"
+    else:
+        words = f"error {model['error']:.2%}, Q2 {model['q2']:.4f}, coverage {model['coverage']:.0%}"
+    words += f", scatter {model['noise']:.2g}" if "noise" in model else ""
+    return words + (f", penalty rows left out: {model['penalties']}" if "penalties" in model else "")
 
 
 def assignments(values: Mapping[str, Any]) -> str:

@@ -1,4 +1,8 @@
-"""How far the models can be trusted, judged by predicting each row from the others."""
+"""How far the models can be trusted.
+
+Leave-one-out errors alone mislead: an adaptive design has its rows where prediction is hardest, and a grid or a search
+has them where it is easiest. So they only set the scale of the model's own deviation, which is averaged over the space.
+"""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -8,8 +12,13 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..data.history import History
+from ..data.penalties import modellable
 from ..spec.problem import Problem
+from ..surrogates.blind_spots import everywhere
+from ..surrogates.checked import Checked
+from ..surrogates.failure import fit_failure
 from ..surrogates.fit import fit
+from ..surrogates.models import scatter
 from ..surrogates.protocol import Surrogate
 from ..surrogates.recipe import Recipe
 
@@ -21,14 +30,25 @@ _NORMAL_95 = 1.96
 logger = logging.getLogger(__name__)
 
 
-def measure(model: Surrogate) -> dict[str, float]:
-    """`error` (the RMSE over the range), `q2` (the share of variance predicted) and `coverage` (of 95% intervals)."""
-    y, (mean, std) = model.y, model.leave_one_out()
-    if (span := np.ptp(y)) <= 1e-12 * abs(y).max():
-        return {"error": 0.0, "q2": 1.0, "coverage": 1.0}
-    squares = np.mean(((y - mean) / span) ** 2)
-    inside = abs(y - mean) <= _NORMAL_95 * std + 1e-12 * span
-    return {"error": float(np.sqrt(squares)), "q2": float(1 - squares / np.var(y / span)), "coverage": inside.mean()}
+def measure(problem: Problem, history: History, model: Checked) -> dict[str, Any]:
+    """The figures of a model of this history.
+
+    `error` is the root mean square error to expect where designs keep the rules and work, over the range of the rows.
+    If the rows cannot tell it, it is None and `unknown` says why. `q2` (the share of variance predicted) and
+    `coverage` (of 95% intervals) are those of each row as predicted from the others.
+    """
+    y, (mean, std), unknown = model.y, model.leave_one_out(), model.blind.unknown
+    figures: dict[str, Any] = {"error": 0.0, "q2": 1.0, "coverage": 1.0}
+    if (span := np.ptp(y)) > 1e-12 * abs(y).max():
+        history = modellable(problem, history)
+        u, failure = everywhere(problem, history), fit_failure(problem, history)
+        weights = np.exp(failure.log_probability(u)) + 1e-300 if failure else None
+        error = np.sqrt(np.average((model.likely_errors(u) / span) ** 2, weights=weights))
+        unseen = np.average((model.blind.std(u) / span) ** 2, weights=weights)
+        q2 = 1 - max(np.mean(((y - mean) / span) ** 2), unseen) / np.var(y / span)
+        inside = abs(y - mean) <= _NORMAL_95 * std + 1e-12 * span
+        figures = {"error": float(error), "q2": float(q2), "coverage": float(inside.mean())}
+    return figures | ({"error": None, "unknown": unknown} if unknown else {})
 
 
 def relative_errors(model: Surrogate) -> Floats:
@@ -42,6 +62,7 @@ def progress(
 ) -> dict[str, Any]:
     """`models`, the `measure` of each modelled output by name, and `measured`, the number of rows behind them.
 
+    A measure also has the output's `noise` and the number of `penalties` that were left out, where there are any.
     It is empty without such outputs, and while there are fewer rows than variables plus two. `earlier` is the last
     progress. It carries warm starts of its own in `starts`, for a strategy that gives none in `start`.
     """
@@ -52,8 +73,12 @@ def progress(
     if list(earlier.get("models", ())) == names and last <= rows <= last * _growth(last):
         return {key: earlier[key] for key in ("models", "measured", "starts") if key in earlier}
     try:
-        posterior = fit(problem, history, recipe, start or earlier.get("starts"))
-        figures = {name: measure(posterior.outputs[name].model) for name in names}
+        kept = modellable(problem, history)
+        posterior, figures = fit(problem, kept, recipe, start or earlier.get("starts")), {}
+        for name in names:
+            output, model = posterior.outputs[name].output, Checked.of(problem, kept, posterior.models[name])
+            extras = {"noise": scatter(output, model), "penalties": rows - int(kept.done.sum())}
+            figures[name] = measure(problem, history, model) | {key: value for key, value in extras.items() if value}
     except (np.linalg.LinAlgError, ValueError, ArithmeticError) as error:
         logger.warning("The models' errors could not be measured in this iteration (%s).", error)
         return {}
@@ -61,9 +86,10 @@ def progress(
 
 
 def settled(progress: Sequence[Mapping[str, Any]], limit: float, patience: int) -> bool:
-    """Whether every error has been under `limit` in the last `patience` measurements, each on more rows."""
+    """Whether every error has been known and under `limit` in the last `patience` measurements, each on more rows."""
     last = list({entry["measured"]: entry["models"] for entry in progress if entry.get("models")}.values())[-patience:]
-    return len(last) == patience and all(model["error"] < limit for entry in last for model in entry.values())
+    errors = [model["error"] for entry in last for model in entry.values()]
+    return len(last) == patience and all(error is not None and error < limit for error in errors)
 
 
 def _growth(rows: int) -> float:

@@ -7,6 +7,7 @@ from ..acquisition.improvement import LogExpectedImprovement
 from ..acquisition.protocol import Function
 from ..base.arrays import Floats
 from ..data.history import History
+from ..data.penalties import modellable
 from ..optimisers.maximise import maximise
 from ..sampling.gate import Gate
 from ..surrogates.failure import fit_failure
@@ -18,7 +19,7 @@ def greatest_promise(models: Models, history: History, around: Floats, best: flo
 
     The search gives most of its attention to the points `around`.
     """
-    problem, failure = models.problem, fit_failure(models.problem, history)
+    problem, failure = models.problem, fit_failure(models.problem, modellable(models.problem, history))
 
     def worth(u: Floats) -> Floats:
         total = failure.log_probability(u) if failure else np.zeros(len(u))

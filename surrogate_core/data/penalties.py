@@ -15,6 +15,10 @@ STEEP = 100.0
 """A cliff is this many times as high as the values below it are large, and as those above it are spread."""
 SHEER = 1e6
 """The same, for a cliff with only one row above it, or with a row that would otherwise be among the best."""
+LEAST_PENALTY = 999.0
+"""No wrapper signals a failure with a smaller number, while a real output may well jump from nearly 0 to 1."""
+TOKEN = 10.0
+"""A power of ten or a row of nines is a penalty if it lies this many times the other values' range beyond them."""
 
 
 def without_penalties(problem: Problem, history: History) -> History:
@@ -28,6 +32,38 @@ def without_penalties(problem: Problem, history: History) -> History:
         off = _penalised(problem, history, SHEER)
     if not off.any() or (history.done & ~off).sum() < LEAST_BELOW:
         return history
+    return _failing(history, off)
+
+
+def penalties(problem: Problem, history: History) -> Mask:
+    """The values (n, m) that the models leave out, in every output and of either sign.
+
+    A penalty in an output with a goal or a limit takes the whole row, since the run has failed. A dear design on the
+    front is no penalty, unless it is one in all but name.
+    """
+    if penalties not in history.memo:
+        done, off = history.done, np.zeros(history.y.shape, bool)
+        off[done] = np.column_stack([_outlying(y, STEEP) for y in history.y[done].T])
+        if off.any() and (problem.objectives or problem.constraints) and off[front(problem, history)].any():
+            off[done] = np.column_stack([_outlying(y, SHEER) for y in history.y[done].T])
+        wanted = [bool(output.goal) or output.limited for output in problem.outputs]
+        lost = off[:, wanted if any(wanted) else slice(None)].any(axis=1)
+        whole = off | (lost | (done & ~without_penalties(problem, history).done))[:, None]
+        history.memo[penalties] = whole & ((done[:, None] & ~whole).sum(axis=0) >= LEAST_BELOW).all()
+    found: Mask = history.memo[penalties]
+    return found
+
+
+def modellable(problem: Problem, history: History) -> History:
+    """The history in which a row has failed if `penalties` leaves nothing of it."""
+    if not (off := np.asarray(penalties(problem, history).all(axis=1))).any():
+        return history
+    kept: History = history.memo.setdefault(modellable, _failing(history, off))
+    kept.memo[penalties] = penalties(problem, history) & ~off[:, None]
+    return kept
+
+
+def _failing(history: History, off: Mask) -> History:
     return replace(
         history,
         y=np.where(off[:, None], np.nan, history.y),
@@ -58,3 +94,24 @@ def _above_cliff(values: Floats, height: float) -> Mask:
     several = np.cumsum(counts[::-1])[::-1][LEAST_BELOW:] > 1
     cliffs = (jump / np.where(several, height, SHEER) > size) & (jump / STEEP >= levels[-1] - above)
     return np.asarray(values / 2 >= above[cliffs].min(initial=np.inf))
+
+
+def _outlying(values: Floats, height: float) -> Mask:
+    """The values of great size that lie above a cliff or are tokens. A wrapper may use several, so it looks again."""
+    off = np.zeros(len(values), bool)
+    while (rest := values[~off]).size:
+        found = (_above_cliff(abs(rest), height) | _token(rest)) & (abs(rest) >= LEAST_PENALTY)
+        if not found.any():
+            break
+        off[~off] = found
+    return off
+
+
+def _token(values: Floats) -> Mask:
+    """The values of the greatest size, if that is a number like 9999 or 1e10 and far from all the others."""
+    top = abs(values) == abs(values).max()
+    digits, others = f"{abs(values).max():.9e}".partition("e")[0].replace(".", "").rstrip("0"), values[~top] / 2
+    if len(np.unique(others)) < LEAST_BELOW or not (digits == "1" or (len(digits) > 2 and set(digits) == {"9"})):
+        return np.zeros(len(values), bool)
+    gaps = np.maximum(values / 2 - others.max(), others.min() - values / 2)
+    return np.asarray(top & (gaps / TOKEN > np.ptp(others)))

@@ -14,11 +14,10 @@ from ..acquisition.variance_reduction import VarianceReduction
 from ..analysis.accuracy import relative_errors
 from ..base.arrays import Floats
 from ..sampling.greedy import PoolCriterion
-from ..sampling.lattice import lattice
-from ..sampling.repair import sample
 from ..sampling.space_filling import Spacing, distances
 from ..surrogates.blend.member import Member
 from ..surrogates.blend.model import Blend
+from ..surrogates.blind_spots import covering
 from ..surrogates.kinds import BLEND_ROWS
 from ..surrogates.posterior import Posterior
 from .protocol import Goal
@@ -79,9 +78,8 @@ class _Opinions:
 
 
 def _reference(posterior: Posterior, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Points all over the rules' region, evenly where there are no rules, and the chance that each works."""
-    problem, d, failure = posterior.problem, posterior.problem.space.dimension, posterior.failure
-    u = sample(problem, size, rng) if problem.rules else problem.space.snap((lattice(size, d) + rng.random(d)) % 1)
+    """Points all over the rules' region, and the chance that each works."""
+    u, failure = covering(posterior.problem, size, rng), posterior.failure
     return u, np.ones(len(u)) if failure is None else np.exp(failure.log_probability(u))
 
 

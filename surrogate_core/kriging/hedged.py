@@ -31,6 +31,10 @@ class Hedged:
         return cls(kriging.fit(X, y, start), replace(kriging, kernel="matern52", trend="constant").fit(X, y))
 
     @property
+    def X(self) -> Floats:
+        return self.model.X
+
+    @property
     def y(self) -> Floats:
         return self.model.y
 

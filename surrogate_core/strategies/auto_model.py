@@ -1,7 +1,7 @@
 """`auto` for outputs that are to be modelled: a blend of Gaussian processes, and points that lower its error most."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -33,15 +33,17 @@ class AutoModel(PoolStrategy[BlendState]):
 
     def modelling(self, problem: Problem, history: History, state: Mapping[str, Any]) -> tuple[Recipe, dict[str, Any]]:
         known = BlendState.read_or_first(state)
+        recipe = Recipe.for_models(problem.modelled)
         if known.last and not history.pending.any():
-            known.models = {name: {**start, "tuned": 1, "chosen": 1} for name, start in known.models.items()}
-        return Recipe(problem.modelled, "blend"), known.models
+            starts = {name: {**start, "tuned": 1, "chosen": 1} for name, start in known.models.items()}
+            return replace(recipe, hurried=False), starts
+        return recipe, known.models
 
     def propose(self, context: Context[BlendState], count: int) -> Proposal:
         problem, d = context.problem, context.problem.space.dimension
         if context.starting(size := int(np.clip(START * context.budget, d + 2, 5 * d + 2))):
             return Proposal(context.first_design(size, count), "start")
-        posterior = fit(problem, context.history, Recipe(targets(problem), "blend"), context.state.models)
+        posterior = fit(problem, context.history, Recipe.for_models(targets(problem)), context.state.models)
         pool = safe_pool(context, 300, count)
         picked, value = greedy(Accuracy(problem).acquisition(posterior, pool, context.rng), count)
         state = BlendState(posterior.hyperparameters, last=len(picked) >= context.remaining)

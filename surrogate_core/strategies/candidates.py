@@ -7,6 +7,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Mask
 from ..data.history import History
+from ..data.penalties import modellable
 from ..sampling.space_filling import candidates
 from ..spec.problem import Problem
 from ..surrogates.failure import fit_failure
@@ -20,10 +21,13 @@ _OVERHANG = 0.06
 
 
 class ModelStrategy(Strategy[S]):
-    """A strategy whose study predicts its modelled outputs with a blend."""
+    """A strategy whose study predicts its modelled outputs with a blend, and to which a penalty is a failure."""
 
     def modelling(self, problem: Problem, history: History, state: Mapping[str, Any]) -> tuple[Recipe, dict[str, Any]]:
-        return Recipe(problem.modelled, "blend"), {}
+        return Recipe.for_models(problem.modelled), {}
+
+    def screened(self, problem: Problem, history: History) -> History:
+        return modellable(problem, history)
 
 
 class PoolStrategy(ModelStrategy[S]):

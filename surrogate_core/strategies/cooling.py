@@ -74,8 +74,8 @@ class Cooling(PoolStrategy[CoolingState]):
     def _recipe(self, problem: Problem, history: History) -> Recipe:
         """The paper's kriging (eq. 10) has a constant trend, a fitted exponent and a fitted nugget."""
         if self.model == "kriging" and history.done.sum() <= _EXPONENT_ROWS:
-            return Recipe(targets(problem), kernel="power-exponential", trend="constant")
-        return Recipe(targets(problem), self.model)
+            return Recipe(targets(problem), kernel="power-exponential", trend="constant", rough=True)
+        return Recipe(targets(problem), self.model, rough=True)
 
     def propose(self, context: Context[CoolingState], count: int) -> Proposal:
         problem, history, state = context.problem, context.history, context.state

@@ -35,13 +35,13 @@ class Dependent(PoolStrategy[WarmStarts]):
             raise InputError("strategy.name", "dependent metamodels need several modelled outputs", remedy)
 
     def modelling(self, problem: Problem, history: History, state: Mapping[str, Any]) -> tuple[Recipe, dict[str, Any]]:
-        return Recipe(problem.modelled, "dependent"), WarmStarts.read_or_first(state).models
+        return Recipe(problem.modelled, "dependent", rough=True), WarmStarts.read_or_first(state).models
 
     def propose(self, context: Context[WarmStarts], count: int) -> Proposal:
         problem, history = context.problem, context.history
         if not 3 <= history.done.sum() <= DEPENDENT_ROWS:
             return MaxEntropy().propose(context, count)
-        posterior = fit(problem, history, Recipe(problem.modelled, "dependent"), context.state.models)
+        posterior = fit(problem, history, Recipe(problem.modelled, "dependent", rough=True), context.state.models)
         system, pool = cast(DependentModel, next(iter(posterior.models.values()))).system, landmark_pool(context, count)
         unknown = np.vstack([pool, history.u[~history.done]])
         solved, converged = system.solve(unknown)

@@ -21,6 +21,7 @@ def propose(strategy: Strategy[Any], context: Context[Any], stored: Mapping[str,
 
     `context` has the strategy's first state, and `stored` the one that its last proposal left, if any.
     """
+    context = replace(context, history=strategy.screened(context.problem, context.history))
     proposal = _attempt(strategy, context, stored, min(count, strategy.largest_batch))
     if proposal.stop is not None:
         return replace(proposal, points=context.history.u[:0], origins=[])

@@ -143,6 +143,10 @@ class Strategy(ABC, Generic[S]):
     def check(self, goal: Goal) -> None:
         """Raise `InputError` for a problem that this strategy cannot serve."""
 
+    def screened(self, problem: Problem, history: History) -> History:
+        """The history that `propose` is to see."""
+        return history
+
     def modelling(self, problem: Problem, history: History, state: Mapping[str, Any]) -> tuple[Recipe, dict[str, Any]]:
         """The recipe of the models that the study predicts with, and any warm starts in the stored `state`."""
         return Recipe.for_user(problem, problem.modelled), {}

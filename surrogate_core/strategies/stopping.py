@@ -22,7 +22,7 @@ class Stop:
     tolerance: float = 1e-3
     """As a share of the hypervolume, or of the gain of the best value over the median one."""
     error: float | None = None
-    """A leave-one-out error, as a share of the output's range, under which every modelled output must stay..."""
+    """An expected error, as a share of the output's range, under which every modelled output must stay..."""
     patience: int = 5
     """...for this many iterations in a row."""
     ratio: float | None = None

@@ -96,6 +96,10 @@ class DependentModel:
     i: int
 
     @property
+    def X(self) -> Floats:
+        return self.system.alone[self.i].X
+
+    @property
     def y(self) -> Floats:
         return self.system.values[:, self.i]
 

@@ -12,7 +12,7 @@ from ..kriging import Kriging, KrigingModel
 from ..kriging.hedged import Hedged
 from ..kriging.patches import Patchwork
 from ..kriging.refit import retune, uncalibrated
-from .blend.model import Blend
+from .blend.model import FULL, HURRIED, LEAST, LIGHT, Blend, Effort
 from .dependent import DependentModel, DependentSystem
 from .protocol import Surrogate
 from .recipe import Recipe
@@ -24,6 +24,8 @@ HEDGED_ROWS = 300
 """Up to this many rows, the second fit of a hedged model costs little."""
 BLEND_ROWS, BLEND_VARIABLES = 1200, 30
 """Past either, tuning a dozen kernels would take minutes."""
+TURNS = 2
+"""Blends that a hurried fit tunes. Each takes up to a second."""
 DEPENDENT_ROWS = 1500
 """Dependent metamodels take two fits for each output, and twenty more for their cross-validation."""
 
@@ -66,6 +68,18 @@ def _kriging(data: Training) -> KrigingModel:
     return model if data.recipe.calibrated else uncalibrated(model)
 
 
+def _blend(data: Training, effort: Effort) -> Blend:
+    return Blend.fit(data.u, data.y, data.kriging.noisy, data.kriging.categorical, data.start, effort)
+
+
+def _blends(outputs: Sequence[Training]) -> list[Surrogate]:
+    """In a hurry, only the outputs that have waited longest are tuned."""
+    if not outputs[0].recipe.hurried:
+        return [_blend(data, FULL) for data in outputs]
+    due = sorted(outputs, key=lambda data: dict(data.start).get("tuned", 0))[:TURNS]
+    return [_blend(data, HURRIED if data in due else LEAST) for data in outputs]
+
+
 def _suits_blend(data: Training) -> bool:
     n, d = data.u.shape
     return bool(d + 3 <= n <= BLEND_ROWS and d <= BLEND_VARIABLES and np.ptp(data.y) > 1e-11 * abs(data.y).max())
@@ -87,11 +101,8 @@ KINDS = {
         Hedged.from_dict,
         lambda data: len(data.y) <= HEDGED_ROWS,
     ),
-    "blend": Kind(
-        _each(lambda data: Blend.fit(data.u, data.y, data.kriging.noisy, data.kriging.categorical, data.start)),
-        Blend.from_dict,
-        _suits_blend,
-    ),
+    "blend": Kind(_blends, Blend.from_dict, _suits_blend),
+    "light blend": Kind(_each(lambda data: _blend(data, LIGHT)), Blend.from_dict, _suits_blend, "hedged"),
     "bspline": Kind(_each(lambda data: Spline.fit(data.u, data.y, data.kriging.noisy)), Spline.from_dict),
     "dependent": Kind(_dependent, DependentModel.from_dict, lambda data: 3 <= len(data.y) <= DEPENDENT_ROWS),
 }

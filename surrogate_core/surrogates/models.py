@@ -2,26 +2,30 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Protocol, Self
 
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.errors import UNREADABLE, InputError, table
+from ..base.errors import UNREADABLE, InputError, one_of, table
 from ..base.threads import threads_for
 from ..data.history import History
+from ..data.penalties import modellable, penalties
+from ..spec.outputs import Output
 from ..spec.problem import Problem
+from .checked import Checked
 from .fit import fit
-from .kinds import load_model
 from .posterior import Marginal, Posterior
 from .protocol import Surrogate
-from .recipe import Recipe
+from .recipe import MANY_OUTPUTS, Recipe
 from .transforms import Transform
 
 FORMAT = "surrogate-flows models"
 VERSION = 1
 """The version of what `to_dict` writes."""
+_LISTED = 8
+"""Ids that a sentence names."""
 
 
 class Modeller(Protocol):
@@ -36,36 +40,61 @@ class Models:
     """A study's fitted models, one for each output of its `problem`. `Study.models` and `from_dict` give them."""
 
     problem: Problem
-    by_output: Mapping[str, Surrogate]
+    by_output: Mapping[str, Checked]
+    left_out: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    """The ids of the rows that an output's model leaves out because they hold penalty values, if there are any."""
 
     @classmethod
     def fit(cls, problem: Problem, history: History, strategy: Modeller | None, state: Mapping[str, Any]) -> Self:
-        """The strategy's own models where it has some, and kriging for the other outputs."""
+        """The strategy's own models where it has some, and the usual ones for the other outputs."""
         if not history.done.any():
             raise InputError("study", "no evaluation is done, so there is nothing to model", "Run or import some.")
+        off, history, names = penalties(problem, history), modellable(problem, history), problem.output_names
         models: dict[str, Surrogate] = {}
         with threads_for(int(history.done.sum())):
             if strategy is not None:
-                models = fit(problem, history, *strategy.modelling(problem, history, state)).models
-            others = (j for j, name in enumerate(problem.output_names) if name not in models)
-            models |= fit(problem, history, Recipe.for_user(problem, others)).models
-        return cls(problem, {name: models[name] for name in problem.output_names})
+                recipe, start = strategy.modelling(problem, history, state)
+                models = fit(problem, history, replace(recipe, hurried=False), start).models
+            for j, name in enumerate(names):
+                if (off[:, j] & history.done).any():
+                    models |= fit(
+                        problem, history, _recipe(problem, j), rows=np.flatnonzero(history.done & ~off[:, j])
+                    ).models
+                elif name not in models:
+                    models |= fit(problem, history, _recipe(problem, j)).models
+            checked = {name: Checked.of(problem, history, models[name]) for name in names}
+        ids = {name: np.flatnonzero(rows).tolist() for name, rows in zip(names, off.T, strict=True) if rows.any()}
+        return cls(problem, checked, ids)
 
     @property
     def noise(self) -> dict[str, float]:
         """For each output, the standard deviation of its noise or roughness in its units, or 0.0 if it is exact."""
-        pairs = ((output, self.by_output[output.name]) for output in self.problem.outputs)
-        return {output.name: model.noise if output.noisy or model.rough else 0.0 for output, model in pairs}
+        return {output.name: scatter(output, self.by_output[output.name]) for output in self.problem.outputs}
 
-    def predict(self, designs: Sequence[Mapping[str, Any]]) -> dict[str, tuple[Floats, Floats]]:
+    @property
+    def caveats(self) -> list[str]:
+        """Sentences on the rows that were left out, and on why the models' error cannot be known."""
+        groups: dict[tuple[int, ...], list[str]] = {}
+        for name, ids in self.left_out.items():
+            groups.setdefault(tuple(ids), []).append(name)
+        reasons = dict.fromkeys(model.blind.unknown for model in self.by_output.values() if model.blind.unknown)
+        lines = [self._without(ids, names) for ids, names in groups.items()]
+        return lines + [f"The models' error cannot be known, and their intervals are a guess: {r}." for r in reasons]
+
+    def predict(
+        self, designs: Sequence[Mapping[str, Any]], of: Literal["mean", "run"] = "mean"
+    ) -> dict[str, tuple[Floats, Floats]]:
         """Predict every output, with a warning for designs outside the bounds.
 
         Args:
             designs: A list of dicts, or a pandas DataFrame with a column for each variable.
+            of: Whose standard deviation to give: that of the "mean" response, or that of a new "run", which adds the
+                output's noise or roughness. For an exact output they are the same.
 
         Returns:
             For each output, an array of means and an array of standard deviations, in the output's units.
         """
+        one_of(of, "of", ("mean", "run"))
         space = self.problem.space
         read = [space.read(x, f"designs[{i}]") for i, x in enumerate(self._listed(designs))]
         if outside := sum(not space.holds(x) for x in read):
@@ -76,12 +105,17 @@ class Models:
         if not read:
             return {name: (np.empty(0), np.empty(0)) for name in self.by_output}
         u = np.array([space.encode(x) for x in read])
-        return {name: model.predict(u, return_std=True) for name, model in self.by_output.items()}
+        moments = {name: model.predict(u, return_std=True) for name, model in self.by_output.items()}
+        for name in [name for name, size in self.noise.items() if size] if of == "run" else ():
+            moments[name] = moments[name][0], np.hypot(moments[name][1], self.by_output[name].noise_at(u))
+        return moments
 
     def to_dict(self) -> dict[str, Any]:
         """The problem and the models as plain data, fit for JSON."""
         models = {name: model.to_dict() for name, model in self.by_output.items()}
-        return {"format": FORMAT, "format_version": VERSION, "problem": self.problem.to_dict(), "models": models}
+        heading = {"format": FORMAT, "format_version": VERSION, "problem": self.problem.to_dict()}
+        left_out = {name: list(ids) for name, ids in self.left_out.items()}
+        return heading | {"noise": self.noise, "left_out": left_out, "models": models}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
@@ -95,10 +129,25 @@ class Models:
             raise InputError("models", fault, "Upgrade surrogate-flows to a newer release.")
         problem = Problem.from_dict(table(data.get("problem"), "problem"))
         given = table(data.get("models"), "models", problem.output_names)
-        return cls(problem, {name: _load(problem, name, given.get(name)) for name in problem.output_names})
+        left_out = table(data.get("left_out", {}), "left_out", problem.output_names)
+        if not all(isinstance(ids, list) and all(isinstance(id, int) for id in ids) for ids in left_out.values()):
+            raise InputError("left_out", "it is damaged: these are no lists of ids", "Export the models again.")
+        return cls(problem, {name: _load(problem, name, given.get(name)) for name in problem.output_names}, left_out)
 
     def __repr__(self) -> str:
-        return f"Models of {list(self.by_output)} over {[v.name for v in self.problem.space.free]}"
+        heading = f"Models of {list(self.by_output)} over {[v.name for v in self.problem.space.free]}"
+        return "\n".join([heading, *self.caveats])
+
+    def _without(self, ids: Sequence[int], names: Sequence[str]) -> str:
+        listed = ", ".join(map(str, ids[:_LISTED])) + f" and {len(ids) - _LISTED} more" * (len(ids) > _LISTED)
+        whose = "the models" if len(names) == len(self.by_output) else f"the model{'s' * (len(names) > 1)} of "
+        whose += ", ".join(names) * (len(names) < len(self.by_output))
+        rows = (
+            f"Evaluations {listed} hold penalty values and are"
+            if len(ids) > 1
+            else f"Evaluation {listed} holds a penalty value and is"
+        )
+        return f"{rows} left out of {whose}."
 
     def _listed(self, designs: Any) -> Iterable[Any]:
         if hasattr(designs, "columns"):
@@ -110,10 +159,22 @@ class Models:
         return designs
 
 
-def _load(problem: Problem, name: str, data: Any) -> Surrogate:
+def scatter(output: Output, model: Surrogate) -> float:
+    """The standard deviation of the output's noise or roughness, or 0.0 if it is exact."""
+    return model.noise if output.noisy or model.rough else 0.0
+
+
+def _recipe(problem: Problem, j: int) -> Recipe:
+    """Of many outputs, the last ones without a goal or a limit get kriging, which takes a tenth of the time."""
+    wanted = [i for i, output in enumerate(problem.outputs) if output.goal or output.limited]
+    first = list(dict.fromkeys([*wanted, *range(len(problem.outputs))]))[: max(MANY_OUTPUTS, len(wanted))]
+    return Recipe.for_user(problem, [j]) if j in first else Recipe((j,), "hedged", rough=True)
+
+
+def _load(problem: Problem, name: str, data: Any) -> Checked:
     """One prediction shows whether a model is whole and suits the problem."""
     try:
-        model = load_model(data)
+        model = Checked.from_dict(data)
         model.predict(np.full((1, problem.space.dimension), 0.5), return_std=True)
     except (*UNREADABLE, ArithmeticError) as error:
         fault = error.problem if isinstance(error, InputError) else repr(error)
@@ -124,4 +185,5 @@ def _load(problem: Problem, name: str, data: Any) -> Surrogate:
 def as_posterior(models: Models, history: History) -> Posterior:
     """The models that a study hands out, as the posterior of the history that they were fitted to."""
     outputs = {o.name: Marginal(o, models.by_output[o.name], Transform()) for o in models.problem.outputs}
+    history = modellable(models.problem, history)
     return Posterior(models.problem, history, np.flatnonzero(history.done), outputs)

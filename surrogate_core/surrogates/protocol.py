@@ -7,6 +7,10 @@ from ..base.arrays import Floats
 
 class Surrogate(Protocol):
     @property
+    def X(self) -> Floats:
+        """The points (n, d) that it was fitted to."""
+
+    @property
     def y(self) -> Floats:
         """The values (n,) that it was fitted to."""
 
@@ -36,10 +40,6 @@ class Surrogate(Protocol):
 
 class Differentiable(Surrogate, Protocol):
     """What acquisition functions need besides."""
-
-    @property
-    def X(self) -> Floats:
-        """The points (n, d) that it was fitted to."""
 
     def gradients(self, X: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The mean and the standard deviation (k,), and their gradients (k, d)."""

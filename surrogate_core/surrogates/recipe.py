@@ -6,6 +6,9 @@ from typing import Any, Literal, Self
 
 from ..spec.problem import Problem
 
+MANY_OUTPUTS = 8
+"""Tuning a blend for each of more outputs would keep the simulators, or a reader, waiting."""
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -31,6 +34,8 @@ class Recipe:
     method: str = "likelihood"
     rough: bool = False
     """Whether kriging looks for roughness in outputs that are not declared noisy."""
+    hurried: bool = False
+    """Whether blends take turns at being tuned, which keeps an iteration short."""
 
     @classmethod
     def for_search(cls, problem: Problem, most_rows: int, **settings: Any) -> Self:
@@ -39,6 +44,11 @@ class Recipe:
         return cls(outputs, most_rows=most_rows, **{"transform": "linear", **settings})
 
     @classmethod
+    def for_models(cls, outputs: tuple[int, ...]) -> Self:
+        """The models of a study that is run for their sake."""
+        return cls(outputs, "blend", rough=True, hurried=len(outputs) > MANY_OUTPUTS)
+
+    @classmethod
     def for_user(cls, problem: Problem, outputs: Iterable[int]) -> Self:
-        """The models that a study hands out. A search leaves crowded rows, so after one their intervals are hedged."""
-        return cls(tuple(outputs), "hedged" if problem.objectives or problem.constraints else "kriging", rough=True)
+        """The models that any other study hands out."""
+        return cls(tuple(outputs), "light blend", rough=True)

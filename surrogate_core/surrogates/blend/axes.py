@@ -20,6 +20,8 @@ class Axes:
 
     d: int
     categorical: tuple[int, ...] = ()
+    leading: tuple[int, ...] = ()
+    """The few numeric variables that carry nearly all of the response, if there are such."""
 
     @cached_property
     def numeric(self) -> list[int]:

@@ -15,6 +15,8 @@ from .axes import Axes, Change
 
 Profile = Callable[[Floats], tuple[Floats, Floats]]
 PROFILES: dict[str, Profile] = {"gaussian": gaussian, "matern52": matern52, "matern32": matern32}
+_DIRECTIONS = 5
+"""Of projection pursuit. Each costs a pass over K, and more would have as many parameters as a study has rows."""
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,16 @@ class Radial:
         return self.profile(self.squares(t, a, b))[0]
 
     def changes(self, t: Floats, u: Floats) -> Iterator[Change]:
-        """The derivatives of K (n, n), whose nugget is the share exp(t[-1]) of its diagonal."""
+        """The derivatives of K (n, n), whose nugget is the share exp(t[-1]) of its `scatter`."""
         return self.axes.changes(t, u, [self.profile(self.squares(t, u, u))[1]] * self.axes.d)
 
     def variance(self, t: Floats, u: Floats) -> Floats:
         """The diagonal of K."""
         return np.ones(len(u))
+
+    def scatter(self, variance: Floats) -> Floats:
+        """What the nugget is a share of, at points that have this `variance`."""
+        return variance
 
     @cached_property
     def own(self) -> list[int]:
@@ -100,6 +106,84 @@ class Ridge(Radial):
     def _across(self, t: Floats, a: Floats, b: Floats) -> Floats:
         numeric, direction = self.axes.numeric, t[self.own]
         return np.asarray((a[:, numeric] @ direction)[:, None] - b[:, numeric] @ direction)
+
+
+class Quadratic(Radial):
+    """A random quadratic in the unbent variables, plus a radial process for what that leaves (O'Hagan 1978).
+
+    The parameters are the log variances of the squares, the products and the process, over that of the linear part.
+    """
+
+    @property
+    def prior(self) -> tuple[Floats, Floats]:
+        return np.array([0.0, 0.0, -3.0]), np.full(3, 5.0)
+
+    def correlate(self, t: Floats, a: Floats, b: Floats) -> Floats:
+        return np.asarray(sum(self._terms(t, a, b)) + np.exp(t[self.own[2]]) * super().correlate(t, a, b))
+
+    def changes(self, t: Floats, u: Floats) -> Iterator[Change]:
+        size, (k, slope) = np.exp(t[self.own[2]]), self.profile(self.squares(t, u, u))
+        for index, term in zip(self.own, (*self._terms(t, u, u)[1:], size * k), strict=True):
+            yield term, np.full((len(u), 1), 0.5), [index]
+        yield from self.axes.changes(t, u, [size * slope] * self.axes.d)
+
+    def variance(self, t: Floats, u: Floats) -> Floats:
+        (squares, products, size), x = np.exp(t[self.own]), self._centred(u) ** 2
+        return np.asarray(x.sum(axis=1) + squares * (x**2).sum(axis=1) + products * x.sum(axis=1) ** 2 + size)
+
+    def scatter(self, variance: Floats) -> Floats:
+        return np.ones(len(variance))
+
+    def _terms(self, t: Floats, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
+        (squares, products, _), xa, xb = np.exp(t[self.own]), self._centred(a), self._centred(b)
+        linear = xa @ xb.T
+        return linear, squares * xa**2 @ xb.T**2, products * linear**2
+
+    def _centred(self, u: Floats) -> Floats:
+        """Coordinates whose squared length is 1 on average over the cube."""
+        return np.asarray((u[:, self.axes.numeric] - 0.5) * np.sqrt(12 / len(self.axes.numeric)))
+
+
+class Pursuit(Radial):
+    """A factorial kernel along fitted directions, for simple effects of combinations of the leading variables.
+
+    This is projection pursuit (Friedman and Stuetzle 1981). The parameters are the directions, and then the logits.
+    """
+
+    @property
+    def count(self) -> int:
+        """How many directions there are."""
+        return min(_DIRECTIONS, len(self.axes.leading))
+
+    @property
+    def prior(self) -> tuple[Floats, Floats]:
+        sizes = [self.count * len(self.axes.leading), self.count]
+        return np.repeat([0.0, -1.0], sizes), np.repeat([2.0, 2.5], sizes)
+
+    def correlate(self, t: Floats, a: Floats, b: Floats) -> Floats:
+        K = super().correlate(t, a, b)
+        for _, _, factor, _ in self._factors(t, a, b):
+            K *= factor
+        return K
+
+    def changes(self, t: Floats, u: Floats) -> Iterator[Change]:
+        factors = list(self._factors(t, u, u))
+        product = np.prod([factor for _, _, factor, _ in factors], axis=0)
+        k, pull = self.profile(self.squares(t, u, u))
+        K, directions = k * product, np.reshape(self.own[: -self.count], (self.count, -1)).tolist()
+        for own, index, (weight, gap, factor, slope) in zip(directions, self.own[-self.count :], factors, strict=True):
+            others = K / factor
+            yield K - others, np.full((len(u), 1), (1 - weight) / 2), [index]
+            yield -weight * others * slope * gap, u[:, self.axes.leading] - 0.5, own
+        yield from self.axes.changes(t, u, [product * pull] * self.axes.d)
+
+    def _factors(self, t: Floats, a: Floats, b: Floats) -> Iterator[tuple[float, Floats, Floats, Floats]]:
+        directions, logits = np.split(t[self.own], [-self.count])
+        za, zb = (directions.reshape(self.count, -1) @ u[:, self.axes.leading].T for u in (a, b))
+        for i, weight in enumerate(1 / (1 + np.exp(-logits))):
+            gap = za[i][:, None] - zb[i]
+            k, slope = self.profile(gap**2)
+            yield weight, gap, weight * k + (1 - weight), slope
 
 
 class _Varying(Radial):
@@ -175,6 +259,8 @@ KERNELS: dict[str, type[Radial]] = {
     "radial": Radial,
     "factorial": Factorial,
     "ridge": Ridge,
+    "quadratic": Quadratic,
+    "pursuit": Pursuit,
     "local": Local,
     "peaked": Peaked,
 }

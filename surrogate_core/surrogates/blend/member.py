@@ -39,19 +39,21 @@ class Member:
     def predict(self, u: Floats, with_std: bool = False) -> tuple[Floats, Floats]:
         return self._back(*self.latent(u, with_std))
 
+    def noise(self, u: Floats) -> Floats:
+        """The standard deviation (k,) of the noise. After a logarithm it grows with the value."""
+        fit = self.fit
+        scatter = fit.kernel.scatter(fit.kernel.variance(fit.t, u))
+        return np.asarray(np.sqrt(fit.noise_variance * scatter) * self.transform.slope(self.latent(u)[0]))
+
     def leave_one_out(self, inflation: Floats | float | None = None) -> tuple[Floats, Floats]:
         """Each row as predicted from the others, with inflated errors."""
         by = self.inflation if inflation is None else inflation
-        factor, diagonal = self.fit.factor, self._diagonal
+        factor, diagonal = self.fit.factor, self.fit.precision_diagonal
         return self._back(self._z - by * factor.alpha / diagonal, by * np.sqrt(factor.variance / diagonal))
 
     @cached_property
     def _z(self) -> Floats:
         return self.transform.forward(self.fit.data.y)
-
-    @cached_property
-    def _diagonal(self) -> Floats:
-        return np.maximum(self.fit.factor.precision_diagonal(), 1e-12)
 
     def _back(self, mean: Floats, std: Floats) -> tuple[Floats, Floats]:
         """In the output's units: the median, and a quarter of the width of the interval of two deviations."""

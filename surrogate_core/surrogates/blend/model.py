@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from ...base.arrays import Floats
+from ...base.arrays import Floats, Ints
 from ...kriging.checks import as_points, as_values
 from .axes import Axes
-from .choice import GUIDE, choose, start_at, weigh
+from .choice import EVERY, FEW, GUIDE, choose, guide_alone, start_at, weigh
 from .member import Member
 from .tuning import Data, tune
 
@@ -20,14 +20,35 @@ RETUNE = 1.04
 """Growth of the data after which a refit tunes the members again..."""
 RECHOOSE = 1.15
 """...and after which it tries every kernel again."""
-TUNING_ROWS = 300
-"""Rows that the kernels are tuned on. Each step of each kernel costs their cube."""
+OUTGROWN = 2.0
+"""Growth after which members that could not be tuned in the meantime are worse than a fresh guide."""
+LEAST_SCALE = 0.5
+"""How far leave-one-out errors may shrink a deviation. Rows that repeat each other would take it to zero."""
 _DOUBT = 0.005
 """The least weight of a member in the variance: however well one kernel fits the rows, the guide may be right."""
-_MARGIN = 1.1
-"""On the standard deviation, since the rows that calibrate it also tuned the members."""
+_MARGIN = 1.35
+"""On the standard deviation, since the rows that calibrate it also tuned the members..."""
+_FIRST_MARGIN = 1.1
+"""...and that of a stored blend that names none."""
 _CHUNK = 2**16
 """Correlations held at a time while predicting, so that they stay in the cache."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The members that a fit tries, and the most rows that it tunes them on. Each step costs the cube of those.
+
+    Without any `names` it keeps the earlier members as they are, or takes the guide alone.
+    """
+
+    names: Sequence[str]
+    rows: int
+
+
+FULL, HURRIED, LEAST = Effort(EVERY, 300), Effort(EVERY, 100), Effort((), 100)
+"""For a modelled output: as a rule, at its turn among many, and while it waits for that."""
+LIGHT = Effort(FEW, 120)
+"""For any other output. It takes under a second."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,38 +61,47 @@ class Blend:
     unit: float
     tuned: int
     chosen: int
+    margin: float = _MARGIN
 
     @classmethod
     def fit(
-        cls, u: Floats, y: Floats, noisy: bool, categorical: Sequence[int] = (), start: Mapping[str, Any] | None = None
+        cls,
+        u: Floats,
+        y: Floats,
+        noisy: bool,
+        categorical: Sequence[int] = (),
+        start: Mapping[str, Any] | None = None,
+        effort: Effort = FULL,
     ) -> Self:
         """The blend of values y (n,), not all equal, at u (n, d). `start` is an earlier one's `hyperparameters`."""
-        n, unit, axes = len(y), float(np.ptp(y)), Axes(u.shape[1], tuple(categorical))
+        n, unit = len(y), float(np.ptp(y))
         noisy = noisy or _repeats_disagree(u, y / unit)
-        data = Data(u, y / unit, noisy)
         earlier = start if start and start.get("noisy") == noisy and "members" in start else {"members": {}}
         given = {name: np.array(entry["parameters"]) for name, entry in earlier["members"].items()}
-        if given and earlier["tuned"] <= n <= RETUNE * earlier["tuned"]:
-            return cls._under(earlier, u, y, axes)
-        rows = np.linspace(0, n - 1, min(n, TUNING_ROWS)).astype(int)
-        part = data if n <= TUNING_ROWS else Data(u[rows], data.y[rows], noisy)
+        if given and earlier["tuned"] <= n <= (RETUNE if effort.names else OUTGROWN) * earlier["tuned"]:
+            return cls._under(earlier, u, y, categorical)
+        axes, rows = _axes(earlier, u, categorical), _tuning_rows(u, effort.rows)
+        part, tuned, chosen = Data(u[rows], y[rows] / unit, noisy), n, n
         if given and earlier["chosen"] <= n <= RECHOOSE * earlier["chosen"]:
+            part, chosen = replace(part, rough=earlier.get("rough", False)), earlier["chosen"]
             members = weigh({name: tune(start_at(name, axes, part, t), 8) for name, t in given.items()})
-            chosen = earlier["chosen"]
+        elif effort.names:
+            members = choose(axes, part, given, effort.names)
         else:
-            members, chosen = choose(axes, part, given), n
-        if part is not data:
-            members = [replace(m, fit=start_at(m.name, axes, data, m.fit.t)) for m in members]
-        return cls(u, y, members, unit, n, chosen)
+            members, tuned, chosen = [guide_alone(axes, part)], 0, 0
+        if len(rows) < n:
+            data = replace(members[0].fit.data, u=u, y=y / unit)
+            members = [replace(m, fit=start_at(m.name, m.fit.kernel.axes, data, m.fit.t)) for m in members]
+        return cls(u, y, members, unit, tuned, chosen)
 
     @classmethod
-    def _under(cls, hyperparameters: Mapping[str, Any], u: Floats, y: Floats, axes: Axes) -> Self:
-        data = Data(u, y / np.ptp(y), hyperparameters["noisy"])
+    def _under(cls, given: Mapping[str, Any], u: Floats, y: Floats, categorical: Sequence[int]) -> Self:
+        axes, data = _axes(given, u, categorical), Data(u, y / np.ptp(y), given["noisy"], given.get("rough", False))
         members = [
             Member(name, start_at(name, axes, data, np.array(entry["parameters"])), entry["weight"], entry["inflation"])
-            for name, entry in hyperparameters["members"].items()
+            for name, entry in given["members"].items()
         ]
-        return cls(u, y, members, float(np.ptp(y)), hyperparameters["tuned"], hyperparameters["chosen"])
+        return cls(u, y, members, float(np.ptp(y)), given["tuned"], given["chosen"], given.get("margin", _FIRST_MARGIN))
 
     def to_dict(self) -> dict[str, Any]:
         """The whole model as plain data, fit for JSON."""
@@ -81,8 +111,7 @@ class Blend:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         u = as_points(data["X"])
-        axes = Axes(u.shape[1], tuple(data["categorical"]))
-        return cls._under(data["hyperparameters"], u, as_values(data["y"], len(u)), axes)
+        return cls._under(data["hyperparameters"], u, as_values(data["y"], len(u)), data["categorical"])
 
     @property
     def hyperparameters(self) -> dict[str, Any]:
@@ -90,7 +119,9 @@ class Blend:
         members = {
             m.name: {"weight": m.weight, "inflation": m.inflation, "parameters": m.fit.t.tolist()} for m in self.members
         }
-        return {"members": members, "noisy": self.guide.fit.data.noisy, "tuned": self.tuned, "chosen": self.chosen}
+        data, leading = self.guide.fit.data, list(self.guide.fit.kernel.axes.leading)
+        found = {"members": members, "noisy": data.noisy, "rough": data.rough, "leading": leading}
+        return found | {"tuned": self.tuned, "chosen": self.chosen, "margin": self.margin}
 
     @property
     def guide(self) -> Member:
@@ -107,7 +138,20 @@ class Blend:
 
     @property
     def rough(self) -> bool:
-        return self.guide.fit.data.noisy
+        return self.guide.fit.data.noisy or self.guide.fit.data.rough
+
+    def noise_at(self, u: Floats) -> Floats:
+        """The standard deviation (k,) of the noise at the points u (k, d). `noise` is that at a typical row."""
+        return np.asarray(self.unit * sum(member.weight * member.noise(u) for member in self.members))
+
+    def likely_errors(self, u: Floats) -> Floats:
+        """The size (k,) that the errors at the points u (k, d) are likely to have: a deviation without any caution.
+
+        It is scaled halfway to the leave-one-out errors, which are too few to be followed all the way.
+        """
+        mean, std = self._mix([member.leave_one_out() for member in self.members], 0.0)
+        scale = max(np.mean(((self.y - mean) / std) ** 2) ** 0.25, LEAST_SCALE)
+        return np.asarray(scale * self._mix([member.predict(u, True) for member in self.members], 0.0)[1])
 
     @overload
     def predict(self, X: ArrayLike, return_std: Literal[False] = False) -> Floats: ...
@@ -134,15 +178,31 @@ class Blend:
     def _calibration(self) -> float:
         """The factor on the deviation under which the leave-one-out intervals hold, with a margin."""
         mean, std = self._left_out
-        return _MARGIN * max(float(np.quantile(abs(self.y - mean) / std, 0.9)) / 1.645, 1.0)
+        return self.margin * max(float(np.quantile(abs(self.y - mean) / std, 0.9)) / 1.645, 1.0)
 
-    def _mix(self, predictions: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    def _mix(self, predictions: Sequence[tuple[Floats, Floats]], doubt: float = _DOUBT) -> tuple[Floats, Floats]:
         """The moments of the mixture, in the output's units: where members disagree, the deviation grows."""
         weights = np.array([member.weight for member in self.members])
-        doubts = np.maximum(weights, _DOUBT)
+        doubts = np.maximum(weights, doubt)
         means, stds = np.array(predictions).transpose(1, 0, 2)
         mean = weights @ means
         return self.unit * mean, self.unit * np.sqrt(doubts @ (stds**2 + (means - mean) ** 2))
+
+
+def _axes(hyperparameters: Mapping[str, Any], u: Floats, categorical: Sequence[int]) -> Axes:
+    return Axes(u.shape[1], tuple(categorical), tuple(hyperparameters.get("leading", ())))
+
+
+def _tuning_rows(u: Floats, most: int) -> Ints:
+    """Half are far from each other, for the shape of the response. The rest are random, so crowds show roughness."""
+    if len(u) <= most:
+        return np.arange(len(u))
+    order, gaps = np.random.default_rng(0).permutation(len(u)), np.full(len(u), np.inf)
+    points, taken = u[order], np.zeros(len(u), bool)
+    for _ in range(most // 2):
+        taken[farthest := gaps.argmax()] = True
+        gaps = np.minimum(gaps, ((points - points[farthest]) ** 2).sum(axis=1))
+    return np.sort(order[np.argsort(~taken, kind="stable")[:most]])
 
 
 def _repeats_disagree(u: Floats, y: Floats) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from ...base.arrays import Floats
+from ...data.sweeps import swept
 from ...kriging.factor import Factor, solve
 from ..transforms import Transform
 from .kernels import Radial
@@ -24,6 +25,8 @@ _HEADROOM = 0.5
 """How far past the data the logarithm runs before it goes on straight, so that no prediction explodes."""
 _TAIL = 4.0
 """Degrees of freedom of the prior. Heavy tails let a variable switch itself off."""
+_RESOLVED = 0.7
+"""The shortest length scale of a swept variable, in gaps between its levels."""
 _DIGITS = 5
 """Parameters are rounded, so that they are short where they are stored with every iteration."""
 
@@ -41,11 +44,29 @@ def transforms_for(y: Floats) -> list[Transform]:
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """Points (n, d) and values (n,) of about unit size."""
+    """Points (n, d) and values (n,) of about unit size, which are known to be `noisy` or are taken to be `rough`."""
 
     u: Floats
     y: Floats
     noisy: bool
+    rough: bool = False
+
+    @property
+    def nugget(self) -> tuple[float, float, float, float]:
+        """The least and the greatest logarithm of the nugget, and the mean and the width of its prior.
+
+        Without noise it only absorbs rounding. Roughness may be as slight as that, or as large as any noise.
+        """
+        if self.noisy:
+            return math.log(1e-10), math.log(1e2), -7.0, 4.0
+        least = math.log(max(1e-13, 2e-15 * len(self.y)))
+        return (least, math.log(1e2), -12.0, 8.0) if self.rough else (least, math.log(1e-6), -30.0, 8.0)
+
+    @cached_property
+    def shortest(self) -> Floats:
+        """The least log length scales (d,). On a sweep, shorter ones would fall back to the mean between the levels."""
+        gaps = [np.diff(sweep.levels) if (sweep := swept(column)) else np.empty(0) for column in self.u.T]
+        return np.log([_RESOLVED * np.median(each) if len(each) else 1e-9 for each in gaps])
 
     @cached_property
     def transforms(self) -> list[Transform]:
@@ -67,9 +88,10 @@ class Fit:
         self.scaled = scaled
         self.kernel, self.data, self.t = kernel, data, np.clip(t, *_bounds(kernel, data)).round(_DIGITS)
         K, n = kernel.correlate(self.t, data.u, data.u), len(data.y)
-        self.diagonal = K.diagonal().copy()
+        diagonal = K.diagonal().copy()
+        self.scatter = kernel.scatter(diagonal)
         while True:
-            np.fill_diagonal(K, self.diagonal * (1 + math.exp(self.t[-1])))
+            np.fill_diagonal(K, diagonal + self.scatter * math.exp(self.t[-1]))
             L, failed = dpotrf(K, lower=1)
             if not failed:
                 break
@@ -82,7 +104,7 @@ class Fit:
         squares = ((white[:, 1:] - np.outer(ones, ones @ white[:, 1:] / size)) ** 2).sum(axis=0)
         losses = (n - 1) / 2 * np.log(squares + 1e-300) + costs
         self.transform = 1 + int(losses[1:].argmin()) if scaled else 0
-        self.L, self.prior = L, _prior(kernel, self.t, data.noisy)
+        self.L, self.prior = L, _prior(kernel, self.t, data)
         self.loss = float(losses[self.transform] + np.log(L.diagonal()).sum() + math.log(size) / 2 + self.prior[0])
 
     @cached_property
@@ -103,7 +125,7 @@ class Fit:
         for A, B, indices in self.kernel.changes(self.t, self.data.u):
             gradient[indices] = np.einsum("ij,ij->i", W, A) @ B
             moves[:, indices] = B * (A @ alpha)[:, None] + A.T @ (B * alpha[:, None])
-        nugget = math.exp(self.t[-1]) * self.diagonal
+        nugget = math.exp(self.t[-1]) * self.scatter
         gradient[-1], moves[:, -1] = nugget @ W.diagonal() / 2, nugget * alpha
         white = solve(factor.L, moves)
         white -= factor.Q @ (factor.Q.T @ white)
@@ -117,22 +139,36 @@ class Fit:
         own = np.zeros(moves.shape)
         for A, B, indices in self.kernel.changes(self.t, self.data.u):
             own[:, indices] = 2 * (P * (A @ P).T) @ B
-        own[:, -1] = math.exp(self.t[-1]) * P**2 @ self.diagonal
+        own[:, -1] = math.exp(self.t[-1]) * P**2 @ self.scatter
         slopes = P @ moves - own * (self.factor.alpha / diagonal)[:, None]
         spread = np.einsum("ij,ji->i", slopes, np.linalg.solve(hessian, slopes.T))
         return np.asarray(np.maximum(spread, 0.0) / (diagonal * self.factor.variance))
 
     @cached_property
-    def noise(self) -> float:
-        """The standard deviation of the noise at a typical row, in the units of the data.
+    def precision_diagonal(self) -> Floats:
+        return np.maximum(self.factor.precision_diagonal(), 1e-12)
+
+    @property
+    def smoothing(self) -> float:
+        """The degrees of freedom that go to the noise: 0 for a fit that interpolates, and n - 1 for a constant."""
+        return float(math.exp(self.t[-1]) * self.scatter @ self.precision_diagonal)
+
+    @cached_property
+    def noise_variance(self) -> float:
+        """The variance of the noise after the transform, where the kernel's `scatter` is 1.
 
         It is taken from the residuals, since a nugget that only keeps the matrix definite would overstate it.
         """
-        nugget, alpha = math.exp(self.t[-1]) * self.diagonal, self.factor.alpha
-        variance = nugget @ alpha**2 / (nugget @ np.maximum(self.factor.precision_diagonal(), 1e-12))
-        transform = self.data.transforms[self.transform]
-        return float(np.median(np.sqrt(variance * nugget) * transform.slope(transform.forward(self.data.y))))
+        return float(math.exp(2 * self.t[-1]) * self.scatter @ self.factor.alpha**2 / self.smoothing)
 
+    @cached_property
+    def noise(self) -> float:
+        """The standard deviation of the noise at a typical row, in the units of the data."""
+        transform = self.data.transforms[self.transform]
+        slopes = transform.slope(transform.forward(self.data.y))
+        return float(np.median(np.sqrt(self.noise_variance * self.scatter) * slopes))
+
+    @cached_property
     def evidence(self) -> float:
         """Minus the logarithm of the data's probability under the kernel, by Laplace's approximation."""
         return self.loss + float(np.linalg.slogdet(self.derivatives[1])[1] - np.linalg.slogdet(self.prior[2])[1]) / 2
@@ -141,6 +177,10 @@ class Fit:
 def tune(fit: Fit, steps: int) -> Fit:
     """The best fit within `steps` steps of this one."""
     lower, upper = _bounds(fit.kernel, fit.data)
+    d = fit.kernel.axes.d
+    lower[:d] = np.maximum(lower[:d], fit.data.shortest)
+    if (fit.t < lower - 1e-4).any():
+        fit = Fit(fit.kernel, fit.data, np.maximum(fit.t, lower), fit.scaled)
     damping, tolerance = 1.0, 0.05 + 0.002 * len(fit.data.y)
     for _ in range(steps):
         gradient, hessian, _ = fit.derivatives
@@ -149,7 +189,8 @@ def tune(fit: Fit, steps: int) -> Fit:
             step = np.zeros(len(free))
             step[free] = np.linalg.solve(hessian[free][:, free] + damping * np.eye(free.sum()), -gradient[free])
             step[-1] = np.clip(step[-1], -3.0, 3.0)
-            trial = Fit(fit.kernel, fit.data, fit.t + step / max(1.0, abs(step[:-1]).max() / 1.5), fit.scaled)
+            t = np.maximum(fit.t + step / max(1.0, abs(step[:-1]).max() / 1.5), lower)
+            trial = Fit(fit.kernel, fit.data, t, fit.scaled)
             if trial.loss < fit.loss:
                 break
             damping = 6 * damping + 0.5
@@ -164,18 +205,16 @@ def tune(fit: Fit, steps: int) -> Fit:
 
 def _bounds(kernel: Radial, data: Data) -> tuple[Floats, Floats]:
     d, own = kernel.axes.d, np.full(len(kernel.own), 1.0) * kernel.prior[1]
-    least, most = (1e-10, 1e2) if data.noisy else (max(1e-13, 2e-15 * len(data.y)), 1e-6)
-    lower = np.concatenate([np.full(d, -7.0), np.full(d, -4.0), -6 * own, [math.log(least)]])
-    return lower, np.concatenate([np.full(d, 8.0), np.full(d, 4.0), 6 * own, [math.log(most)]])
+    least, most = data.nugget[:2]
+    lower = np.concatenate([np.full(d, -7.0), np.full(d, -4.0), -6 * own, [least]])
+    return lower, np.concatenate([np.full(d, 8.0), np.full(d, 4.0), 6 * own, [most]])
 
 
-def _prior(kernel: Radial, t: Floats, noisy: bool) -> tuple[float, Floats, Floats]:
+def _prior(kernel: Radial, t: Floats, data: Data) -> tuple[float, Floats, Floats]:
     """Minus the log prior, its gradient and its curvature. Heavy tails let a variable switch itself off."""
     d, (mean, width) = kernel.axes.d, kernel.prior
-    width = np.concatenate([np.full(d, 1.2), np.full(d, 0.35), width, [4.0 if noisy else 8.0]])
-    apart = (
-        t - np.concatenate([np.full(d, kernel.axes.typical), np.zeros(d), mean, [-7.0 if noisy else -30.0]])
-    ) / width
+    width = np.concatenate([np.full(d, 1.2), np.full(d, 0.35), width, [data.nugget[3]]])
+    apart = (t - np.concatenate([np.full(d, kernel.axes.typical), np.zeros(d), mean, [data.nugget[2]]])) / width
     heavy = np.arange(len(t)) < 2 * d
     weight = np.where(heavy, (_TAIL + 1) / (_TAIL + apart**2), 1.0)
     loss = np.where(heavy, (_TAIL + 1) * np.log1p(apart**2 / _TAIL), apart**2).sum() / 2

@@ -14,7 +14,7 @@ def mixed_fit(kind, scaled):
     """A kernel at random parameters, on two numbers and a label."""
     rng = np.random.default_rng(0)
     u = np.column_stack([rng.random((20, 2)), (rng.integers(3, size=20) + 0.5) / 3])
-    kernel = kernel_for(f"{kind}-matern52", Axes(3, (2,)))
+    kernel = kernel_for(f"{kind}-matern52", Axes(3, (2,), (0, 1)))
     t = np.append(0.4 * rng.standard_normal(6 + len(kernel.own)), -6.0)
     return Fit(kernel, Data(u, np.exp(u[:, 0] * u[:, 1] + u[:, 2]), True), t, scaled)
 
@@ -36,7 +36,7 @@ def test_a_member_matches_the_dense_kriging_equations_and_a_refit_without_a_row(
     u, y = fit.data.u, fit.data.y
     K = fit.kernel.correlate(fit.t, u, u)
     assert K.diagonal() == pytest.approx(fit.kernel.variance(fit.t, u))
-    K += np.diag(np.exp(fit.t[-1]) * K.diagonal())
+    K += np.diag(np.exp(fit.t[-1]) * fit.kernel.scatter(K.diagonal()))
     system = np.block([[K[1:, 1:], np.ones((19, 1))], [np.ones((1, 19)), 0.0]])
     solution = np.linalg.solve(system, right := np.append(K[0, 1:], 1.0))
     rest = Member(kind, Fit(fit.kernel, Data(u[1:], y[1:], True), fit.t, False))
