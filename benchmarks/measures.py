@@ -81,13 +81,14 @@ def errors(mean: np.ndarray, y: np.ndarray) -> dict[str, float]:
 
 
 def judge(case: Case, study: Study) -> dict[str, dict[str, float]]:
-    """For each output, the errors of the study's model, the `coverage` of its 95% interval, and the error `stated`."""
+    """For each output, the errors of the study's model, the `coverage` of its 95% interval, the `noise` that it finds,
+    and the error `stated`. That is turned from a share of the rows' range into one of the true range, as the others."""
     designs, values = sample(case)
-    predicted, stated, result = study.predict(designs), study.progress().get("models", {}), {}
-    for name, y in values.items():
-        mean, std = predicted[name]
-        coverage = np.mean(abs(mean - y) <= 1.96 * std)
-        result[name] = errors(mean, y) | {"coverage": coverage, "stated": stated.get(name, {}).get("error")}
+    models, stated, result = study.models(), study.progress().get("models", {}), {}
+    for name, (mean, std) in models.predict(designs).items():
+        y, error = values[name], stated.get(name, {}).get("error")
+        own = {"noise": models.noise[name], "stated": error and error * np.ptp(models.by_output[name].y) / np.ptp(y)}
+        result[name] = errors(mean, y) | own | {"coverage": np.mean(abs(mean - y) <= 1.96 * std)}
     return result
 
 

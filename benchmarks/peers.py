@@ -218,21 +218,25 @@ COBYQA = Peer("COBYQA", "scipy", cobyqa)
 LQ_CMA_ES = Peer("lq-CMA-ES", "cma", lq_cma_es, least_variables=2)
 
 
-def gaussian_process(case: Case, seed: int, nugget: bool = False) -> dict[str, float]:
-    """The errors of scikit-learn's Matern 5/2 process, with a length scale a variable, on an optimised hypercube."""
+def fitted_process(case: Case, u: np.ndarray, y: np.ndarray, seed: int) -> np.ndarray:
+    """At the case's test points, scikit-learn's Matern 5/2 process with a length scale a variable and a nugget."""
+    from sklearn.gaussian_process import GaussianProcessRegressor
+    from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
+
+    kernel = ConstantKernel(1.0, (1e-3, 1e6)) * Matern(np.full(case.dimension, 0.5), (1e-2, 1e3), nu=2.5)
+    kernel += WhiteKernel(1e-3, (1e-10, 1.0))
+    process = GaussianProcessRegressor(kernel, normalize_y=True, n_restarts_optimizer=2, random_state=seed)
+    with warnings.catch_warnings(action="ignore"):
+        process.fit(u, y)
+    return process.predict([case.problem.space.encode(x) for x in sample(case)[0]])
+
+
+def gaussian_process(case: Case, seed: int) -> dict[str, float]:
+    """The errors of that process on an optimised hypercube of the case's budget."""
 
     def compute() -> dict[str, float]:
-        from sklearn.gaussian_process import GaussianProcessRegressor
-        from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
-
         history = finish(replace(case, slots=case.budget), seed, "olhd").history
-        kernel = ConstantKernel(1.0, (1e-3, 1e6)) * Matern(np.full(case.dimension, 0.5), (1e-2, 1e3), nu=2.5)
-        if nugget:
-            kernel += WhiteKernel(1e-3, (1e-10, 1.0))
-        process = GaussianProcessRegressor(kernel, normalize_y=True, n_restarts_optimizer=2, random_state=seed)
-        with warnings.catch_warnings(action="ignore"):
-            process.fit(history.u[history.done], history.y[history.done, 0])
-        designs, values = sample(case)
-        return errors(process.predict([case.problem.space.encode(x) for x in designs]), values["y"])
+        mean = fitted_process(case, history.u[history.done], history.y[history.done, 0], seed)
+        return errors(mean, sample(case)[1]["y"])
 
-    return kept(RESULTS / "peers" / case.key / f"scikit-learn{'-nugget' * nugget}" / f"{seed}.json", compute)
+    return kept(RESULTS / "peers" / case.key / "scikit-learn-nugget" / f"{seed}.json", compute)

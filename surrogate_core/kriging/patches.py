@@ -22,6 +22,8 @@ PATCH_ROWS = 1200
 """...and its model takes twice as many, so that it sees beyond its borders."""
 KEPT_PATCHES = 16
 """Factorised patches that stay in memory, at 12 MB each."""
+_GOLDEN = 0.6180339887498949
+"""Multiples of this, modulo 1, pick rows without a stride, which on a grid could stay on one level."""
 
 Indices = NDArray[np.intp]
 
@@ -42,7 +44,7 @@ class Patchwork:
     @classmethod
     def fit(cls, kriging: Kriging, X: Floats, y: Floats, start: Mapping[str, Any] | None = None) -> Self:
         """Tune on rows spread evenly through the data."""
-        rows = np.linspace(0, len(y) - 1, min(TUNING_ROWS, len(y))).astype(int)
+        rows = np.sort(np.argsort(np.arange(len(y)) * _GOLDEN % 1)[:TUNING_ROWS])
         tuned = replace(kriging, trend="constant").fit(X[rows], y[rows], start)
         return cls(X.copy(), y.copy(), Frame.around(X, y, kriging.categorical), tuned._fitted)
 
@@ -77,6 +79,10 @@ class Patchwork:
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         """As `KrigingModel.leave_one_out`, each row within its own cell's patch."""
+        return self._left_out
+
+    @cached_property
+    def _left_out(self) -> tuple[Floats, Floats]:
         cells, result = self._cells(self._Z), np.empty((2, len(self.y)))
         for cell in np.unique(cells).tolist():
             rows, model = self._patch(cell)

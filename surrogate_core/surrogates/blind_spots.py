@@ -1,16 +1,16 @@
 """Where the rows cannot check a model: between a grid's levels, off a one-at-a-time study's axes, away from a crowd.
 
 A row that is left out of a grid is predicted from neighbours that share its levels, so its error says nothing of the
-values between them. Along each swept variable there are only as many pieces of evidence as levels, and the doubt between
-them is that of a Gaussian process in one variable, averaged over kernels and length scales.
+values between them. Along each swept variable there are only as many pieces of evidence as levels, and the doubt
+between them is that of a Gaussian process in one variable, averaged over kernels and length scales.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial import KDTree
 from scipy.special import softmax
 
 from ..base.arrays import Floats
@@ -36,8 +36,8 @@ _LENGTHS = 8
 _LONGEST = 4.0
 _INTERACTION = 0.8
 """The size that is presumed for unseen interactions, as a share of the spread that the single effects cause."""
-_NEAR = 0.1
-"""The distance from a row off the pattern within which that row removes the doubt."""
+_NEAR, _TOUCHING = 0.1, 1e-3
+"""The distance within which a row off the pattern removes the doubt, and that within which any row does."""
 _ISOLATED, _LEAST_ISOLATED = 1 / 3, 3
 """So many rows must be this share as far from the others as a random design is, for their errors to speak for it."""
 
@@ -46,16 +46,20 @@ _ISOLATED, _LEAST_ISOLATED = 1 / 3, 3
 class BlindSpots:
     """A least standard deviation for a model's predictions, in the output's units."""
 
+    rows: Floats
+    """The model's points (n, d)."""
     unknown: str = ""
     """A clause on why the model's error cannot be known, or none."""
+    rate: float = 0.0
+    """In that case, the doubt for each unit of distance from the rows: the slope that the output has across them."""
     between: Mapping[int, Floats] = field(default_factory=dict)
     """For each swept coordinate, places and the doubt there (2, k)."""
     baseline: Floats | None = None
     """The centre (d,) of a one-at-a-time study."""
     interaction: float = 0.0
     """The doubt far off its axes."""
-    witnesses: Floats | None = None
-    """The rows (m, d) that are off the pattern."""
+    witnesses: Sequence[int] = ()
+    """The indices of the rows that are off the pattern."""
     scale: float = 1.0
     """The factor on all doubts that their errors ask for."""
 
@@ -63,7 +67,7 @@ class BlindSpots:
     def of(cls, problem: Problem, history: History, model: Surrogate) -> Self:
         """Those of a model that was fitted to rows of this history."""
         u, points, reasons = model.X, everywhere(problem, history), []
-        between, off, found = {}, np.zeros(len(u), bool), cls()
+        between, off, found = {}, np.zeros(len(u), bool), cls(u)
         for i, variable in enumerate(problem.space.free):
             sweep = swept(u[:, i]) if problem.space.ordered[i] else None
             if sweep is None or len(sweep.levels) > _MOST_LEVELS or 0 < variable.levels <= len(np.unique(u[:, i])):
@@ -75,17 +79,21 @@ class BlindSpots:
                 between[i], off = _between(model, i, sweep.levels), off | sweep.off
         if cross := one_at_a_time(u):
             spread = max(model.predict(points).std(), model.y.std())
-            found, off = cls(baseline=cross[0], interaction=float(_INTERACTION * spread)), off | cross[1]
+            found, off = cls(u, baseline=cross[0], interaction=float(_INTERACTION * spread)), off | cross[1]
             if cross[1].sum() < WITNESSES and len(np.unique(u, axis=0)) < problem.space.size:
                 reasons.insert(0, "the variables were changed one at a time, which hides their interactions")
         if not reasons and _crowded(problem, history):
             reasons.append("the results crowd in a small part of the space")
-        found = replace(found, unknown=reasons[0] if reasons else "", between=between)
+        found = replace(found, between=between)
+        if reasons:
+            rate = np.ptp(model.y) / (np.linalg.norm(np.ptp(u, axis=0)) or 1.0)
+            return replace(found, unknown=reasons[0], rate=float(rate))
         if not off.any() or not (doubt := np.mean(found.std(u[off]) ** 2)):
             return found
         squares = np.mean((model.y - model.leave_one_out()[0])[off] ** 2)
         squares = max(squares - model.noise**2, squares / off.sum())
-        return replace(found, witnesses=u[off], scale=float((squares / doubt) ** (0.5 / (1 + WITNESSES / off.sum()))))
+        scale = float((squares / doubt) ** (0.5 / (1 + WITNESSES / off.sum())))
+        return replace(found, witnesses=np.flatnonzero(off).tolist(), scale=scale)
 
     def std(self, u: Floats) -> Floats:
         """The doubt (k,) at the points u (k, d)."""
@@ -96,21 +104,32 @@ class BlindSpots:
             squares = (u - self.baseline) ** 2
             aside = (squares.sum(axis=1) - squares.max(axis=1)) * 12 / (u.shape[1] - 1)  # about 1/2 at a random point
             variance += self.interaction**2 * 2 * aside
-        if self.witnesses is not None:
-            variance *= -np.expm1(-cdist(u, self.witnesses, "sqeuclidean").min(axis=1) / _NEAR**2)
+        if self.witnesses:
+            variance *= -np.expm1(-((KDTree(self.rows[self.witnesses]).query(u)[0] / _NEAR) ** 2))
+        if self.rate:
+            gaps = KDTree(self.rows).query(u)[0]
+            variance = variance * -np.expm1(-((gaps / _TOUCHING) ** 2)) + (self.rate * gaps) ** 2
         return np.asarray(self.scale * np.sqrt(variance))
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, fit for JSON."""
+        """Plain data, fit for JSON, without the rows."""
+        sizes = {"rate": self.rate, "interaction": self.interaction, "scale": self.scale}
         between = [[i, table.tolist()] for i, table in self.between.items()]
-        arrays = {key: value.tolist() for key, value in vars(self).items() if isinstance(value, np.ndarray)}
-        return vars(self) | arrays | {"between": between}
+        baseline = None if self.baseline is None else self.baseline.tolist()
+        return {
+            "unknown": self.unknown,
+            "between": between,
+            "baseline": baseline,
+            "witnesses": [*self.witnesses],
+            **sizes,
+        }
 
     @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        baseline, witnesses = (None if data[k] is None else np.array(data[k], float) for k in ("baseline", "witnesses"))
+    def from_dict(cls, data: Mapping[str, Any], rows: Floats) -> Self:
+        rate, interaction, scale = (float(data[key]) for key in ("rate", "interaction", "scale"))
         between = {int(i): np.array(table, float) for i, table in data["between"]}
-        return cls(str(data["unknown"]), between, baseline, float(data["interaction"]), witnesses, float(data["scale"]))
+        baseline = None if data["baseline"] is None else np.array(data["baseline"], float)
+        return cls(rows, str(data["unknown"]), rate, between, baseline, interaction, list(data["witnesses"]), scale)
 
 
 def everywhere(problem: Problem, history: History) -> Floats:

@@ -1,7 +1,8 @@
 """A model as a study hands it out: with the doubts that its rows leave, and with the noise of a new run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, Self, overload
 
 import numpy as np
@@ -14,13 +15,16 @@ from .blind_spots import BlindSpots
 from .kinds import load_model
 from .protocol import Surrogate
 
+_TYPICAL_MISS = 0.5
+"""Half of all rows miss their prediction by more than 0.67 of their noise. This leaves some room below that."""
+
 
 @dataclass(frozen=True, eq=False)
 class Checked:
     """The `model`'s mean, with a standard deviation that is never below the doubt in its `blind` spots."""
 
     model: Surrogate
-    blind: BlindSpots = field(default_factory=BlindSpots)
+    blind: BlindSpots
 
     @classmethod
     def of(cls, problem: Problem, history: History, model: Surrogate) -> Self:
@@ -42,9 +46,12 @@ class Checked:
     def noise(self) -> float:
         return self.model.noise
 
-    @property
+    @cached_property
     def rough(self) -> bool:
-        return self.model.rough
+        """Kriging also takes a nugget for a kink. Unlike roughness, that leaves most rows easy to predict."""
+        if isinstance(self.model, Blend) or not self.model.rough:
+            return self.model.rough
+        return bool(np.median(abs(self.y - self.model.leave_one_out()[0])) > _TYPICAL_MISS * self.noise)
 
     @overload
     def predict(self, X: Floats, return_std: Literal[False] = False) -> Floats: ...
@@ -80,4 +87,5 @@ class Checked:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         model = load_model(data)
-        return cls(model, BlindSpots.from_dict(data["blind_spots"])) if "blind_spots" in data else cls(model)
+        stored = data.get("blind_spots")
+        return cls(model, BlindSpots(model.X) if stored is None else BlindSpots.from_dict(stored, model.X))

@@ -14,6 +14,7 @@ from scipy.special import softmax
 
 from ...base.arrays import Floats
 from ...kriging import Kriging
+from ...sampling.lattice import lattice
 from .axes import Axes
 from .kernels import Pursuit, Quadratic, Radial, Ridge, kernel_for
 from .member import Member
@@ -46,6 +47,9 @@ _MOST_VARIABLES = 6
 """With more variables, the knots of a field are too far apart to tell one place from another."""
 _MOST_LEADING, _SLIGHT = 8, 1e-3
 """Directions are sought among at most so many variables, without those that have a slighter share of the slopes."""
+_WILD, _PROBES = 3.0, 64
+"""A member is dropped if it is this many times less sure than the guide at so many points. However well it meets the
+rows of a grid or a crowd, it swings between them."""
 _NUGGETS = (-18.0, -12.0, -6.0)
 """Logarithms from which a fit of roughness may start. No slope leads there from a fit that interpolates."""
 
@@ -114,6 +118,9 @@ def _evidence(name: str, fit: Fit) -> float:
 
 def weigh(fits: Mapping[str, Fit]) -> list[Member]:
     """The members that matter, the weightiest first."""
+    points = lattice(_PROBES, fits[GUIDE].data.u.shape[1])
+    doubts = {name: _size(Member(name, fit).predict(points, True)[1]) for name, fit in fits.items()}
+    fits = {name: fit for name, fit in fits.items() if doubts[name] <= _WILD * doubts[GUIDE]}
     groups = [_group({name: fit for name, fit in fits.items() if fit.scaled == scaled}) for scaled in (False, True)]
     (_, plain_error, plain_evidence), (others, error, evidence) = groups
     share = 0.0
