@@ -238,7 +238,7 @@ class Study:
         """The scatter and the recommendation as the views show them. A failure of the models is told, not raised."""
         from .analysis.advice import advise
 
-        return advise(self.goal, self.history, self.models, self.recommend, patient)
+        return advise(self.problem, self.history, self.models, None if self.goal.several else self.recommend, patient)
 
     def pareto(self) -> list[Row]:
         """The feasible, simulated rows that no other dominates, in order of the first objective."""

@@ -74,7 +74,13 @@ def recommendation(view: View) -> Answer | None:
         return None
     estimates, outputs = advice.estimates, [output for output in problem.outputs if output.name in design.outputs]
     headline = assignments({output.name: estimates[output.name] for output in outputs if output.optimised})
-    items = [replace(_output(o, design.outputs[o.name]), value=estimates[o.name]) for o in outputs]
+    verdict, tone = ("likely met", "good") if design.confident else ("in doubt", "near")
+    items = [
+        Item(o.name, estimates[o.name], f"{demand(o)}: {verdict}", tone)
+        if o.limited and design.std[o.name]
+        else replace(_output(o, design.outputs[o.name]), value=estimates[o.name])
+        for o in outputs
+    ]
     variables = [_variable(variable, design.x) for variable in problem.space.variables]
     kicker = f"Recommended design ({advice.source})"
     return Answer(kicker, headline or "The safest design", advice.promise, variables, items)

@@ -104,7 +104,7 @@ def _cut(view: View, row: Row, j: int, variable: Free) -> tuple[list[Any], Float
     u[:, problem.space.free.index(variable)] = [variable.coordinate(value) for value in values]
     mean, std = model.predict(u, return_std=True)
     run = [_Z * np.hypot(std, model.noise_at(u))] if scatter(problem.outputs[j], model) else []
-    kept = problem.satisfied(u)[:, ~problem.equalities].all(axis=1)
+    kept = problem.kept(u)[:, ~problem.equalities].all(axis=1)
     return places(variable, values), np.where(kept, mean, np.nan), [*run, _Z * std]
 
 

@@ -44,7 +44,8 @@ def merge_import(problem: Problem, rows: Sequence[Row], table: Table) -> Merge:
     alike: dict[object, list[int]] = defaultdict(list)
     for row in rows:
         alike[_key(row)].append(row.id)
-    used, rest = set(), []
+    used: set[int] = set()
+    rest = []
     for entry in (entry for entry in table.entries if entry.status != "pending"):
         if asked := next((row for row in _named(problem, rows, entry) if _repeat(row, entry, used)), None):
             used.add(asked.id)

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 
 from ..base.threads import threads_for
 from ..data.history import History
-from ..goals import Goal
 from ..spec.problem import Problem
 from ..surrogates.models import Models
 from .recommendation import CONFIDENCE, Recommendation, may_be_rough
 
-MOST_VALUES = 4000
-"""Results times outputs up to which a view fits the models unasked. More would keep its reader waiting."""
+MOST_VALUES, _TUNED = 6000, 1000
+"""Results times outputs up to which a view fits the models unasked, which takes some seconds. Results beyond the
+second number add little to that time, and are not counted."""
 INTERVAL = 1.96
 """Standard deviations to either side of a 95% interval."""
 _ASK = "In so large a study, get the design to build from recommend(), `surrogate export --recommended` or the report."
@@ -75,21 +75,21 @@ class Advice:
 
 
 def advise(
-    goal: Goal,
+    problem: Problem,
     history: History,
     models: Callable[[], Models],
-    recommend: Callable[[], Recommendation | None],
+    recommend: Callable[[], Recommendation | None] | None,
     patient: bool = False,
 ) -> Advice:
-    """It never raises an error, and unless it is `patient` it fits no models to a large study."""
-    problem, done = goal.problem, int(history.done.sum())
+    """It never fails, and fits no models to a large study unless it is `patient`. A front has no `recommend`."""
+    done = int(history.done.sum())
     try:
         with threads_for(done):
             if not may_be_rough(problem, history):
                 return Advice(problem)
-        if done * len(problem.outputs) > MOST_VALUES and not patient:
-            return Advice(problem, withheld=f"The outputs scatter. {_ASK_FOR_NOISE if goal.several else _ASK}")
-        design = None if goal.several else recommend()
+        if min(done, _TUNED) * len(problem.outputs) > MOST_VALUES and not patient:
+            return Advice(problem, withheld=f"The outputs scatter. {_ASK if recommend else _ASK_FOR_NOISE}")
+        design = recommend() if recommend else None
         noise = {name: size for name, size in models().noise.items() if size}
         return Advice(problem, noise, design if design and design.predicted else None)
     except Exception as error:

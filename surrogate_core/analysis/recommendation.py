@@ -13,11 +13,12 @@ from ..acquisition.feasibility import LogProbabilityOfFeasibility, Margin
 from ..acquisition.protocol import Derivatives, Term
 from ..base.arrays import Floats, Ints, Value
 from ..data.history import History, Row
-from ..data.penalties import without_penalties
+from ..data.penalties import modellable
 from ..data.ranking import ranked
 from ..optimisers.local import Box
 from ..optimisers.maximise import maximise
 from ..sampling.gate import Gate
+from ..spec.outputs import Output
 from ..spec.problem import Problem
 from ..surrogates.failure import FailureClassifier, fit_failure
 from ..surrogates.fit import fit
@@ -29,25 +30,25 @@ CONFIDENCE = 0.95
 """The probability with which a recommended design keeps all limits together."""
 NEARLY = 0.9
 """If no design reaches that, those with this share of the greatest probability compete by their objective."""
-CAUTION = 1.0
-"""Standard deviations that count against a design's objective, since the best of many predictions is too good."""
-WIDENING = 1.0
-"""The factor on the models' standard deviations, whose errors are larger than usual at a design that they chose."""
 REACH = 0.1
 """How far from a simulated design the search goes, as a share of each range."""
-STARTS = 2
-"""Simulated designs that the search starts from: the best that is safe, and the best that is likely to be feasible."""
 MOST_ROWS = 1000
 """Simulated designs that are candidates. The standard deviation at each costs the square of the number of rows."""
 GLANCE = 200
 """Rows that are enough to tell whether a large study is rough at all, which saves fitting its models."""
+_BINDING, _INSIDE = (1, 2, 4, 8), 0.99
+"""Among how many limits a search shares the risk, and how much of it, so that it ends just on the safe side."""
+_PLACES, _BESIDE = np.arange(1, 7), 3
+"""The decimal places below an output's range that count as printed, and the values beside a limit that show it."""
+_COUNTS = 100
+"""An output of whole numbers below this is a count, and not rounded: no solver prints so few digits."""
 _STEP = 1e-5
 """For central differences: far below a length scale, and far above a prediction's rounding."""
 
 
 @dataclass(frozen=True)
 class Recommendation:
-    """The design to build.
+    """The design to build, as `Study.recommend` gives it.
 
     Attributes:
         x: The design, by variable.
@@ -85,7 +86,7 @@ def recommend(
     problem: Problem, history: History, rows: Sequence[Row], best: Row | None, models: Callable[[], Models]
 ) -> Recommendation | None:
     """The `best` row if the objective and the limits are exact, and otherwise the choice of the `models`."""
-    history, plain = without_penalties(problem, history), best and Recommendation.of(problem, best)
+    history, plain = modellable(problem, history), Recommendation.of(problem, best) if best else None
     if not may_be_rough(problem, history):
         return plain
     noise = models().noise
@@ -147,16 +148,24 @@ class _Judge:
     def failure(self) -> FailureClassifier | None:
         return fit_failure(self.problem, self.history)
 
+    @cached_property
+    def rounding(self) -> list[float]:
+        """For each output, the standard deviation of its rounding beside a limit, which a model seldom notices."""
+        values = self.history.y[self.history.done].T
+        return [
+            _printed_step(y, output) / math.sqrt(12) for y, output in zip(values, self.problem.outputs, strict=True)
+        ]
+
     def choose(self) -> _Candidates:
-        """The leader among the simulated designs, and those that a search finds near the best of them."""
+        """The leader among the simulated designs, and those that a search finds near a safe and a bold one."""
         order = ranked(self.problem, self.history)
         ids = order[self.history.allowed[order]][:MOST_ROWS]
         pool = self._judged(self.history.u[ids], ids)
-        starts = np.unique([pool.leader(confidence).u[0] for confidence in (CONFIDENCE, 0.5)[:STARTS]], axis=0)
-        for start in starts if REACH and self.problem.space.ordered.any() else ():
-            # The risk is shared among the limits that bind, whose number shows only at the end of a search.
-            for binding in range(1, max(2 * len(self.problem.constraints), 1) + 1)[:4]:
-                if (point := self._search(start, float(ndtri(CONFIDENCE ** (0.99 / binding))))) is None:
+        starts = np.unique([pool.leader(confidence).u[0] for confidence in (CONFIDENCE, 0.5)], axis=0)
+        for start in starts if self.problem.objectives and self.problem.space.ordered.any() else ():
+            # How many limits bind shows only at the end of a search.
+            for binding in _BINDING:
+                if (point := self._search(start, float(ndtri(CONFIDENCE ** (_INSIDE / binding))))) is None:
                     break
                 pool += (found := self._judged(point[None], np.array([-1])))
                 if found.log_probability[0] >= math.log(CONFIDENCE):
@@ -170,33 +179,30 @@ class _Judge:
         log_probability = np.zeros(len(u))
         for j, output in enumerate(problem.outputs):
             if ids[0] >= 0 and not noise[output.name]:
-                mean[:, j], std[:, j] = self.history.y[ids, j], 0.0
+                mean[:, j], std[:, j] = self.history.y[ids, j], self.rounding[j]
+            else:
+                mean[:, j], std[:, j] = self._model(j).predict(u)
+            if not std[:, j].any():
                 log_probability[(mean[:, j] < output.lower) | (mean[:, j] > output.upper)] = -np.inf
-                continue
-            mean[:, j], std[:, j] = self._model(j).predict(u)
-            if output.limited:
+            elif output.limited:
                 log_probability += LogProbabilityOfFeasibility(output.lower, output.upper)(mean[:, j], std[:, j])[0]
-        cost = (problem.costs(mean) + CAUTION * std[:, list(problem.objectives)]).sum(axis=1)
-        return _Candidates(u, ids, mean, std, cost, log_probability)
+        return _Candidates(u, ids, mean, std, problem.costs(mean).sum(axis=1), log_probability)
 
     def _search(self, start: Floats, stds: float) -> Floats | None:
         """The new design of least cost near `start` that stays `stds` inside each limit, and is sure to work."""
         problem, constraints = self.problem, []
-        if not problem.objectives:
-            return None
         for j in problem.constraints:
             output = problem.outputs[j]
             cap, sides = 0.5 * (output.upper - output.lower), ((-1.0, output.lower), (1.0, output.upper))
             margins = (Margin(side, limit, stds, cap=cap) for side, limit in sides if math.isfinite(limit))
             constraints += [Term(self._model(j), margin) for margin in margins]
         if self.failure:
-            constraints.append(Term(self.failure, Margin(-1.0, 0.0, float(ndtri(CONFIDENCE)) + 0.01)))
+            constraints.append(Term(self.failure, Margin(-1.0, 0.0, float(ndtri(CONFIDENCE**_INSIDE)))))
         model, sign = self._model(problem.objectives[0]), problem.outputs[problem.objectives[0]].sign
         level, unit = (float(values[0]) for values in model.predict(start[None]))
 
         def gain(mean: Floats, std: Floats) -> Derivatives:
-            ones = np.ones(len(mean))
-            return (sign * (level - mean) - CAUTION * (std - unit)) / unit, -sign * ones / unit, -CAUTION * ones / unit
+            return sign * (level - mean) / unit, np.full(len(mean), -sign / unit), np.zeros(len(mean))
 
         gate, box = Gate(problem), Box.around(start, REACH)
         gate.remember(self.history.u[~self.history.pending])
@@ -206,7 +212,7 @@ class _Judge:
             gate,
             rng,
             around=start[None],
-            beside=box.lower[None][:0],
+            beside=self.history.u[:0],
             box=box,
             constraints=constraints,
         )
@@ -216,20 +222,36 @@ class _Judge:
             return None
         return found.point
 
-    def _model(self, j: int) -> "_Widened":
-        return _Widened(self.models.by_output[self.problem.output_names[j]], self.problem)
+    def _model(self, j: int) -> "_Sloped":
+        return _Sloped(self.models.by_output[self.problem.output_names[j]], self.problem, self.rounding[j])
+
+
+def _printed_step(values: Floats, output: Output) -> float:
+    """The last decimal place that the values beside a limit were printed to, or 0 if they have all their digits."""
+    levels, steps = np.unique(values), [0.0]
+    if len(levels) <= 2 * _BESIDE or (np.array_equal(levels, np.rint(levels)) and abs(levels).max() < _COUNTS):
+        return 0.0
+    for limit in (limit for limit in (output.lower, output.upper) if math.isfinite(limit)):
+        places = 10.0 ** (math.floor(math.log10(np.ptp(levels))) - _PLACES)
+        for side in (levels[levels > limit][:_BESIDE], levels[levels < limit][-_BESIDE:]):
+            if len(side) == _BESIDE and np.ptp(levels) > 1e-6 * abs(side).max():
+                counts = side[:, None] / places
+                whole = (abs(counts - np.rint(counts)) < 1e-4).all(axis=0) & (np.ptp(counts, axis=0) > 1)
+                steps += places[whole][:1].tolist()
+    return max(steps)
 
 
 @dataclass(frozen=True)
-class _Widened:
-    """Any of a study's models with its standard deviation widened, and with gradients by differences."""
+class _Sloped:
+    """Any of a study's models with gradients by differences, and with the doubt that its output's `rounding` adds."""
 
     model: Surrogate
     problem: Problem
+    rounding: float
 
     def predict(self, X: Floats, return_std: Literal[True] = True) -> tuple[Floats, Floats]:
         mean, std = self.model.predict(X, return_std=True)
-        return mean, np.maximum(WIDENING * std, 1e-12 * abs(mean) + 1e-150)
+        return mean, np.maximum(np.hypot(std, self.rounding), 1e-12 * abs(mean) + 1e-150)
 
     def gradients(self, X: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         d, steps = X.shape[1], _STEP * np.diag(self.problem.space.ordered)

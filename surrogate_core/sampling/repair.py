@@ -59,7 +59,7 @@ def check_rules(problem: Problem) -> None:
         return
     if any(problem.obeys(moved := repair(problem, points)).any() for points in (u[:20], u[20:500])):
         return
-    kept = problem.satisfied(np.vstack([u, moved]))
+    kept = problem.kept(np.vstack([u, moved]))
     never, sometimes = np.flatnonzero(~kept.any(axis=0)), np.flatnonzero(~kept.all(axis=0))
     blamed = (problem.rules[i] for i in (never if len(never) else sometimes))
     texts = ", ".join(dict.fromkeys(repr(text) for rule in blamed for text in (rule.text, *rule.partners)))
@@ -92,7 +92,7 @@ def _mend(problem: Problem, u: Floats, steps: int) -> Floats:
 
 def _project(problem: Problem, u: Floats, movable: Mask, steps: int) -> Floats:
     """Take the shortest steps that meet the active rules. A rule stays active for as long as it pushes."""
-    u, kept = u.copy(), problem.satisfied(u)
+    u, kept = u.copy(), problem.kept(u)
     rows, pushing = np.flatnonzero(~kept.all(axis=1)), np.zeros(kept.shape, dtype=bool)
     for _ in range(steps if movable.any() else 0):
         if not len(rows):
@@ -107,7 +107,7 @@ def _project(problem: Problem, u: Floats, movable: Mask, steps: int) -> Floats:
             step, force = _shortest(slopes * ~blocked[:, None], wanted)
         pushing[rows] = active & (force > 0)
         u[rows] = problem.space.snap(points - step)
-        kept[rows] = problem.satisfied(u[rows])
+        kept[rows] = problem.kept(u[rows])
         rows = rows[~kept[rows].all(axis=1) & (u[rows] != points).any(axis=1)]
     return u
 
@@ -140,7 +140,7 @@ def _step_levels(problem: Problem, u: Floats, discrete: Mask, steps: int) -> Flo
         trials = problem.space.snap(u[rows, None] + moves * _cells(problem, u[rows])[:, None])
         flat = trials.reshape(-1, u.shape[1])
         sizes = np.nan_to_num(np.abs(problem.residuals(flat)), nan=1e9, posinf=1e9) + _MARGIN
-        misses = np.where(problem.satisfied(flat), 0.0, sizes)
+        misses = np.where(problem.kept(flat), 0.0, sizes)
         best = misses.sum(axis=1).reshape(len(rows), -1).argmin(axis=1)
         u[rows] = trials[np.arange(len(rows)), best]
         rows = rows[(best > 0) & ~problem.obeys(u[rows])]

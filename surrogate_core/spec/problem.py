@@ -12,7 +12,7 @@ from ..base import limits
 from ..base.arrays import Floats, Mask, Value
 from ..base.errors import InputError, table
 from .outputs import Output, parse_output
-from .rules import Rule, parse_rule, settle
+from .rules import EQUALITY_TOLERANCE, Rule, parse_rule, settle
 from .space import Space
 from .variables import Choice, Fixed, Integer, Ordered, Real, Variable, parse_variable
 
@@ -101,8 +101,13 @@ class Problem:
             residuals[:, i] = rule.residual(values) / rule.scale
         return residuals
 
-    def satisfied(self, u: Floats) -> Mask:
-        """Which rules (k, r) the points (k, d) keep. Unlike the sign of a residual, this is not misled by rounding."""
+    def satisfied(self, residuals: Floats) -> Mask:
+        """Which of the `residuals` meet their rule, (k, r). On a boundary rounding may mislead this, but not `kept`."""
+        inside = np.where([rule.strict for rule in self.rules], residuals < 0, residuals <= 0)
+        return np.where(self.equalities, np.abs(residuals) <= EQUALITY_TOLERANCE, inside)
+
+    def kept(self, u: Floats) -> Mask:
+        """Which rules (k, r) the points (k, d) keep, in decimals."""
         values, kept = self.space.columns(u), np.empty((len(u), len(self.rules)), dtype=bool)
         errors = self.space.errors(values)
         for i, rule in enumerate(self.rules):
@@ -111,7 +116,7 @@ class Problem:
 
     def obeys(self, u: Floats) -> Mask:
         """Which points (k, d) keep every rule."""
-        return np.asarray(self.satisfied(u).all(axis=1)) if self.rules else np.ones(len(u), dtype=bool)
+        return np.asarray(self.kept(u).all(axis=1)) if self.rules else np.ones(len(u), dtype=bool)
 
     def admits(self, x: Mapping[str, Value]) -> bool:
         """Whether a design is within the bounds and keeps every rule."""

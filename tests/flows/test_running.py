@@ -163,3 +163,19 @@ def test_check_evaluates_the_middle_of_the_box_on_a_worker_without_a_store(surro
 
 def test_status_of_a_missing_store_is_bad_input(surrogate):
     assert "no store here" in surrogate("status", "nothing.zarr", expect=2).stderr
+
+
+def test_a_noisy_study_ends_with_a_recommendation_on_the_terminal_and_in_prefect(surrogate, tmp_path, ask_prefect):
+    (tmp_path / "model.py").write_text(
+        "import random\ndef simulate(x):\n    return (x['a'] - 0.3) ** 2 + random.Random(x['a']).gauss(0, 0.03)\n"
+    )
+    (tmp_path / "noisy.toml").write_text(
+        'budget = 12\n[variables]\na = { lower = 0, upper = 1 }\n[outputs]\nf = { goal = "minimize", noisy = true }\n'
+        '[simulator]\npython = "model.py:simulate"\n[strategy]\nname = "sobol"\n[cluster]\nworkers = 1\nslots = 4\n'
+    )
+    printed, stored = surrogate("run", "noisy.toml").stdout, read_store(tmp_path / "noisy.zarr")
+    chosen, run = f"{stored.study().recommend().x['a']:.6g}", {"any_": [stored.runs[0]["flow_run"]]}
+    assert chosen in printed.partition("Recommended design")[2]
+    artifacts = {a["key"]: a for a in ask_prefect("artifacts", artifacts={"flow_run_id": run})}
+    assert chosen in artifacts["noisy-recommended-design"]["data"]
+    assert "One run scatters" in artifacts["noisy-progress"]["description"]

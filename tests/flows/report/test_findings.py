@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from surrogate_flows.report.answer import answer, recommendation
 from surrogate_flows.report.failures import failure_section
 from surrogate_flows.report.prospects import prospects
 from surrogate_flows.report.responses import sensitivity, slices
@@ -88,3 +89,15 @@ def test_the_timeline_gives_each_slot_a_lane_and_skips_a_pause(view):
     stored.rows = [replace(row, started=start, worker="node") for row, start in zip(stored.rows, starts, strict=True)]
     bars = timeline(View(stored, stored.study())).figures[0].data[0]
     assert (bars["base"], bars["y"]) == ([0, 10, 60], [0, 1, 0])
+
+
+@pytest.mark.parametrize(
+    ("limit", "words"), [({"at_least": 0.5}, "likely met"), ({"equals": 0.5, "tolerance": 0.01}, "in doubt")]
+)
+def test_a_noisy_limit_puts_a_recommendation_before_the_best_result(view, limit, words):
+    rng, outputs = np.random.default_rng(1), {"f": {"goal": "minimize"}, "g": {**limit, "noisy": True}}
+    noisy = view(outputs, lambda x: {"f": x["z"], "g": x["z"] + rng.normal(0, 0.05)}, 30)
+    card = recommendation(noisy)
+    assert card.variables[0].value == f"{noisy.study.recommend().x['z']:.6g}"
+    assert card.outputs[1].remark.endswith(words)
+    assert answer(noisy).kicker != "Best design"

@@ -5,13 +5,18 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import xarray
 from typer.testing import CliRunner
 
 from surrogate_core import InputError
+from surrogate_core.data.history import Row
+from surrogate_core.strategies.protocol import CONFIRMATION
 from surrogate_flows import open_study
 from surrogate_flows.cli import app
+from surrogate_flows.store import open_writer, read_store
+from surrogate_flows.studyfile import load
 
 STUDY = """
 budget = 8
@@ -267,6 +272,52 @@ def test_status_warns_that_the_best_of_noisy_values_may_be_lucky(tmp_path):
     (tmp_path / "lab.toml").write_text(STUDY.replace('"minimize"', '"minimize", noisy = true'))
     command("import lab.toml old.csv")
     assert "noisy value may flatter it" in command("status lab.zarr").stdout
+
+
+def noisy_lab(tmp_path, noisy=True):
+    """A store of 30 runs of a bowl with a limit, whose study file is `noisy.toml`."""
+    flag, rng = f"noisy = {str(noisy).lower()}", np.random.default_rng(0)
+    outputs = f'f = {{ goal = "minimize", {flag} }}\ng = {{ at_least = 0.5, {flag} }}'
+    (tmp_path / "noisy.toml").write_text(
+        f"budget = 9\n[variables]\na = {{ lower = 0, upper = 1 }}\n[outputs]\n{outputs}"
+    )
+    a = np.linspace(0, 1, 30)
+    rows = np.column_stack([a, a**2 + noisy * rng.normal(0, 0.05, 30), a + noisy * rng.normal(0, 0.05, 30)])
+    np.savetxt(tmp_path / "runs.csv", rows, delimiter=",", header="a,f,g", comments="")
+    command("import noisy.toml runs.csv")
+    return read_store(tmp_path / "noisy.zarr").study()
+
+
+def test_status_and_export_give_the_recommendation_and_the_noise(tmp_path):
+    design, status = noisy_lab(tmp_path).recommend(), json.loads(command("status noisy.zarr --json").stdout)
+    assert (status["recommended"]["x"], status["recommended"]["confident"]) == (design.x, True)
+    assert status["noise"] == pytest.approx({"f": 0.05, "g": 0.05}, rel=0.4)
+    text = " ".join(command("status noisy.zarr").stdout.split())
+    assert f"Recommended design (not simulated yet): a {design.x['a']:.6g} f " in text
+    assert "keeps every limit with a probability of 95%" in text
+    (row,) = json.loads(command("export noisy.zarr --recommended --format json").stdout)
+    assert (row["eval_id"], row["a"], row["g_std"]) == (None, design.x["a"], design.std["g"])
+
+
+def test_with_exact_outputs_status_recommends_nothing_else_and_export_gives_the_best_row(tmp_path):
+    best, status = noisy_lab(tmp_path, noisy=False).best(), json.loads(command("status noisy.zarr --json").stdout)
+    assert (status["recommended"], status["noise"], status["advice"]) == (None, {}, "")
+    (row,) = json.loads(command("export noisy.zarr --recommended --format json").stdout)
+    assert (row["eval_id"], row["f_mean"], row["f_std"]) == (best.id, best.outputs["f"], 0)
+
+
+@pytest.mark.parametrize("way", ["tell", "import"])
+def test_confirmations_are_answered_although_they_repeat_a_row_and_each_other(way, tmp_path):
+    first = noisy_lab(tmp_path).rows[-1]
+    with open_writer(tmp_path / "noisy.zarr", load(tmp_path / "noisy.toml")) as writer:
+        writer.commit([Row(id, first.x, origin=CONFIRMATION) for id in (30, 31, 32)])
+    same = "{f!r},{g!r}".format(**first.outputs)
+    (tmp_path / "again.csv").write_text(f"eval_id,a,f,g\n32,1,{same}\n,1,0.9,1.1\n,1,1.1,0.9\n")
+    command(f"{way} noisy.toml again.csv")
+    rows = read_store(tmp_path / "noisy.zarr").rows[30:]
+    assert [(row.origin, row.outputs["f"]) for row in rows] == [
+        (CONFIRMATION, f) for f in (0.9, 1.1, first.outputs["f"])
+    ]
 
 
 def test_the_version_is_the_installed_one():

@@ -62,11 +62,14 @@ def test_too_few_noisy_results_give_the_best_row_with_an_unknown_error():
 @pytest.mark.slow
 @pytest.mark.parametrize("declared", [True, False], ids=["noise", "roughness"])
 def test_it_beats_the_luckiest_row_and_its_interval_holds(declared):
+    def well(x):
+        return 1 - np.exp(-4 * bowl(x))
+
     outputs = {"f": {"goal": "minimize", "noisy": declared}}
-    studies = [sampled(outputs, lambda x, noise: {"f": bowl(x) + noise(0.04)}, seed=seed) for seed in range(12)]
+    studies = [sampled(outputs, lambda x, noise: {"f": well(x) + noise(0.04)}, 80, seed) for seed in range(12)]
     designs = [study.recommend() for study in studies]
-    assert np.mean([bowl(design.x) for design in designs]) < 0.5 * np.mean([bowl(s.best().x) for s in studies])
-    assert sum(abs(design.outputs["f"] - bowl(design.x)) <= 1.96 * design.std["f"] for design in designs) >= 10
+    assert np.mean([well(design.x) for design in designs]) < 0.5 * np.mean([well(s.best().x) for s in studies])
+    assert sum(abs(design.outputs["f"] - well(design.x)) <= 1.96 * design.std["f"] for design in designs) >= 10
     assert np.median([design.noise["f"] for design in designs]) == pytest.approx(0.04, rel=0.25)
 
 
@@ -85,6 +88,13 @@ def test_a_band_too_narrow_for_the_noise_gives_a_design_that_says_so():
     assert not design.confident
     assert design.x["a"] == pytest.approx(0.5, abs=0.04)
     assert "No design keeps every limit with a probability of 95%" in repr(study)
+
+
+def test_a_limit_that_is_printed_to_few_digits_is_not_taken_at_its_word():
+    outputs = {"f": {"goal": "maximize", "noisy": True}, "g": {"at_most": 1.5}}
+    study = sampled(outputs, lambda x, noise: {"f": x["a"] + noise(0.001), "g": round(1 + x["a"], 2)})
+    study.add({"a": 0.504, "b": 0.5}, {"f": 0.504, "g": 1.5})
+    assert study.best().x["a"] > 0.5 > study.recommend().x["a"] > 0.48
 
 
 def test_limits_without_an_objective_give_the_safest_design():
@@ -140,6 +150,6 @@ def test_a_view_survives_models_that_fail(monkeypatch):
 @pytest.mark.parametrize("size", [0, 0.03])
 def test_a_view_of_a_large_study_fits_no_models_but_notices_roughness(size, monkeypatch):
     study = sampled({"f": {"goal": "minimize"}}, lambda x, noise: {"f": bowl(x) + noise(size)}, count=1001)
-    monkeypatch.setattr(advice, "MOST_VALUES", 1000)
+    monkeypatch.setattr(advice, "MOST_VALUES", 999)
     monkeypatch.setattr(Models, "fit", lambda *arguments: pytest.fail("fitted"))
     assert ("recommend()" in repr(study)) == bool(size)
