@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from surrogate_core.base.arrays import Floats, Ints, Mask
+from surrogate_core.data.penalties import penalties
 from surrogate_core.spec.variables import Choice, Free
 
 from .figures import BLUE, GREY, ORANGE, Figure, Section, Trace, curve, label, lopsided, places, rounded
@@ -24,7 +25,8 @@ class _Axis:
 
 
 def parallel(view: View) -> Section | None:
-    history, ids = view.history, view.ids(view.history.done)
+    history = view.history
+    ids = view.ids(history.done & ~penalties(view.problem, history)[:, view.outputs].any(axis=1))
     if len(ids) < 2:
         return None
     axes = [_variable(view, variable, ids) for variable in leading(view, view.outputs[0])]

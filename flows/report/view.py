@@ -14,6 +14,7 @@ from surrogate_core.analysis.predicted_front import Predicted, predicted_front
 from surrogate_core.analysis.sensitivity import Indices, sobol_indices
 from surrogate_core.base.arrays import Floats, Ints, Mask
 from surrogate_core.data.history import History, Row
+from surrogate_core.data.penalties import modellable
 from surrogate_core.goals import Front, Goal
 from surrogate_core.spec.problem import Problem
 from surrogate_core.study import Study
@@ -63,7 +64,7 @@ class View:
     @cached_property
     def violations(self) -> Floats:
         """How far each row is from feasible: its largest excess, as a share of that output's range. NaN if unknown."""
-        history, limited = self.history, list(self.problem.constraints)
+        history, limited = modellable(self.problem, self.history), list(self.problem.constraints)
         spread = np.ptp(history.y[history.done][:, limited], axis=0) if history.done.any() else 1.0
         shares = self.problem.violations(history.y) / np.where(spread > 0, spread, 1.0)
         return np.where(history.done & history.allowed, shares.max(axis=1, initial=0.0), np.nan)

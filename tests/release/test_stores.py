@@ -90,6 +90,17 @@ def test_the_reopened_study_predicts_the_same(folder: Path, recorded: Any) -> No
 
 
 @every_study
+def test_the_reopened_study_predicts_the_truth_as_well(folder: Path, recorded: Any) -> None:
+    """A later release may fit other models, but none that is worse or whose intervals miss."""
+    predicted = reopened(folder).models().predict(recorded["designs"])
+    for output, (before, _) in recorded["predictions"].items():
+        span = np.ptp([row["outputs"][output] for row in recorded["rows"] if row["status"] == "done"])
+        truth, (mean, std) = np.array([simulate(x)[output] for x in recorded["designs"]]), predicted[output]
+        assert abs(mean - truth).max() <= abs(before - truth).max() + 2e-3 * span
+        assert (abs(mean - truth) <= np.maximum(3 * std, abs(before - truth)) + 1e-6 * span).all()
+
+
+@every_study
 def test_the_study_resumes_with_its_strategy(folder: Path, recorded: Any) -> None:
     study, last = resumed(folder), recorded["iterations"][-1]
     for _ in range(2):

@@ -59,8 +59,8 @@ def start_at(name: str, axes: Axes, data: Data, t: Floats) -> Fit:
     return Fit(kernel_for(name.removeprefix(LOG), axes), data, t, name.startswith(LOG))
 
 
-def choose(axes: Axes, data: Data, earlier: Mapping[str, Floats], names: Sequence[str]) -> list[Member]:
-    """Tune the kernels, from a guess or from their `earlier` parameters, and keep those that matter.
+def choose(axes: Axes, data: Data, whole: Data, earlier: Mapping[str, Floats], names: Sequence[str]) -> list[Member]:
+    """Tune the kernels on `data`, a part of the `whole`, from a guess or `earlier` values, and keep those that matter.
 
     Unless the output is known to be noisy, it is first taken as exact. Some kernels are then offered a nugget, and if
     that shows roughness, all are.
@@ -75,7 +75,7 @@ def choose(axes: Axes, data: Data, earlier: Mapping[str, Floats], names: Sequenc
         best = sorted(fits, key=lambda name: _evidence(name, fits[name]))[:2]
         earlier = {name: fit.t for name, fit in fits.items()}
         rivals = _tune_each([name for name in names if name in (*best, names[0], QUADRATIC)], guess, earlier)
-        if shows_roughness([(fit, _evidence(name, fit)) for name, fit in (*fits.items(), *rivals.items())]):
+        if shows_roughness([(fit, _evidence(name, fit)) for name, fit in (*fits.items(), *rivals.items())], whole):
             fits = rivals | _tune_each([name for name in names if name not in rivals], guess, earlier)
     return weigh(fits)
 

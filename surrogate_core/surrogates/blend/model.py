@@ -30,6 +30,8 @@ _MARGIN = 1.35
 """On the standard deviation, since the rows that calibrate it also tuned the members..."""
 _FIRST_MARGIN = 1.1
 """...and that of a stored blend that names none."""
+_OPTIMISM = 1.15
+"""The true error over the one that the members expect, as a median over public functions."""
 _CHUNK = 2**16
 """Correlations held at a time while predicting, so that they stay in the cache."""
 
@@ -80,13 +82,13 @@ class Blend:
         given = {name: np.array(entry["parameters"]) for name, entry in earlier["members"].items()}
         if given and earlier["tuned"] <= n <= (RETUNE if effort.names else OUTGROWN) * earlier["tuned"]:
             return cls._under(earlier, u, y, categorical)
-        axes, rows = _axes(earlier, u, categorical), _tuning_rows(u, effort.rows)
+        axes, rows = _axes(earlier, u, categorical), _tuning_rows(u, y, effort.rows)
         part, tuned, chosen = Data(u[rows], y[rows] / unit, noisy), n, n
         if given and earlier["chosen"] <= n <= RECHOOSE * earlier["chosen"]:
             part, chosen = replace(part, rough=earlier.get("rough", False)), earlier["chosen"]
             members = weigh({name: tune(start_at(name, axes, part, t), 8) for name, t in given.items()})
         elif effort.names:
-            members = choose(axes, part, given, effort.names)
+            members = choose(axes, part, Data(u, y / unit, noisy), given, effort.names)
         else:
             members, tuned, chosen = [guide_alone(axes, part)], 0, 0
         if len(rows) < n:
@@ -150,7 +152,7 @@ class Blend:
         It is scaled halfway to the leave-one-out errors, which are too few to be followed all the way.
         """
         mean, std = self._mix([member.leave_one_out() for member in self.members], 0.0)
-        scale = max(np.mean(((self.y - mean) / std) ** 2) ** 0.25, LEAST_SCALE)
+        scale = _OPTIMISM * max(np.mean(((self.y - mean) / std) ** 2) ** 0.25, LEAST_SCALE)
         return np.asarray(scale * self._mix([member.predict(u, True) for member in self.members], 0.0)[1])
 
     @overload
@@ -193,12 +195,12 @@ def _axes(hyperparameters: Mapping[str, Any], u: Floats, categorical: Sequence[i
     return Axes(u.shape[1], tuple(categorical), tuple(hyperparameters.get("leading", ())))
 
 
-def _tuning_rows(u: Floats, most: int) -> Ints:
-    """Half are far from each other, for the shape of the response. The rest are random, so crowds show roughness."""
+def _tuning_rows(u: Floats, y: Floats, most: int) -> Ints:
+    """The extremes and rows far from each other, for the response's shape, and as many at random, for its roughness."""
     if len(u) <= most:
         return np.arange(len(u))
     order, gaps = np.random.default_rng(0).permutation(len(u)), np.full(len(u), np.inf)
-    points, taken = u[order], np.zeros(len(u), bool)
+    points, taken = u[order], np.isin(order, [y.argmin(), y.argmax()])
     for _ in range(most // 2):
         taken[farthest := gaps.argmax()] = True
         gaps = np.minimum(gaps, ((points - points[farthest]) ** 2).sum(axis=1))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from .tuning import Fit
+from .tuning import Data, Fit
 
 _LEAD = 10.0
 """The lead in log evidence over every fit that has under a tenth of the noise. Kinks seldom give as much."""
@@ -22,11 +22,11 @@ _WITNESSED, _INFERRED = 1e-6, 5e-4
 """The least noise that counts, as a share of the range, where close rows show it and where only the fit does."""
 
 
-def shows_roughness(fits: Sequence[tuple[Fit, float]]) -> bool:
-    """The verdict of fits to the same data, with and without a nugget, each with minus its log evidence."""
+def shows_roughness(fits: Sequence[tuple[Fit, float]], whole: Data) -> bool:
+    """The verdict of fits with and without a nugget, each with minus its log evidence, to part of the `whole` data."""
     best, evidence = min(fits, key=lambda pair: pair[1])
     rival = min((other for fit, other in fits if fit.noise < best.noise / 10), default=np.inf)
-    differences = pdist(best.data.y[:, None])[np.argsort(pdist(best.data.u))]
+    differences = pdist(whole.y[:, None])[np.argsort(pdist(whole.u))]
     difference = float(np.median(differences[differences > 0][:_PAIRS]))  # rounding makes close rows equal
     least = _WITNESSED if difference < _WITNESSING * best.noise else _INFERRED
     return rival - evidence > _LEAD and best.smoothing > _FREEDOM and least < best.noise < difference / _AGREEING

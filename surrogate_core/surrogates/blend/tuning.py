@@ -12,7 +12,6 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from ...base.arrays import Floats
-from ...data.sweeps import swept
 from ...kriging.factor import Factor, solve
 from ..transforms import Transform
 from .kernels import Radial
@@ -25,8 +24,6 @@ _HEADROOM = 0.5
 """How far past the data the logarithm runs before it goes on straight, so that no prediction explodes."""
 _TAIL = 4.0
 """Degrees of freedom of the prior. Heavy tails let a variable switch itself off."""
-_RESOLVED = 0.7
-"""The shortest length scale of a swept variable, in gaps between its levels."""
 _DIGITS = 5
 """Parameters are rounded, so that they are short where they are stored with every iteration."""
 
@@ -61,12 +58,6 @@ class Data:
             return math.log(1e-10), math.log(1e2), -7.0, 4.0
         least = math.log(max(1e-13, 2e-15 * len(self.y)))
         return (least, math.log(1e2), -12.0, 8.0) if self.rough else (least, math.log(1e-6), -30.0, 8.0)
-
-    @cached_property
-    def shortest(self) -> Floats:
-        """The least log length scales (d,). On a sweep, shorter ones would fall back to the mean between the levels."""
-        gaps = [np.diff(sweep.levels) if (sweep := swept(column)) else np.empty(0) for column in self.u.T]
-        return np.log([_RESOLVED * np.median(each) if len(each) else 1e-9 for each in gaps])
 
     @cached_property
     def transforms(self) -> list[Transform]:
@@ -177,10 +168,6 @@ class Fit:
 def tune(fit: Fit, steps: int) -> Fit:
     """The best fit within `steps` steps of this one."""
     lower, upper = _bounds(fit.kernel, fit.data)
-    d = fit.kernel.axes.d
-    lower[:d] = np.maximum(lower[:d], fit.data.shortest)
-    if (fit.t < lower - 1e-4).any():
-        fit = Fit(fit.kernel, fit.data, np.maximum(fit.t, lower), fit.scaled)
     damping, tolerance = 1.0, 0.05 + 0.002 * len(fit.data.y)
     for _ in range(steps):
         gradient, hessian, _ = fit.derivatives
@@ -189,8 +176,7 @@ def tune(fit: Fit, steps: int) -> Fit:
             step = np.zeros(len(free))
             step[free] = np.linalg.solve(hessian[free][:, free] + damping * np.eye(free.sum()), -gradient[free])
             step[-1] = np.clip(step[-1], -3.0, 3.0)
-            t = np.maximum(fit.t + step / max(1.0, abs(step[:-1]).max() / 1.5), lower)
-            trial = Fit(fit.kernel, fit.data, t, fit.scaled)
+            trial = Fit(fit.kernel, fit.data, fit.t + step / max(1.0, abs(step[:-1]).max() / 1.5), fit.scaled)
             if trial.loss < fit.loss:
                 break
             damping = 6 * damping + 0.5

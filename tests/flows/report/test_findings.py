@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from surrogate_flows.report import render
 from surrogate_flows.report.answer import answer, recommendation
 from surrogate_flows.report.failures import failure_section
 from surrogate_flows.report.prospects import prospects
-from surrogate_flows.report.responses import sensitivity, slices
+from surrogate_flows.report.responses import sensitivity, slices, validation
 from surrogate_flows.report.timeline import timeline
 from surrogate_flows.report.view import View
 
@@ -101,3 +102,31 @@ def test_a_noisy_limit_puts_a_recommendation_before_the_best_result(view, limit,
     assert card.variables[0].value == f"{noisy.study.recommend().x['z']:.6g}"
     assert card.outputs[1].remark.endswith(words)
     assert answer(noisy).kicker != "Best design"
+
+
+def test_penalties_stay_out_of_every_figure_and_are_named(view):
+    def simulate(x):
+        return {"f": 1e10 if 0.4 < x["z"] < 0.55 else x["z"] ** 2, "g": -9999 if x["z"] == 0.9 else x["z"]}
+
+    seen = view({"f": {"goal": "model"}, "g": {}}, simulate, SHUFFLED)
+    for figure in (*slices(seen).figures, *validation(seen).figures):
+        assert -0.2 < figure.layout["yaxis"]["range"][0] < figure.layout["yaxis"]["range"][1] < 1.2
+    assert seen.centre.outputs["f"] < 1
+    assert seen.accuracy[0]["error"] < 1e-3
+    assert "Evaluations 6, 10 hold penalty values and are left out of the model of f." in render(seen.stored)
+
+
+def test_a_noisy_slice_has_the_interval_of_a_run_around_that_of_the_mean(view):
+    rng = np.random.default_rng(0)
+    section = slices(view({"f": {"goal": "model", "noisy": True}}, lambda x: {"f": rng.normal(x["z"], 0.1)}, 60))
+    run, mean = (np.array(trace["y"][:-1], float) for trace in section.figures[0].data[:2])
+    assert np.median(abs(run - run[::-1])) == pytest.approx(2 * 1.96 * 0.1, rel=0.3)
+    assert np.median(abs(mean - mean[::-1])) < 0.5 * np.median(abs(run - run[::-1]))
+    assert "new runs" in section.lead
+
+
+def test_the_report_of_two_levels_says_that_the_error_is_unknown(view):
+    seen = view({"f": {"goal": "model"}}, lambda x: {"f": x["z"]}, [0.0, 1.0] * 3)
+    assert "cannot be known" in answer(seen).headline
+    assert prospects(seen).verdict == "likely"
+    assert "z was run at only 2 levels" in render(seen.stored)

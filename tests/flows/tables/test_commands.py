@@ -365,3 +365,18 @@ def test_predict_warns_outside_the_bounds_and_refuses_other_files(surrogate):
     assert "Warning: 1 of 6 designs are outside" in surrogate("predict", "lab.zarr", "old.csv").stderr
     with pytest.raises(InputError, match="not a study's models"):
         command("predict old.csv -")
+
+
+def test_predict_names_the_deviation_of_a_new_run_and_the_rows_that_it_left_out(tmp_path):
+    (tmp_path / "lab.toml").write_text(STUDY.replace('"minimize"', '"model", noisy = true'))
+    rng, places = np.random.default_rng(0), np.linspace(0, 9, 40)
+    rows = [{"z": z, "kind": "b", "f": rng.normal(z, 0.5) if z < 9 else 1e10, "g": z} for z in places.tolist()]
+    command("import lab.toml -", as_csv(rows))
+    assert "Evaluation 39 holds a penalty value" in command("export lab.zarr --models -o models.json").stderr
+    result = command("predict models.json -", "z,kind\n5,b\n")
+    (row,) = csv.DictReader(io.StringIO(result.stdout))
+    assert list(row)[3:] == ["f_mean", "f_std", "f_run_std", "g_mean", "g_std"]
+    assert float(row["f_std"]) < 0.25 < 0.35 < float(row["f_run_std"]) < 0.65
+    assert "f_run_std of a new run" in result.stderr
+    assert "Evaluation 39" in result.stderr
+    assert "penalty rows left out: 1" in command("status lab.zarr").stdout

@@ -5,6 +5,9 @@ from sklearn.metrics import r2_score
 from surrogate_core import Kriging, Problem, Study
 from surrogate_core.analysis import accuracy
 from surrogate_core.problems import EXAMPLES
+from surrogate_core.surrogates.checked import Checked
+
+SQUARE = {name: {"lower": 0, "upper": 1} for name in "ab"}
 
 
 def test_the_figures_match_refits_without_each_row():
@@ -15,8 +18,13 @@ def test_the_figures_match_refits_without_each_row():
         rest = np.arange(15) != i
         system = np.block([[R[rest][:, rest], np.ones((14, 1))], [np.ones((1, 14)), 0.0]])
         left.append(np.linalg.solve(system, np.append(R[i, rest], 1.0))[:-1] @ y[rest])
-    figures = accuracy.measure(model)
-    assert figures["error"] == pytest.approx(np.sqrt(np.mean((left - y) ** 2)) / np.ptp(y), rel=1e-3)
+    study = Study(Problem.from_dict({"variables": SQUARE, "outputs": {"y": {"goal": "model"}}}), 1)
+    for point, value in zip(u, y, strict=True):
+        study.add(study.problem.space.decode(point), {"y": value})
+    figures = accuracy.measure(study.problem, study.history, Checked.of(study.problem, study.history, model))
+    scale = np.sqrt(np.mean(((left - y) / model.leave_one_out()[1]) ** 2))
+    std = model.predict(np.random.default_rng(1).random((20_000, 2)), return_std=True)[1]
+    assert figures["error"] == pytest.approx(max(scale, 0.5) * np.sqrt(np.mean(std**2)) / np.ptp(y), rel=0.05)
     assert figures["q2"] == pytest.approx(r2_score(y, left), abs=1e-5)
     assert figures["coverage"] == np.mean(abs(left - y) <= 1.96 * model.leave_one_out()[1])
 
@@ -40,6 +48,7 @@ def test_iterations_without_a_new_result_do_not_count_towards_the_patience():
 
     assert not accuracy.settled([{}, entry(8), entry(8), entry(9)], 0.01, 3)
     assert not accuracy.settled([entry(7), entry(8, 0.5), entry(9)], 0.01, 3)
+    assert not accuracy.settled([entry(7), entry(8, None), entry(9)], 0.01, 3)
     assert accuracy.settled([entry(6, 0.5), entry(7), entry(8), entry(8), entry(9)], 0.01, 3)
 
 

@@ -4,16 +4,21 @@ import numpy as np
 import pytest
 
 from surrogate_core import Problem, Study
-from surrogate_core.data.penalties import without_penalties
+from surrogate_core.data.penalties import penalties, without_penalties
 
 LEAST = {"goal": "minimize"}
 
 
-def penalised(outputs, *columns):
-    """The ids of the rows that are taken for failures."""
+def study_of(outputs, *columns):
     study = Study(Problem.from_dict({"variables": {"a": {"lower": 0, "upper": 99}}, "outputs": outputs}), 1)
     for i, values in enumerate(zip(*columns, strict=True)):
         study.add({"a": i}, dict(zip(outputs, values, strict=True)))
+    return study
+
+
+def penalised(outputs, *columns):
+    """The ids of the rows that are taken for failures."""
+    study = study_of(outputs, *columns)
     return np.flatnonzero(without_penalties(study.problem, study.history).failed).tolist()
 
 
@@ -42,6 +47,32 @@ def test_a_dear_option_that_is_on_the_front_or_alone_feasible_is_no_penalty():
     cost = [1, 2, 3, 5000, 5000]
     assert penalised({"cost": LEAST, "mass": LEAST}, cost, [9, 8, 7, 2, 3]) == []
     assert penalised({"cost": LEAST, "mass": {"at_most": 5}}, cost, [9, 8, 7, 2, 3]) == []
+
+
+@pytest.mark.parametrize("output", [{}, {"goal": "model"}, LEAST, {"at_least": 0}])
+@pytest.mark.parametrize(
+    ("values", "ids"),
+    [
+        ([1.5, 2, 3, 1e10], [3]),
+        ([1.5, -1e10, 2, 3, 1e10, 9999], [1, 4, 5]),
+        ([210, 9999, 340, 400], [1]),
+        ([1.5, -999, 2, 3], [1]),
+        ([2e8, 3e8, 2.5e8, 1e10], [3]),
+        ([1.5, 2, 3, -sys.float_info.max], [3]),
+        ([1, 10, 100, 1000, 10_000], []),
+        ([1e-9, 2e-9, 3e-9, 0.5, 0.7, 1], []),
+        ([210, 340, 400, 7315], []),
+        ([1, 1e10, 1e10, 1e10], []),
+    ],
+)
+def test_the_models_leave_out_penalties_of_either_sign_in_any_output(output, values, ids):
+    study = study_of({"f": output}, values)
+    assert np.flatnonzero(penalties(study.problem, study.history)).tolist() == ids
+
+
+def test_a_penalty_takes_the_whole_row_only_if_its_output_has_a_goal():
+    study = study_of({"f": LEAST, "note": {}}, [1, 2, 3, 4, 1e10], [-9999, 5, 6, 7, 0])
+    assert np.argwhere(penalties(study.problem, study.history)).tolist() == [[0, 1], [4, 0], [4, 1]]
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from surrogate_core.base.errors import InputError
 from surrogate_core.problems import EXAMPLES
 from surrogate_core.strategies.cooling import weights
 from surrogate_core.surrogates import kinds
+from surrogate_core.surrogates.checked import Checked
 from surrogate_core.surrogates.kinds import load_model
 
 SPLINE = {"name": "cooling", "model": "bspline"}
@@ -121,7 +122,9 @@ def test_a_strategys_own_models_are_read_back_from_json(strategy):
 
     model = finish(Study(square(), 12, 0, strategy), pair, batch=6).models().by_output["p"]
     data, u = json.loads(json.dumps(model.to_dict())), np.random.default_rng(0).random((5, 2))
-    assert np.allclose(load_model(data).predict(u, return_std=True), model.predict(u, return_std=True), atol=1e-6)
+    assert np.allclose(
+        Checked.from_dict(data).predict(u, return_std=True), model.predict(u, return_std=True), atol=1e-6
+    )
     with pytest.raises(InputError, match="format"):
         load_model(data | {"format": 2})
 
