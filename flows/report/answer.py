@@ -164,7 +164,7 @@ def _accuracy(view: View) -> Answer:
     worst = max(entry["error"] for entry in figures.values())
     table = [[n, percent(f["error"]), f"{f['q2']:.4f}", f"{f['coverage']:.0%}"] for n, f in figures.items()]
     headline = f"Error of {'at most ' * (len(figures) > 1)}{percent(worst)} of the range"
-    detail = f"The root mean square error to expect of the mean at a random design, judged from {done} results."
+    detail = "The root mean square error to expect of the predicted mean at a random design."
     return Answer("Models", headline, detail, table=[["Output", "Error", "Q²", "Inside the 95% interval"], *table])
 
 

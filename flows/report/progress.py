@@ -47,7 +47,7 @@ def convergence(view: View) -> Section | None:
         leads.append("The hypervolume is the size of what the front dominates. It levels off as the front settles.")
     if problem.modelled and view.models is not None and (errors := _errors(view)):
         figures.append(errors)
-        leads.append("The leave-one-out error of each model as the results came in.")
+        leads.append("The expected error of each model as the results came in.")
     return Section("convergence", "Convergence", " ".join(leads), figures) if figures else None
 
 

@@ -74,7 +74,7 @@ class BlindSpots:
                 continue
             if len(sweep.levels) < LEAST_LEVELS and sweep.off.sum() < WITNESSES:
                 count = len(sweep.levels)
-                reasons.append(f"{variable.name} was run at only {count} level{'s' * (count > 1)}")
+                reasons.append(f"the variable {variable.name} was run at only {count} level{'s' * (count > 1)}")
             if len(sweep.levels) > 1:
                 between[i], off = _between(model, i, sweep.levels), off | sweep.off
         if cross := one_at_a_time(u):
