@@ -108,7 +108,7 @@ def may_be_rough(problem: Problem, history: History) -> bool:
         return False
     if done * len(problem.outputs) <= 2 * GLANCE * len(judged) or any(problem.outputs[j].noisy for j in judged):
         return True
-    glance = fit(problem, history, replace(Recipe.for_user(problem, judged), most_rows=GLANCE))
+    glance = fit(problem, history, replace(Recipe.for_user(judged), most_rows=GLANCE))
     return any(model.rough for model in glance.models.values())
 
 

@@ -1,6 +1,5 @@
-"""What the strategies for accurate models share: their candidates, and the models that their studies predict with."""
+"""What the strategies for accurate models share: their candidates, and their view of penalty values."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ from ..data.penalties import modellable
 from ..sampling.space_filling import candidates
 from ..spec.problem import Problem
 from ..surrogates.failure import fit_failure
-from ..surrogates.recipe import Recipe
 from .protocol import Context, S, Strategy
 
 _SAFE = 1.0
@@ -21,10 +19,7 @@ _OVERHANG = 0.06
 
 
 class ModelStrategy(Strategy[S]):
-    """A strategy whose study predicts its modelled outputs with a blend, and to which a penalty is a failure."""
-
-    def modelling(self, problem: Problem, history: History, state: Mapping[str, Any]) -> tuple[Recipe, dict[str, Any]]:
-        return Recipe.for_models(problem.modelled), {}
+    """A strategy that sees a row with a penalty value as a failure."""
 
     def screened(self, problem: Problem, history: History) -> History:
         return modellable(problem, history)

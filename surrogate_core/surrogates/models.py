@@ -56,12 +56,9 @@ class Models:
                 recipe, start = strategy.modelling(problem, history, state)
                 models = fit(problem, history, replace(recipe, hurried=False), start).models
             for j, name in enumerate(names):
-                if (off[:, j] & history.done).any():
-                    models |= fit(
-                        problem, history, _recipe(problem, j), rows=np.flatnonzero(history.done & ~off[:, j])
-                    ).models
-                elif name not in models:
-                    models |= fit(problem, history, _recipe(problem, j)).models
+                rows = np.flatnonzero(history.done & ~off[:, j]) if (history.done & off[:, j]).any() else None
+                if name not in models or rows is not None:
+                    models |= fit(problem, history, _recipe(problem, j), rows=rows).models
             checked = {name: Checked.of(problem, history, models[name]) for name in names}
         ids = {name: np.flatnonzero(rows).tolist() for name, rows in zip(names, off.T, strict=True) if rows.any()}
         return cls(problem, checked, ids)
@@ -140,14 +137,11 @@ class Models:
 
     def _without(self, ids: Sequence[int], names: Sequence[str]) -> str:
         listed = ", ".join(map(str, ids[:_LISTED])) + f" and {len(ids) - _LISTED} more" * (len(ids) > _LISTED)
-        whose = "the models" if len(names) == len(self.by_output) else f"the model{'s' * (len(names) > 1)} of "
-        whose += ", ".join(names) * (len(names) < len(self.by_output))
-        rows = (
-            f"Evaluations {listed} hold penalty values and are"
-            if len(ids) > 1
-            else f"Evaluation {listed} holds a penalty value and is"
-        )
-        return f"{rows} left out of {whose}."
+        some = f"model{'s' * (len(names) > 1)} of {', '.join(names)}"
+        whose = "models" if len(names) == len(self.by_output) else some
+        if len(ids) == 1:
+            return f"Evaluation {listed} holds a penalty value and is left out of the {whose}."
+        return f"Evaluations {listed} hold penalty values and are left out of the {whose}."
 
     def _listed(self, designs: Any) -> Iterable[Any]:
         if hasattr(designs, "columns"):
@@ -168,7 +162,7 @@ def _recipe(problem: Problem, j: int) -> Recipe:
     """Of many outputs, the last ones without a goal or a limit get kriging, which takes a tenth of the time."""
     wanted = [i for i, output in enumerate(problem.outputs) if output.goal or output.limited]
     first = list(dict.fromkeys([*wanted, *range(len(problem.outputs))]))[: max(MANY_OUTPUTS, len(wanted))]
-    return Recipe.for_user(problem, [j]) if j in first else Recipe((j,), "hedged", rough=True)
+    return Recipe.for_user([j]) if j in first else Recipe((j,), "hedged", rough=True)
 
 
 def _load(problem: Problem, name: str, data: Any) -> Checked:

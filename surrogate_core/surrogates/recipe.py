@@ -45,10 +45,10 @@ class Recipe:
 
     @classmethod
     def for_models(cls, outputs: tuple[int, ...]) -> Self:
-        """The models of a study that is run for their sake."""
+        """The models of outputs whose goal is to be modelled."""
         return cls(outputs, "blend", rough=True, hurried=len(outputs) > MANY_OUTPUTS)
 
     @classmethod
-    def for_user(cls, problem: Problem, outputs: Iterable[int]) -> Self:
-        """The models that any other study hands out."""
+    def for_user(cls, outputs: Iterable[int]) -> Self:
+        """The models that a study hands out for its other outputs."""
         return cls(tuple(outputs), "light blend", rough=True)
