@@ -29,6 +29,8 @@ TRUST = 0.8
 """The factor on the most likely standard deviation. Under 1, it favours points that land on the front."""
 DOUBTS: tuple[tuple[int, int, float], ...] = ((24, 9, 3.0), (15, 3, 1.2))
 """From so many done rows on, in every so many steps, this factor on the calibrated standard deviation instead."""
+RECENT = 4
+"""The probability of feasibility counts once more for each infeasible design among so many of the latest."""
 
 
 class Front(Goal):
@@ -53,7 +55,7 @@ class Front(Goal):
             formula = Boxes.over(*(frame.wide if row % WIDE_EVERY == 0 or len(known) <= 2 else frame.close)(known))
         exploration = _exploration(posterior, row)
         gain = LogExpectedHypervolumeImprovement(posterior.objectives, formula, frame.origin, frame.sides, exploration)
-        return Sum(gain, chance)
+        return Sum(gain, *[chance] * _wariness(history))
 
     def answer(self, history: History) -> Answer:
         ids = front(self.problem, history).tolist()
@@ -86,16 +88,22 @@ class Front(Goal):
 
 
 def _believed_front(posterior: Posterior) -> Floats:
-    """The front of the feasible rows and of the pending points. A noisy objective's costs are the model's."""
+    """The front of the feasible rows and of the pending points. A rough or noisy objective's costs are the model's."""
     problem, history = posterior.problem, posterior.history
     costs = problem.costs(history.y[history.feasible])
     for column, each in enumerate(posterior.objectives):
-        if each.output.noisy and len(costs):
+        if each.noisy and len(costs):
             costs[:, column] = each.output.sign * each.predict(history.u[history.feasible])
     if posterior.pending:
         expected, violation = posterior.evaluate(posterior.objectives[0].differentiable.X[-posterior.pending :])
         costs = np.vstack([costs, expected[violation <= 0]])
     return np.asarray(moocore.filter_dominated(costs)) if len(costs) else costs
+
+
+def _wariness(history: History) -> int:
+    """The power of the probability of feasibility. A model that misses a kink in a limit is too hopeful beyond it."""
+    latest = np.flatnonzero(history.done & history.allowed)[-RECENT:]
+    return 1 + int((~history.feasible[latest]).sum())
 
 
 def _exploration(posterior: Posterior, row: int) -> Floats:

@@ -16,7 +16,7 @@ from ..goals.front import Front
 from ..optimisers.maximise import CANDIDATES, maximise
 from ..sampling.space_filling import candidates, distances
 from ..surrogates.fit import fit
-from ..surrogates.posterior import Posterior
+from ..surrogates.posterior import Marginal, Posterior
 from ..surrogates.recipe import Recipe
 from .protocol import Context, Proposal, Strategy, WarmStarts
 
@@ -26,6 +26,10 @@ MOST_PARENTS = 300
 """Rows of the front that candidates are drawn around. Their distances are all computed."""
 SURE = 2.0
 """Standard deviations by which a polished design stays inside each limit, since an infeasible one adds nothing."""
+ROUGH_ROWS = 40
+"""Results from which the models look for roughness. With fewer, they would smooth away the response's own shape."""
+MOST_ROUGHNESS = 0.05
+"""The greatest share of an output's spread that passes for roughness which was not declared."""
 
 
 @dataclass(frozen=True)
@@ -38,12 +42,20 @@ class AutoFront(Strategy[WarmStarts]):
         size = max(problem.space.dimension + 2, 5)
         if context.starting(size, max(3, size // 2)):
             return Proposal(context.first_design(size, count), "start")
-        recipe = Recipe.for_search(problem, MOST_ROWS, transform="log", refit="apart")
+        rough = bool(history.done.sum() >= ROUGH_ROWS)
+        recipe = Recipe.for_search(problem, MOST_ROWS, transform="log", refit="apart", rough=rough)
         posterior = fit(problem, history, recipe, context.state.models)
+        if rough and any(_oversmoothed(each) for each in posterior.outputs.values()):
+            posterior = fit(problem, history, replace(recipe, rough=False), context.state.models)
         points, values = _choose(context, posterior, count)
         info = {"hyperparameters": posterior.hyperparameters, "criterion": values[0] if values else None}
         origin = "hypervolume" if history.feasible.any() else "feasibility"
         return Proposal(points, origin, WarmStarts(posterior.hyperparameters), info)
+
+
+def _oversmoothed(marginal: Marginal) -> bool:
+    """Whether what the model takes for roughness is so large that it is more likely a wave that few rows resolve."""
+    return not marginal.output.noisy and marginal.model.noise > MOST_ROUGHNESS * float(marginal.model.y.std())
 
 
 def _choose(context: Context[WarmStarts], posterior: Posterior, count: int) -> tuple[Floats, list[float]]:

@@ -299,3 +299,16 @@ def test_mo_asmo_finds_anchors_by_direct_search_and_stops_once_its_front_is_vali
 def test_bad_options_are_refused_before_any_run(strategy, outputs, words):
     with pytest.raises(InputError, match=words):
         study_of({"a": UNIT}, outputs, budget=10, strategy=strategy)
+
+
+@pytest.mark.slow
+def test_auto_smooths_a_slightly_rough_objective_and_leaves_an_exact_one_alone():
+    outputs = {"f": {"goal": "minimize"}, "g": {"goal": "minimize"}}
+    study = Study(Problem.from_dict({"variables": {"a": {"lower": 0, "upper": 1}}, "outputs": outputs}), 5)
+    rng = np.random.default_rng(0)
+    for a in rng.random(40):
+        study.add({"a": a}, {"f": np.sin(1.5 * a) + rng.normal(0, 0.005), "g": np.exp(-2 * a)})
+    study.ask()
+    fitted = study.iterations[-1].info["hyperparameters"]
+    noise = {name: each["std"] / each["calibration"] * each["nugget"] ** 0.5 for name, each in fitted.items()}
+    assert noise == {"f": pytest.approx(0.005, rel=0.4), "g": pytest.approx(0, abs=1e-4)}
