@@ -75,7 +75,7 @@ def candidates_around(gate: Gate, rng: np.random.Generator, around: Floats, besi
         wide = candidates(gate, CANDIDATES // (3 if rules else 1), rng, beside)
         return np.vstack([wide, gate.filter(_near(space, around, CANDIDATES // 4, rng), beside)])
     wide = rng.uniform(-0.03, 1.03, (CANDIDATES // 2, space.dimension))  # some on the faces
-    return space.snap(np.vstack([wide, _near(space, around, CANDIDATES // 2, rng)]))
+    return gate.filter(np.vstack([wide, _near(space, around, CANDIDATES // 2, rng)]), beside)
 
 
 @dataclass(frozen=True, eq=False)
