@@ -12,7 +12,7 @@ from surrogate_core.problems.single import boxed
 from . import formulas
 from .case import Case
 from .programs import AEROFOIL, PLATE
-from .variants import failing, in_slots, kinked, mixed, moved, noisy, padded, printed, rough, stepped
+from .variants import failing, in_slots, kinked, mixed, moved, noisy, padded, printed, rough, stepped, unmeasured
 
 FIRST = tuple(map(Case.of, single.EXAMPLES))
 """The defaults were chosen with these at hand."""
@@ -121,6 +121,23 @@ FAILURES = (
     _failures("hartmann3", "a slab that holds the optimum", lambda u: u[0] < 1 / 3, optimum=-3.8347363633),
     _failures("rosenbrock4", "a slab that holds the optimum", lambda u: u[3] > 2 / 3, optimum=0.045121561),
 )
+
+
+def _edge(size: int, budget: int) -> Case:
+    """A bowl that a slanting limit cuts off, a fifth of the box before its bottom."""
+    rng = np.random.default_rng(size)
+    bottom, normal = rng.uniform(0.65, 0.85, size), rng.uniform(0.3, 1, size)
+    normal /= np.linalg.norm(normal)
+
+    def cut_bowl(*x: float) -> tuple[float, float]:
+        return float(((x - bottom) ** 2).sum()), float((x - bottom) @ normal + 0.2)
+
+    return replace(Case.of(boxed(cut_bowl, [(0, 1)] * size, budget, 0.04), "limit"), name=f"cut_bowl{size}")
+
+
+LIMITED = tuple(_edge(size, 20 * size + 20) for size in (2, 3, 5))
+EDGES = tuple(map(unmeasured, LIMITED))
+"""The same problems, with a simulator that fails past the limit and does not report it."""
 THIRDS = {
     "camel": lambda u: u[0] > 2 / 3,
     "rosenbrock4": lambda u: u[0] < 1 / 3,
@@ -132,6 +149,7 @@ CASES = (
     *EXACT.values(),
     *SIMULATED,
     *FAILURES,
+    *EDGES,
     *(failing(EXACT[name], where, penalty=1e10) for name, where in THIRDS.items()),
     *(in_slots(case, 8, case.budget // 3 * 8) for case in FIRST[1::2]),
 )

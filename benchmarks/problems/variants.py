@@ -154,6 +154,19 @@ def failing(case: Case, where: Callable[[np.ndarray], bool], penalty: float | No
     return _variant(case, "failures" if penalty is None else "penalties", "", simulate=simulate)
 
 
+def unmeasured(case: Case) -> Case:
+    """Fail wherever a limit is broken, and report the objective alone."""
+
+    def simulate(x: Design) -> Outputs:
+        if not case.feasible(outputs := case.simulate(x)):
+            raise ValueError("the simulator fails here")
+        return {"f": outputs["f"]}
+
+    return _variant(
+        case, "edge", "", simulate=simulate, spec={**case.spec, "outputs": {"f": case.spec["outputs"]["f"]}}
+    )
+
+
 def in_slots(case: Case, slots: int, budget: int) -> Case:
     """Evaluate designs in rounds of `slots`."""
     return _variant(case, "slots", "", slots=slots, budget=budget)

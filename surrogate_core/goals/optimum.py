@@ -40,7 +40,9 @@ class Optimum(Goal):
         model = posterior.objectives[0].differentiable
         best -= self.margin * (np.quantile(model.y, 0.75) - model.y.min())
         formula = (
-            LogAugmentedExpectedImprovement(best, model.noise) if self.objective.noisy else LogExpectedImprovement(best)
+            LogAugmentedExpectedImprovement(best, model.noise)
+            if posterior.objectives[0].noisy
+            else LogExpectedImprovement(best)
         )
         return Sum(log_feasibility(posterior), Term(model, formula))
 
@@ -72,7 +74,7 @@ def incumbent(posterior: Posterior, simulated: float | None = None) -> float:
     history, rows, constraints = posterior.history, posterior.rows, posterior.constraints
     values = posterior.objectives[0].smoothed
     feasible = np.ones(len(values), bool)
-    known = history.allowed if any(each.output.noisy for each in constraints) else history.feasible
+    known = history.allowed if any(each.noisy for each in constraints) else history.feasible
     feasible[: len(rows)] = known[rows] if simulated is None else False
     for each in constraints:
         feasible &= (each.limits[0] <= (limited := each.smoothed)) & (limited <= each.limits[1])

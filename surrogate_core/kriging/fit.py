@@ -15,10 +15,10 @@ from .checks import as_points, as_values
 from .cross_validation import cross_validate
 from .frame import TRENDS, Frame
 from .kernels import KERNELS
-from .likelihood import LEAST_NUGGET, ROUNDING, Likelihood, Trial
+from .likelihood import LEAST_NUGGET, PRIOR_SCATTER, ROUNDING, Likelihood, Trial
 from .model import Hyperparameters, KrigingModel
 from .newton import descend
-from .selection import AUTO_KERNELS, choose_kernel, choose_nugget, choose_trend
+from .selection import AUTO_KERNELS, SMALL, choose_kernel, choose_nugget, choose_trend
 
 RETUNE = 1.04  # growth of the data after which a refit tunes the length scales again
 RECHOOSE = 1.2  # and after which it chooses the kernel and the trend again
@@ -75,6 +75,13 @@ class Kriging:
         """Those who know scikit-learn look for it here."""
         raise AttributeError("Kriging holds settings only. Use what fit returns: Kriging().fit(X, y).predict(X_new)")
 
+    def _frame(self, X: Floats, y: Floats) -> Frame:
+        return Frame.around(X, y, self.categorical)
+
+    @property
+    def _scatter(self) -> float:
+        return PRIOR_SCATTER
+
     def _tune_uncrowded(self, X: Floats, y: Floats, earlier: Hyperparameters | None) -> KrigingModel:
         """Crowded rows are left out of the tuning, unless they show roughness, which no other rows can."""
         whole = self._tune(X, y, earlier) if self.rough else None
@@ -90,7 +97,7 @@ class Kriging:
         n, d = X.shape
         if self.noisy or n < 2 * d + 4:
             return None
-        frame, crowded = Frame.around(X, y, self.categorical), np.zeros(n, bool)
+        frame, crowded = self._frame(X, y), np.zeros(n, bool)
         crowded[KDTree(frame.embed(X)).query_pairs(CROWDED * n ** (-1 / d), output_type="ndarray")[:, 1]] = True
         if not 0.1 * n < crowded.sum() < n - d - 2:
             return None
@@ -124,7 +131,7 @@ class Kriging:
         if isinstance(start, KrigingModel) and self._continues(start, X, y):
             model = start.condition(X[len(start.y) :], y[len(start.y) :])
         else:
-            model = KrigingModel(X, y, Frame.around(X, y, self.categorical).with_trend(earlier.trend, X), earlier)
+            model = KrigingModel(X, y, self._frame(X, y).with_trend(earlier.trend, X), earlier)
         std = math.sqrt(model._factor.variance) * model._frame.scale * earlier.calibration
         return model if 0.9 < std / earlier.std < 1.1 else None
 
@@ -135,11 +142,11 @@ class Kriging:
         return same and all(np.isin(X[n:, column], seen).all() for column, seen in levels.items())
 
     def _tune(self, X: Floats, y: Floats, earlier: Hyperparameters | None) -> KrigingModel:
-        n, frame = len(y), Frame.around(X, y, self.categorical)
+        n, frame = len(y), self._frame(X, y)
         trend = "constant" if self.trend == "auto" else self.trend
         noisy = self.noisy or _repeats_disagree(frame.embed(X), y / frame.scale)
         kernel, rough = earlier.kernel if earlier else self._kernels[0], self.rough and not noisy
-        likelihood = Likelihood(frame.with_trend(trend, X), X, y, kernel, noisy, rough)
+        likelihood = Likelihood(frame.with_trend(trend, X), X, y, kernel, noisy, rough, self._scatter)
         if n < 3 or np.ptp(y) <= 1e-9 * frame.scale:
             return _uninformed(likelihood, trend)
         start = None
@@ -148,7 +155,7 @@ class Kriging:
         if earlier and start is not None and earlier.chosen <= n <= RECHOOSE * earlier.chosen:
             trend, chosen = earlier.trend, earlier.chosen
             trial = descend(Trial(replace(likelihood, frame=frame.with_trend(trend, X)), start))
-            trial = choose_nugget(trial) if rough else trial
+            trial = choose_nugget(trial) if rough and n <= SMALL else trial
         else:
             trial, chosen = choose_kernel(likelihood, self._kernels, start), n
             if self.trend == "auto":

@@ -70,9 +70,17 @@ class Frame:
         """For each coordinate, the column of X that it comes from."""
         return np.concatenate([self.numeric, *(np.full(len(seen) + 1, i) for i, seen in self.levels.items())])
 
+    def scaled(self, X: Floats) -> Floats:
+        """The variables (m, d), about 0 and over their spans."""
+        return (X - self.centre) / self.span
+
+    def rate(self, X: Floats) -> Floats:
+        """The derivatives (d,) or (m, d) of the scaled variables."""
+        return 1 / self.span
+
     def embed(self, X: Floats) -> Floats:
         """Coordinates (m, c), not yet divided by the length scales."""
-        scaled = (X - self.centre) / self.span
+        scaled = self.scaled(X)
         if not self.levels:
             return scaled
         blocks = [scaled[:, self.numeric]]
@@ -101,10 +109,10 @@ class Frame:
         first, second = self.terms
         pick = np.eye(padded.shape[1])[:, 1:]
         slope = (weights * padded[:, second]) @ pick[first] + (weights * padded[:, first]) @ pick[second]
-        return np.asarray(slope / self.span)
+        return np.asarray(slope * self.rate(X))
 
     def _padded(self, X: Floats) -> Floats:
-        return np.concatenate([np.ones((len(X), 1)), (X - self.centre) / self.span], axis=1)
+        return np.concatenate([np.ones((len(X), 1)), self.scaled(X)], axis=1)
 
     def to_dict(self) -> dict[str, Any]:
         return {

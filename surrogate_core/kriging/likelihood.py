@@ -41,6 +41,7 @@ class Likelihood:
     noisy: bool
     rough: bool = False
     """Whether the nugget may take any size, on an output that is not known to be noisy."""
+    scatter: float = PRIOR_SCATTER
 
     @cached_property
     def data(self) -> tuple[Floats, Floats, Floats]:
@@ -77,9 +78,9 @@ class Likelihood:
         gradient, curvature = np.zeros(len(t)), np.zeros((len(t), len(t)))
         mean = float(t[:d].sum()) / d
         level, apart = (mean - self.typical) / PRIOR_WIDTH, t[:d] - mean
-        room = PRIOR_TAIL * PRIOR_SCATTER**2 + apart**2
+        room = PRIOR_TAIL * self.scatter**2 + apart**2
         weight = (PRIOR_TAIL + 1) / room
-        loss = level**2 / 2 + (PRIOR_TAIL + 1) / 2 * float(np.log(room / (PRIOR_TAIL * PRIOR_SCATTER**2)).sum())
+        loss = level**2 / 2 + (PRIOR_TAIL + 1) / 2 * float(np.log(room / (PRIOR_TAIL * self.scatter**2)).sum())
         gradient[:d] = weight * apart - (weight @ apart - level / PRIOR_WIDTH) / d
         curvature[:d, :d] = np.diag(weight) - (weight[:, None] + weight) / d + (weight.sum() + PRIOR_WIDTH**-2) / d**2
         if self.noisy:

@@ -194,5 +194,5 @@ class KrigingModel:
         frame = self._frame
         slope = frame.trend_slope(points, by_terms) if len(self._factor.beta) > 1 else np.zeros(points.shape)
         pulled = self._kernel.pull(weighted, Z, self._Z) * self._stretch
-        slope[:, frame.numeric] += pulled[:, : len(frame.numeric)] / frame.span[frame.numeric]
+        slope[:, frame.numeric] += pulled[:, : len(frame.numeric)] * frame.rate(points)[..., frame.numeric]
         return slope

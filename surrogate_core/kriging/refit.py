@@ -7,8 +7,9 @@ from typing import Any, Literal
 import numpy as np
 
 from ..base.arrays import Floats, Mask
+from .factor import extend
 from .fit import Kriging
-from .frame import Frame
+from .likelihood import LEAST_NUGGET
 from .model import KrigingModel
 
 FEW_ROWS = 50
@@ -32,7 +33,7 @@ def untuned(kriging: Kriging, X: Floats, y: Floats, start: Mapping[str, Any] | N
     """The model under earlier hyperparameters, which costs one factorisation. Without any, it is fitted."""
     if (earlier := kriging._earlier(start, X.shape[1])) is None:
         return kriging.fit(X, y)
-    return KrigingModel(X.copy(), y, Frame.around(X, y, kriging.categorical).with_trend(earlier.trend, X), earlier)
+    return KrigingModel(X.copy(), y, kriging._frame(X, y).with_trend(earlier.trend, X), earlier)
 
 
 def uncalibrated(model: KrigingModel) -> KrigingModel:
@@ -50,3 +51,12 @@ def standard_errors(model: KrigingModel, values: Floats) -> Floats:
     """The leave-one-out errors (n, k) of other values (n, k) at the model's rows, for a process of variance 1."""
     errors, diagonal = model._factor.cross_errors(values)
     return np.asarray(errors * np.sqrt(diagonal)[:, None])
+
+
+def pinned(model: KrigingModel, point: Floats, doubt: float = 1.0) -> KrigingModel:
+    """The model that takes its own mean at `point` (d,) as exact, so that its doubt is that of a difference from it."""
+    Z = np.vstack([model._Z, model._place(point[None])])
+    L = extend(model._factor.L, model._kernel, Z, max(1e-3 * model._fitted.nugget, LEAST_NUGGET))
+    X, y = np.vstack([model.X, point]), np.append(model.y, model.predict(point[None]))
+    fitted = replace(model._fitted, std=model._fitted.std * doubt, calibration=model._fitted.calibration * doubt)
+    return replace(model, X=X, y=y, _L=L, _fitted=fitted)

@@ -16,6 +16,8 @@ from ..spec.problem import Problem
 
 RULE_MARGIN = 1e-9
 """How far inside an inequality a search ends, so that rounding does not carry it over."""
+MANY_VARIABLES = 12
+"""From here on a climb without constraints uses L-BFGS-B, since a step of SLSQP costs the cube of their number."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,10 +130,10 @@ def climb(
             part(0, 0, -1.0),
             origin,
             jac=part(0, 1, -1.0),
-            method="SLSQP",
+            method="SLSQP" if len(values) > 1 or len(width) < MANY_VARIABLES else "L-BFGS-B",
             bounds=np.column_stack([(box.lower - start)[free] / width, (box.upper - start)[free] / width]),
             constraints=[{"type": kind, "fun": part(i, 0), "jac": part(i, 1)} for kind, i in kinds.items() if i],
-            options={"maxiter": 25 + len(width), "ftol": 1e-9},
+            options={"maxiter": 25 + min(len(width), 15), "ftol": 1e-9},
         )
         path.append(place(np.nan_to_num(found.x)))
     return np.array(path)

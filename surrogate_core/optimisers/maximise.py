@@ -22,6 +22,10 @@ APART = 0.08
 """The least distance between two starts, so that they do not all climb one hill."""
 POLISH_CALLS = 16
 """Evaluations for the search along rules and limits. Its further digits are not worth their time."""
+ROUNDED = 3
+"""Discrete variables that a step also rounds the other way. A limit often allows only one of the two."""
+ASTRAY = 1e-6
+"""A climb that ends this far outside a constraint has found no way to keep it."""
 DIRECT_EVALUATIONS = 150
 """For each variable. Sasena et al. (2002) spend about 300 on two."""
 
@@ -128,12 +132,19 @@ class _Search:
         return self._best(np.vstack(visited))
 
     def step(self, point: Floats, box: Box, constraints: Sequence[Acquisition]) -> Found | None:
-        """A climb in all ordered variables and, once the discrete ones are rounded, another in the real ones."""
+        """A climb in all ordered variables and, for some ways to round the discrete ones, another in the real ones."""
         problem, space = self.gate.problem, self.gate.problem.space
-        for free in [space.ordered] if (space.ordered == space.real).all() else [space.ordered, space.real]:
-            size = 10 * float(self.acquisition.values(point[None])[0])
-            point = space.snap(climb(self.acquisition, constraints, problem, point, box, free, size)[-1])
-        return self._best(point[None])
+
+        def climbed(start: Floats, free: Mask) -> Floats:
+            size = 10 * float(self.acquisition.values(start[None])[0])
+            return np.asarray(climb(self.acquisition, constraints, problem, start, box, free, size)[-1])
+
+        point = climbed(point, space.ordered)
+        if (space.ordered == space.real).all():
+            return self._best(point[None])
+        ends = space.snap(np.array([climbed(start, space.real) for start in _roundings(space, point)]))
+        kept = np.all([each.values(ends) > -ASTRAY for each in constraints], axis=0) & np.ones(len(ends), bool)
+        return self._best(ends[kept]) or self._best(ends[:1])
 
     def _ascend(self, starts: Floats, around: Floats, free: Mask) -> Floats:
         space = self.gate.problem.space
@@ -168,6 +179,16 @@ def _starts(pool: Floats, values: Floats) -> Floats:
             break
         chosen.append(int(apart.argmax()))
     return top[chosen]
+
+
+def _roundings(space: Space, point: Floats) -> Floats:
+    """The nearest design, and those that round its most doubtful variables the other way, singly and together."""
+    nearest = space.snap(point[None])[0]
+    levels = np.array([v.levels for v in space.free]) * space.ordered
+    off = (point - nearest) * levels
+    doubtful = [i for i in np.argsort(-abs(off))[:ROUNDED] if abs(off[i]) > 1e-3]
+    flips = np.eye(len(point))[doubtful] * np.sign(off) / np.maximum(levels, 1)
+    return space.snap(nearest + np.vstack([np.zeros(len(point)), flips, *[flips.sum(axis=0)] * (len(flips) > 1)]))
 
 
 def _near(space: Space, around: Floats, count: int, rng: np.random.Generator) -> Floats:

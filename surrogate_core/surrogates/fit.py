@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Ints
+from ..base.arrays import Floats, Ints
 from ..base.errors import UNREADABLE
 from ..data.history import History
 from ..data.ranking import ranked
 from ..data.subset import representative
 from ..kriging import Kriging
+from ..kriging.focused import Focused
 from ..kriging.refit import untuned
 from ..spec.outputs import Output
 from ..spec.problem import Problem
 from .kinds import KINDS, Training
-from .posterior import Marginal, Posterior
+from .posterior import LOGARITHMS, Marginal, Posterior
 from .recipe import Recipe
-from .transforms import Transform, choose_transform, linear
+from .transforms import Transform, choose_transform, linear, log_density, log_growth
 
 TRANSFORM_ROWS = 3
 """Rows beyond the number of variables from which a logarithm is tried. Fewer would fit any transform."""
@@ -53,13 +54,14 @@ def _rows(problem: Problem, history: History, most: int | None) -> Ints:
 def _marginals(
     problem: Problem, history: History, recipe: Recipe, start: Mapping[str, Any], rows: Ints
 ) -> dict[str, Marginal]:
+    if recipe.focus is not None:
+        centre, outputs = history.u[recipe.focus], [problem.outputs[j] for j in recipe.outputs]
+        raws = (_training(problem, history, recipe, start, rows, j) for j in recipe.outputs)
+        return {each.name: _focused(problem, each, raw, centre) for each, raw in zip(outputs, raws, strict=True)}
     by_kind: dict[str, list[tuple[Output, Transform, Training]]] = {}
     for j in recipe.outputs:
         output, kind = problem.outputs[j], recipe.kind
-        categorical = problem.space.categorical
-        kriging = Kriging(recipe.kernel, recipe.trend, output.noisy, categorical, recipe.method, recipe.rough)
-        raw = Training(history.u[rows], history.y[rows, j], kriging, start.get(output.name, {}), recipe)
-        transform, data = _transformed(output, raw)
+        transform, data = _transformed(output, _training(problem, history, recipe, start, rows, j))
         while not KINDS[kind].suits(data):
             kind = KINDS[kind].otherwise
         by_kind.setdefault(kind, []).append((output, transform, data))
@@ -69,6 +71,29 @@ def _marginals(
         for (output, transform, _), model in zip(group, KINDS[kind].fit([data for *_, data in group]), strict=True)
     }
     return {name: fitted[name] for name in (problem.output_names[j] for j in recipe.outputs)}
+
+
+def _training(
+    problem: Problem, history: History, recipe: Recipe, start: Mapping[str, Any], rows: Ints, j: int
+) -> Training:
+    output = problem.outputs[j]
+    kriging = Kriging(recipe.kernel, recipe.trend, output.noisy, problem.space.categorical, recipe.method, recipe.rough)
+    return Training(history.u[rows], history.y[rows, j], kriging, start.get(output.name, {}), recipe)
+
+
+def _focused(problem: Problem, output: Output, raw: Training, centre: Floats) -> Marginal:
+    """Kriging around `centre`, on the variables or on their logarithms, whichever predicts the rows better."""
+    start, growth = dict(raw.start), log_growth(problem.space)
+    earlier = bool(start.pop(LOGARITHMS, False))
+
+    def fitted(logarithms: bool) -> Marginal:
+        kriging = Focused(**vars(raw.kriging), centre=centre, growth=growth if logarithms else None)
+        transform, data = _transformed(output, replace(raw, kriging=kriging, start=start))
+        return Marginal(output, KINDS["kriging"].fit([data])[0], transform, logarithms)
+
+    if growth is None or raw.recipe.refit != "choose":
+        return fitted(earlier and growth is not None)
+    return max(map(fitted, (False, True)), key=lambda each: log_density(each.model, each.transform))
 
 
 def _transformed(output: Output, data: Training) -> tuple[Transform, Training]:

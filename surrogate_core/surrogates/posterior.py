@@ -17,6 +17,9 @@ from .failure import FailureClassifier, fit_failure
 from .protocol import Differentiable, Surrogate
 from .transforms import Transform
 
+LOGARITHMS = "logarithms"
+"""The key by which hyperparameters say that their model sees the logarithms of the variables."""
+
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
@@ -25,6 +28,8 @@ class Marginal:
     output: Output
     model: Surrogate
     transform: Transform
+    logarithms: bool = False
+    """Whether the model sees the logarithms of the positive variables."""
 
     @property
     def differentiable(self) -> Differentiable:
@@ -77,12 +82,25 @@ class Posterior:
     @property
     def hyperparameters(self) -> dict[str, Any]:
         """Plain data by output name, which `fit` takes as `start`."""
-        return {name: model.hyperparameters for name, model in self.models.items()}
+        marks = {True: {LOGARITHMS: True}, False: {}}
+        return {name: each.model.hyperparameters | marks[each.logarithms] for name, each in self.outputs.items()}
 
     @property
     def failure(self) -> FailureClassifier | None:
         """Where the simulator fails, or None if nothing is known of that."""
         return fit_failure(self.problem, self.history)
+
+    @cached_property
+    def smoothed(self) -> History:
+        """The history with the models' values in place of noisy ones, so that luck ranks no row."""
+        history, done = self.history, self.history.done
+        noisy = {self.problem.output_names.index(name): each for name, each in self.outputs.items() if each.noisy}
+        if not noisy:
+            return history
+        y = history.y.copy()
+        for j, each in noisy.items():
+            y[done, j] = each.predict(history.u[done])
+        return replace(history, y=y, feasible=done & history.allowed & ~(self.problem.violations(y) > 0).any(axis=1))
 
     def condition(self, u: Floats) -> Self:
         """The posterior if the points u turn out as predicted: the kriging believer (Ginsbourger et al. 2010)."""

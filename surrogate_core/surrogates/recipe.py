@@ -34,6 +34,8 @@ class Recipe:
     method: str = "likelihood"
     rough: bool = False
     """Whether kriging looks for roughness in outputs that are not declared noisy."""
+    focus: int | None = None
+    """The row around which a search expects a bowl."""
     hurried: bool = False
     """Whether blends take turns at being tuned, which keeps an iteration short."""
 

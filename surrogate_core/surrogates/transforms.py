@@ -1,4 +1,4 @@
-"""Output transforms: shifted logarithms for values that span decades (Box and Cox 1964; Jones et al. 1998)."""
+"""Shifted logarithms for outputs that span decades (Box and Cox 1964; Jones et al. 1998), and logarithms of sizes."""
 
 import math
 from collections.abc import Iterator
@@ -10,6 +10,9 @@ from ..base.arrays import Floats
 from ..kriging import KrigingModel
 from ..kriging.refit import standard_errors
 from ..spec.outputs import Output
+from ..spec.space import Space
+from ..spec.variables import Integer, Real
+from .protocol import Surrogate
 
 SHIFTS = 10.0 ** np.arange(-5.0, 0.6, 0.5)
 """Distances from the data to the logarithm's pole, as shares of the range: from five decades to all but linear."""
@@ -17,6 +20,8 @@ COST = 1.5
 """The log probability that a logarithm must gain, since the best of so many often fits a little better by chance."""
 TAIL = 3.0
 """A logarithm is tried only if the farthest value is this many times as far off as the median. It mends a long tail."""
+LEAST_GROWTH, MOST_GROWTH = 1.0, 100.0
+"""Logarithms of the variables are tried if one can double. A lower bound near 0 is no size, so the ratio is capped."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +83,23 @@ def choose_transform(model: KrigingModel, y: Floats, output: Output) -> Transfor
     merit = weights @ stretch - weights.sum() / 2 * np.log(variance)
     merit[0] += COST
     return transforms[int(merit.argmax())]
+
+
+def log_growth(space: Space) -> Floats | None:
+    """For each positive variable its range over its lower bound, and all but 0 for the others. None if all are small.
+
+    Stresses, masses and deflections are mostly products of powers of sizes, and so simple in their logarithms.
+    """
+    sizes = [isinstance(v, Real | Integer) and not v.log and v.lower > 0 and v.upper / v.lower - 1 for v in space.free]
+    growth: Floats = np.clip(np.array(sizes, dtype=float), 1e-6, MOST_GROWTH)
+    return growth if growth.max() >= LEAST_GROWTH else None
+
+
+def log_density(model: Surrogate, transform: Transform) -> float:
+    """How well a model predicts each of its rows from the others, in the output's own units, but for a constant."""
+    mean, std = model.leave_one_out()
+    variance = np.mean(((mean - model.y) / std) ** 2) + 1e-300
+    return float(-np.log(std * transform.slope(model.y)).sum() - len(std) / 2 * np.log(variance))
 
 
 def _logarithms(y: Floats, limits: Floats, sign: float) -> Iterator[Transform]:

@@ -1,31 +1,30 @@
-"""The schedule of `auto`: which steps are local and which are global, chosen one after the other."""
+"""The schedule of `auto`: which steps are local, global or confirmations, chosen one after the other."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ...acquisition.feasibility import Guarded
-from ...base.arrays import Floats, Ints
-from ...data.ranking import ranked
+from ...acquisition.feasibility import Guarded, log_feasibility
+from ...acquisition.protocol import Acquisition, Sum, Term
+from ...acquisition.watson_barnes import log_variance
+from ...base.arrays import Floats
 from ...goals.feasibility import Feasibility
 from ...goals.optimum import Optimum, incumbent
 from ...optimisers.maximise import Found, best_of, candidates_around, maximise
-from ...surrogates.fit import fit
+from ...sampling.space_filling import nearest
 from ...surrogates.posterior import Posterior
-from ...surrogates.recipe import Recipe
-from ..protocol import Context, Proposal
+from ..protocol import CONFIRMATION, Context, Proposal
 from .basins import other_leaders
+from .outlook import Outlook
 from .state import SearchState
-from .trust_region import TrustRegion, neighbourhood
+from .trust_region import TrustRegion
 
-MOST_ROWS = 500
-"""Rows that the models of the whole space take. With more, a proposal would take seconds."""
-LOCAL_FROM = 2.0
-"""Done rows for each variable before the first local step. Fewer leave a slope and a curvature unknown."""
-LOCAL_RUN = 2
+LOCAL_FROM = 5
+"""Done rows before the first local step. A bowl and a rough slope need no more, however many variables there are."""
+LOCAL_RUN = 4
 """Local steps without a better best row, after which comes a global one, so that a better basin can be found."""
 SPARE_TRIES = 3
 """A basin is set aside after this many more misses than there are variables: on a plateau, models promise in vain."""
@@ -33,14 +32,22 @@ REST = 0.01
 """A basin that was set aside is taken up again, at the latest, when the gain worth having has fallen to this share."""
 COARSE = 0.03
 """Another basin is followed while it promises this share of its way to the best value, as it need not be polished."""
-FIRST_DIGITS, LAST_DIGITS = 2.0, 12.0
+FIRST_DIGITS, LAST_DIGITS = 2.0, 6.0
 """The digits of the objective's spread that are worth a local step, at first and at last: find a basin, then polish."""
+WORTH_A_RISK = 1e-3
+"""The share of the objective's spread for which a step may well fail, or may jump to another level of a variable."""
+BOLDER = 1.3
+"""A step that may well fail must also promise this many times as much as the safe one."""
 MARGIN = 0.01
 """The share of the objective's spread by which a global step must improve, as polishing is left to local steps."""
+HOPELESS, BESIDE = -12.0, 0.03
+"""A global step with less log promise than this, and this close to a row, gives way to one into the unknown."""
 CROWD, BACKLOG = 400, 16
 """Among so many pending points, only the first so many of a batch get a full search, lest slots wait for the rest."""
 THINNING = 3
 """A global step without a search is the best of one candidate in so many."""
+CONFIRMATIONS, CONFIRMED = 4, 0.4
+"""At most so many last runs, and a tenth of all, repeat the leading row until its doubt is this share of the noise."""
 
 
 class Schedule:
@@ -49,11 +56,11 @@ class Schedule:
     def __init__(self, context: Context[SearchState]) -> None:
         self.context, self.problem, self.history = context, context.problem, context.history
         self.state = context.state
-        self.order = ranked(self.problem, self.history)
+        self.outlook = Outlook(self.problem, self.history, self.state)
+        self.order = self.outlook.order
         self.points = self.history.u[:0]
         self.origins: list[str] = []
         self.values: list[float] = []
-        self._choosing = len(self.order) >= self.state.chosen + min(len(self.order) // 6, 3 + len(self.order) // 20)
         self._regions: dict[int, TrustRegion] = {}
         self._served: set[int] = set()
         self._believed: Posterior | None = None
@@ -61,7 +68,9 @@ class Schedule:
 
     def add(self) -> bool:
         """Choose one more point, if there is one."""
-        found, origin = self._local() if self._can_descend and self.state.run < LOCAL_RUN else None, "local"
+        found, origin = self._confirmation(), CONFIRMATION
+        if found is None and self._can_descend and self.state.run < LOCAL_RUN:
+            found, origin = self._local(), "local"
         self.state.run += 1
         if found is None:
             (found, origin), self.state.run, self.state.last = self._global(), 0, None
@@ -78,46 +87,62 @@ class Schedule:
         info = {"hyperparameters": hyperparameters, "criterion": self.values[0] if self.values else None}
         return Proposal(self.points, self.origins, state, info)
 
-    def _fit(self, start: Mapping[str, Any], choose: bool, rows: Ints | None = None) -> Posterior:
-        recipe = Recipe.for_search(
-            self.problem, MOST_ROWS, transform="log", calibrated=False, refit="choose" if choose else "tune"
-        )
-        return fit(self.problem, self.history, recipe, start, rows)
-
-    @cached_property
-    def _whole(self) -> Posterior:
-        posterior = self._fit(self.state.wide, self._choosing)
-        self.state.wide = posterior.hyperparameters
-        if self._choosing:
-            self.state.chosen = len(self.order)
-        return posterior
-
     @property
     def _unanswered(self) -> Floats:
         return np.vstack([self.history.u[self.history.pending], self.points])
 
+    def _believing(self) -> Posterior:
+        posterior = self._believed or self.outlook.whole
+        self._believed = posterior.condition(self._unanswered[posterior.pending :])
+        return self._believed
+
+    def _confirmation(self) -> Found | None:
+        """The leading row once more, near the end, if a declared noise leaves its outputs in much doubt."""
+        context, leader = self.context, self.order[0]
+        last = context.remaining - len(self.points) <= min(CONFIRMATIONS, context.budget // 10)
+        if not (last and self.outlook.seen.feasible[leader] and any(each.noisy for each in self.problem.outputs)):
+            return None
+        point, noisy = (
+            self.history.u[leader],
+            [each for each in self._believing().outputs.values() if each.output.noisy],
+        )
+        shares = [each.model.predict(point[None], True)[1][0] / each.differentiable.noise for each in noisy]
+        return Found(point, 0.0) if max(shares, default=0.0) > CONFIRMED else None
+
     def _global(self) -> tuple[Found | None, str]:
         """The point anywhere that is worth most to the goal."""
-        goal, gate, rng = self.context.goal, self.context.gate, self.context.rng
+        goal, posterior = self.context.goal, self._believing()
         assert isinstance(goal, Optimum | Feasibility)
-        posterior, around = self._believed or self._whole, self.history.u[self.order[:5]]
-        self._believed = posterior = posterior.condition(self._unanswered[posterior.pending :])
         if self._can_descend:
             goal = Optimum(self.problem, MARGIN)
-        pool = candidates_around(gate, rng, around, self.points)
-        acquisition = Guarded(goal.acquisition(posterior, pool, rng), posterior.failure)
-        hurried = posterior.pending >= CROWD and len(self.points) >= BACKLOG
+        pool = candidates_around(self.context.gate, self.context.rng, self.history.u[self.order[:5]], self.points)
+        found = self._maximise(goal.acquisition(posterior, pool, self.context.rng), posterior, pool)
+        if not (isinstance(goal, Optimum) and math.isfinite(incumbent(posterior))):
+            return found, "feasibility"
+        if found and found.value < HOPELESS and self._crowded(found.point):
+            doubt = Term(posterior.objectives[0].differentiable, log_variance)
+            found = self._maximise(Sum(log_feasibility(posterior), doubt), posterior, pool, search=False) or found
+        return found, "global"
+
+    def _maximise(
+        self, acquisition: Acquisition, posterior: Posterior, pool: Floats, search: bool = True
+    ) -> Found | None:
+        gate, rng, around = self.context.gate, self.context.rng, self.history.u[self.order[:5]]
+        acquisition = Guarded(acquisition, posterior.failure)
+        if self.outlook.dead.levels:
+            acquisition = Sum(acquisition, self.outlook.dead)
+        hurried = not search or (posterior.pending >= CROWD and len(self.points) >= BACKLOG)
         found = best_of(acquisition, gate, pool[::THINNING], self.points) if hurried else None
-        found = found or maximise(acquisition, gate, rng, around=around, beside=self.points, pool=pool)
-        return found, "global" if isinstance(goal, Optimum) and math.isfinite(incumbent(posterior)) else "feasibility"
+        return found or maximise(acquisition, gate, rng, around=around, beside=self.points, pool=pool)
+
+    def _crowded(self, point: Floats) -> bool:
+        return bool(nearest(self.problem.space, point[None], np.vstack([self.history.u, self.points]))[0] < BESIDE)
 
     @cached_property
     def _can_descend(self) -> bool:
-        """Local steps need values that can be trusted in detail, and a variable to take small steps in."""
-        problem = self.problem
-        noisy = any(problem.outputs[j].noisy for j in (*problem.objectives, *problem.constraints))
-        ready = len(self.order) >= LOCAL_FROM * problem.space.dimension + 2
-        return bool(isinstance(self.context.goal, Optimum) and problem.space.real.any()) and ready and not noisy
+        """Local steps need a variable to take small steps in."""
+        optimising = isinstance(self.context.goal, Optimum)
+        return bool(optimising and self.problem.space.real.any()) and len(self.order) >= LOCAL_FROM
 
     def _local(self) -> Found | None:
         """A step in the best basin that still promises enough. Few are tried, since each costs a fit."""
@@ -139,10 +164,9 @@ class Schedule:
     def _step(self, basin: int, enough: float) -> Found | None:
         """The basin's next step if it promises `enough`. A basin that does not, with nothing pending, is set aside."""
         if basin not in self._regions:
-            self._regions[basin] = self._region(basin)
+            self._regions[basin] = self.outlook.region(basin)
         region, state = self._regions[basin].condition(self._unanswered), self.state
-        point = region.step(self.context.gate, self.context.rng, self.points)
-        promise = 0.0 if point is None else region.promise(point)
+        point, promise = self._best_step(region, basin, enough)
         if not len(region.believed):
             if promise > enough or (point is None and basin == self.order[0]):
                 state.tries[basin] = state.tries.get(basin, 0) + 1
@@ -152,16 +176,26 @@ class Schedule:
             return None
         return Found(point, math.log(promise) if promise < math.inf else 0.0)
 
-    def _region(self, basin: int) -> TrustRegion:
-        history = self.history
-        rows, box = neighbourhood(self.problem.space, history.u, self.order, basin)
-        if len(rows) == len(self.order):
-            posterior = self._whole
-        else:
-            posterior = self._fit(self.state.local or self._whole.hyperparameters, len(self.order) % 3 == 0, rows)
-            self.state.local = posterior.hyperparameters
-        own = float(posterior.objectives[0].transform.forward(history.y[basin, self.problem.objectives[0]]))
-        return TrustRegion(posterior, box.clip(history.u[basin]), box, own if history.feasible[basin] else math.inf)
+    def _best_step(self, region: TrustRegion, basin: int, enough: float) -> tuple[Floats | None, float]:
+        """The region's own step and its promise, or a riskier one that promises clearly more."""
+        space, worth = self.problem.space, WORTH_A_RISK * self.outlook.spread
+        point, promise = self._try(region)
+        if region.posterior.failure:
+            bold, gain = self._try(replace(region, daring=True))
+            if gain > max(worth, BOLDER * promise):
+                point, promise = bold, gain
+        jumps = (space.ordered & ~space.real).any()
+        if promise <= enough and basin == self.order[0] and jumps:
+            far, gain = self._try(self.outlook.wide_region(basin).condition(self._unanswered))
+            if gain > worth:
+                point, promise = far, gain
+        return point, promise
+
+    def _try(self, region: TrustRegion) -> tuple[Floats | None, float]:
+        point = region.step(self.context.gate, self.context.rng, self.points)
+        if point is None or self.outlook.dead.hold(point[None])[0]:
+            return None, 0.0
+        return point, region.promise(point)
 
     def _leaders(self) -> Iterator[int]:
         """The best row of each basin, best first. The others cost a fit, so they are sought only when needed."""
@@ -170,31 +204,22 @@ class Schedule:
 
     @cached_property
     def _others(self) -> list[int]:
-        return other_leaders(self._whole, self.order)
+        return other_leaders(self.outlook.whole, self.order)
 
     def _enough(self, basin: int) -> float:
         """The gain that is worth a local step. It falls as the study goes on."""
-        context, own, best = self.context, self._costs[basin], self._costs[self.order[0]]
+        context, (own, best) = self.context, self.outlook.costs[[basin, self.order[0]]]
         gone = max(1 - context.remaining / context.budget, len(self.history) / (60 + 20 * self.problem.space.dimension))
         digits = FIRST_DIGITS + (LAST_DIGITS - FIRST_DIGITS) * min(gone, 1.0)
-        return float(max(10**-digits * self._spread, 1e-14 * abs(own), COARSE * abs(own - best)))
-
-    @cached_property
-    def _costs(self) -> Floats:
-        return self.problem.costs(self.history.y)[:, 0]
-
-    @cached_property
-    def _spread(self) -> float:
-        """How far the best value lies below the better of the early ones."""
-        early = self._costs[np.sort(self.order)[: 4 * self.problem.space.dimension + 4]] - self._costs[self.order[0]]
-        return float(abs(np.quantile(early, 0.25)) + 0.1 * np.median(abs(early)))
+        return float(max(10**-digits * self.outlook.spread, 1e-14 * abs(own), COARSE * abs(own - best)))
 
     def _judge_last_step(self) -> None:
         """A local step that gave a better best row earns another. One that gained too little counts as a miss."""
         state, places = self.state, self.order.tolist()
         row, basin = state.last or (-1, -1)
         if row in places and basin in places and places.index(row) < places.index(basin):
-            if self.history.feasible[basin] and self._costs[basin] - self._costs[row] < self._enough(basin):
+            costs = self.outlook.costs
+            if self.outlook.seen.feasible[basin] and costs[basin] - costs[row] < self._enough(basin):
                 state.tries[row] = state.tries.get(basin, 0) + 1
             elif row == places[0]:
                 state.run = max(state.run - 1, 0)

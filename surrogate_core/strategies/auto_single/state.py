@@ -19,6 +19,8 @@ class SearchState(State):
     """Those of the last local models."""
     chosen: int = 0
     """The done rows when kernels and trends were last chosen."""
+    rough: bool = False
+    """Whether the models of all rows last found noise or roughness."""
     run: int = 0
     """Local steps since the last global one, not counting those that paid off."""
     last: tuple[int, int] | None = None

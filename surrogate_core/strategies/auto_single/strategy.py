@@ -7,8 +7,11 @@ import numpy as np
 from ...base.arrays import Floats
 from ...data.penalties import without_penalties
 from ..protocol import Context, Proposal, Strategy
-from .schedule import Schedule
+from .schedule import LOCAL_FROM, Schedule
 from .state import SearchState
+
+MOST_FIRST = 6
+"""Points of the first design. With many variables, steps near the best of them teach more than further ones would."""
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,7 @@ class AutoSingle(Strategy[SearchState]):
 
     def propose(self, context: Context[SearchState], count: int) -> Proposal:
         context = replace(context, history=without_penalties(context.problem, context.history))
-        size = min(max(context.problem.space.dimension + 2, 5), max(context.budget // 2, 2))
+        size = min(max(context.problem.space.dimension + 2, LOCAL_FROM), MOST_FIRST, max(context.budget // 2, 2))
         if context.starting(size, max(2, size / 2)):
             return Proposal(_first_design(context, size, count), "start")
         schedule = Schedule(context)

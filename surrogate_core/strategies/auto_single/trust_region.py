@@ -6,7 +6,7 @@ The probability of feasibility keeps points too far from a corner where several 
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -16,11 +16,14 @@ from ...acquisition.improvement import ExpectedImprovement, LogExpectedImproveme
 from ...acquisition.protocol import Acquisition, Sum, Term
 from ...base.arrays import Floats, Ints
 from ...goals.optimum import incumbent
+from ...kriging import KrigingModel
+from ...kriging.refit import pinned
 from ...optimisers.local import Box, climb
-from ...optimisers.maximise import maximise
-from ...sampling.gate import Gate
+from ...optimisers.maximise import Found, maximise
+from ...sampling.gate import RESOLUTION, Gate
 from ...sampling.space_filling import distances
 from ...spec.space import Space
+from ...surrogates.failure import FailureClassifier
 from ...surrogates.posterior import Marginal, Posterior
 
 MOST_ROWS = 300
@@ -29,14 +32,31 @@ SLACK = 2.0
 """A step stays inside each limit by this multiple of the model's own error at the rows beside that limit."""
 APART = 0.1
 """A step keeps this share of its length away from points that are not answered yet."""
+LONGEST = 0.2
+"""The greatest reach of a trust region, as a share of each range."""
+NOISY_SLACK = 0.3
+"""A step stays inside a noisy limit by this share of the noise. Rows on both sides show best where the limit lies."""
+EVIDENT, CURIOSITY = 0.5, 1.5
+"""Under noise, the model's optimum is worth a run if it gains so many standard deviations over the centre. Otherwise
+the step probes around it, as if the doubt were this many times as great, since rows farther out show slopes better."""
+DARING = 0.2
+"""Standard deviations by which a daring step stays on the side that works. It about halves the way to the border."""
+WIDE = 25
+"""Variables from which the expected improvement always peaks in a corner of the box, much too far away. A step is then
+the predicted optimum, or a short probe from there."""
+CYCLE, CAUTION, SHRINK = 3, 0.5, 0.7
+"""There, one step in so many is the optimum of the mean plus so many standard deviations. A probe has this share of the
+latest steps' length."""
+_PROBES = 2e-3, 0.4
+"""The least and the greatest length that a step counts with."""
 
 
-def neighbourhood(space: Space, u: Floats, rows: Ints, centre: int) -> tuple[Ints, Box]:
-    """The `rows` nearest to row `centre`, a few more than a quadratic needs, and a box around the nearest 2d + 2."""
+def neighbourhood(space: Space, u: Floats, rows: Ints, centre: int) -> tuple[Ints, float]:
+    """The `rows` nearest to row `centre`, a few more than a quadratic needs, and the reach of the nearest 2d + 2."""
     d = space.dimension
     needed = min((d + 1) * (d + 2) // 2 + 2 * d + 4, MOST_ROWS)
     near = rows[np.argsort(distances(space, u[[centre]], u[rows])[0], kind="stable")][:needed]
-    return near, Box.around(np.clip(u[centre], 0, 1), abs(u[near[: 2 * d + 2]] - u[centre]).max() + 1e-9)
+    return near, min(float(abs(u[near[: 2 * d + 2]] - u[centre]).max()) + 1e-9, LONGEST)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +64,7 @@ class TrustRegion:
     """Models of the rows around `centre`, and the box in which they are trusted.
 
     `own` is the transformed value to beat there, and `believed` the pending points that the models are conditioned on.
+    A `daring` step may well fail. Failures do not say how far off they were, so only such steps find a border quickly.
     """
 
     posterior: Posterior
@@ -51,6 +72,7 @@ class TrustRegion:
     box: Box
     own: float
     believed: Floats = field(default_factory=lambda: np.empty(0))
+    daring: bool = False
 
     def condition(self, pending: Floats) -> Self:
         near = pending[(abs(pending - self.centre) <= 2 * (self.box.upper - self.box.lower)).all(axis=1)]
@@ -59,23 +81,59 @@ class TrustRegion:
     def step(self, gate: Gate, rng: np.random.Generator, beside: Floats) -> Floats | None:
         """The point of greatest expected improvement among those predicted to be feasible, if it is plausible.
 
-        The predicted optimum is found first, as the improvement is too flat to climb except near it.
+        One that would all but repeat a row just outside a limit is taken again, a little farther inside.
         """
-        problem, box, constraints = gate.problem, self.box, self._constraints()
+        found = self._search(gate, rng, beside, 0.0)
+        if found is None and self.posterior.constraints:
+            found = self._search(gate, rng, beside, 2 * RESOLUTION)
+        return found.point if found and self._plausible(found.point) else None
+
+    def _search(self, gate: Gate, rng: np.random.Generator, beside: Floats, inside: float) -> Found | None:
+        """The predicted optimum is found first, as the improvement is too flat to climb except near it."""
+        problem, box, constraints = gate.problem, self.box, self._constraints(inside)
         model, free = self._objective.differentiable, problem.space.ordered
         depth = float(np.ptp(np.sort(model.y)[: len(self.centre) + 1]))  # a difference typical of the best rows
-        mean = Term(model, LowerConfidenceBound(0.0))
+        wide = len(self.centre) >= WIDE
+        mean = Term(model, LowerConfidenceBound(-CAUTION * wide))
         start = climb(mean, constraints, problem, self.centre, box, free, depth)[-1]
         acquisition = Term(model, LowerConfidenceBound(0.0, float(model.predict(start[None])[0]) + depth / 10))
-        if math.isfinite(self._best):
+        if wide and math.isfinite(self._best):
+            if self._due(start) and len(point := gate.filter(start, beside)):
+                return Found(point[0], 0.0)
+            box = Box.around(start, self._probe(start) / math.sqrt(len(start)))
+        if math.isfinite(best := self._best):
+            if noisy := self._objective.noisy:
+                model, best = self._differences(start)
             lengths = 10 ** rng.uniform(-3, 0, (100, 1)) * (box.upper - box.lower) * free
             cloud = box.clip(start + lengths * rng.uniform(-0.5, 0.5, lengths.shape))
             cloud = np.vstack([start, cloud[(Sum(*self._chances).values(cloud) > -1) & problem.obeys(cloud)]])
-            top = Term(model, LogExpectedImprovement(self._best)).values(cloud).argmax()
-            if top > 0 or not problem.constraints:
-                start, acquisition = cloud[top], Term(model, ExpectedImprovement(self._best))
-        found = maximise(acquisition, gate, rng, around=start[None], beside=beside, box=box, constraints=constraints)
-        return found.point if found and self._plausible(found.point) else None
+            top = Term(model, LogExpectedImprovement(best)).values(cloud).argmax()
+            if top > 0 or noisy or not problem.constraints:
+                start, acquisition = cloud[top], Term(model, ExpectedImprovement(best))
+        return maximise(acquisition, gate, rng, around=start[None], beside=beside, box=box, constraints=constraints)
+
+    def _due(self, optimum: Floats) -> bool:
+        """Whether it is the turn of the predicted optimum itself, which shows the curvature along the way."""
+        turn = not len(self.believed) and len(self.posterior.history) % CYCLE == 0
+        return turn and math.dist(optimum, self.centre) > _PROBES[0] / 2 and self.promise(optimum) > 0
+
+    def _probe(self, optimum: Floats) -> float:
+        """How far from the predicted optimum a step may look for new slopes: a little less than the latest steps."""
+        history = self.posterior.history
+        lengths = np.linalg.norm(np.vstack([history.u[history.done][-2 * CYCLE :], optimum]) - self.centre, axis=1)
+        return SHRINK * math.exp(np.log(lengths.clip(*_PROBES)[np.append(lengths[:-1] > 0, True)]).mean())
+
+    def _differences(self, optimum: Floats) -> tuple[KrigingModel, float]:
+        """The model of differences from the centre or from the predicted `optimum`, and the value to beat.
+
+        The doubt about a noisy level is shared by all points near it, and more runs at one point show no slope.
+        """
+        model = cast(KrigingModel, self._objective.model)
+        from_centre = pinned(model, self.centre, CURIOSITY)
+        (level,), (doubt,) = from_centre.predict(optimum[None], return_std=True)
+        if self._best - level >= EVIDENT * doubt / CURIOSITY:
+            return from_centre, self._best
+        return pinned(model, optimum, CURIOSITY), float(level)
 
     def promise(self, point: Floats) -> float:
         """The expected improvement, in the objective's own units. Infinite while the basin has no feasible row."""
@@ -93,9 +151,14 @@ class TrustRegion:
         return incumbent(self.posterior, self.own)
 
     @property
+    def _failure(self) -> FailureClassifier | None:
+        failure = self.posterior.failure
+        return replace(failure, margin=min(failure.margin, DARING)) if failure and self.daring else failure
+
+    @property
     def _chances(self) -> list[Acquisition]:
         """The log probability of keeping each limit, and of not failing."""
-        failure = self.posterior.failure
+        failure = self._failure
         return [*log_feasibility(self.posterior).parts, *([log_safety(failure)] if failure else [])]
 
     def _plausible(self, point: Floats) -> bool:
@@ -105,15 +168,18 @@ class TrustRegion:
             return False
         return all(chance.values(point[None])[0] > UNLIKELY for chance in self._chances)
 
-    def _constraints(self) -> list[Term]:
+    def _constraints(self, inside: float) -> list[Term]:
         """Margins to the limits and to failure. They allow for what each model gets wrong of the rows at its limit.
 
         Near repeats are smoothed over, so without that allowance step after step would land just outside.
+        `inside` adds what a move of that length in every variable would change.
         """
-        terms, failure = [], self.posterior.failure
+        terms, failure = [], self._failure
         for each in self.posterior.constraints:
             model = each.differentiable
             nearest = np.argsort(abs(model.y[:, None] - each.limits).min(axis=1))[:3]
             error = float(abs(model.predict(model.X[nearest]) - model.y[nearest]).max())
-            terms += margins(each, 0.0, SLACK * error + 1e-10)
+            slack = NOISY_SLACK * model.noise if each.noisy else SLACK * error
+            slack += inside and inside * float(abs(model.gradients(self.centre[None])[2]).sum())
+            terms += margins(each, 0.0, slack + 1e-10)
         return terms + ([Term(failure, Margin(-1.0, 0.0, failure.margin))] if failure else [])

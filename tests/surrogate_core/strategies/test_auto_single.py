@@ -1,6 +1,7 @@
 """`auto` for one objective, on each kind of problem that it must take without tuning."""
 
 import math
+import zlib
 
 import numpy as np
 import pytest
@@ -115,3 +116,103 @@ def test_the_tail_of_a_batch_among_many_pending_points_costs_no_search_and_is_st
     assert 0 < len(searches) <= schedule.BACKLOG
     assert [row.x["x0"] <= row.x["x1"] and row.origin in ("global", "local") for row in rows] == [True] * 40
     assert pdist(study.history.u).min() > 0
+
+
+def bowl(x):
+    return sum((value - 0.3) ** 2 for value in x.values())
+
+
+@pytest.mark.slow
+def test_it_sees_through_roughness_that_was_not_declared():
+    def simulate(x):
+        return {"f": bowl(x) + 0.003 * np.random.default_rng(zlib.crc32(repr(x).encode())).normal()}
+
+    studies = [solve({"variables": box(4), "outputs": MINIMISE}, simulate, 40, seed) for seed in range(3)]
+    assert all(study.iterations[-1].state["rough"] for study in studies)
+    assert np.median([bowl(study.recommend().x) for study in studies]) < 0.003 / 3
+
+
+@pytest.mark.slow
+def test_only_a_declared_noise_is_confirmed_and_only_in_the_last_runs():
+    def origins(noisy):
+        rng, outputs = np.random.default_rng(0), MINIMISE | {"g": {"at_least": 1, "noisy": noisy}}
+        spec = {"variables": box(5), "outputs": outputs}
+        study = solve(spec, lambda x: {"f": bowl(x), "g": math.prod(3 * v for v in x.values()) + rng.normal() / 5}, 20)
+        repeats = [row.id for row in study.rows if row.x in [earlier.x for earlier in study.rows[: row.id]]]
+        assert repeats == [row.id for row in study.rows if row.origin == "confirmation"]
+        return repeats
+
+    assert origins(False) == []
+    assert {18} <= set(origins(True)) <= {18, 19}
+
+
+@pytest.mark.parametrize("slots", [1, 8])
+@pytest.mark.slow
+def test_it_stops_polishing_and_looks_elsewhere(slots):
+    study = solve({"variables": box(2), "outputs": MINIMISE}, lambda x: {"f": 1 + bowl(x)}, 48, slots=slots)
+    assert study.best().outputs["f"] < 1 + 1e-6
+    assert pdist(study.history.u, "chebyshev").min() > 1e-5
+    assert (abs(study.history.u - 0.3).max(axis=1) < 0.01).sum() < 48 / 4
+
+
+@pytest.mark.parametrize("choice", [{"choices": ["none", "foam", "comb"]}, {"values": [0, 1, 2]}])
+@pytest.mark.parametrize("level", [-0.1, 0.02])
+@pytest.mark.slow
+def test_a_choice_under_which_nothing_else_matters_gets_few_runs(choice, level):
+    (labels,) = choice.values()
+
+    def simulate(x):
+        k = labels.index(x["core"])
+        return {"f": bowl({name: x[name] for name in box(3)}) + 0.01 * (k - 1) if k else level}
+
+    study = solve({"variables": box(3) | {"core": choice}, "outputs": MINIMISE}, simulate, 40)
+    assert sum(row.x["core"] == labels[0] for row in study.rows) <= 6
+    assert study.best().outputs["f"] < min(level, 0) + 1e-3
+
+
+@pytest.mark.slow
+def test_it_closes_in_on_the_edge_of_a_region_that_fails():
+    def simulate(x):
+        return {"f": bowl(x) if sum(x.values()) >= 1.2 else math.nan}
+
+    studies = [solve({"variables": box(3), "outputs": MINIMISE}, simulate, 40, seed) for seed in range(3)]
+    assert np.median([study.best().outputs["f"] for study in studies]) < 1.02 * 3 * 0.1**2
+
+
+@pytest.mark.slow
+def test_power_laws_of_sizes_take_few_runs():
+    """The least volume of a box whose faces have a given stiffness, by the inequality of the means."""
+
+    def simulate(x):
+        return {"f": math.prod(x.values()), "g": sum(k / v**3 for k, v in zip((1, 8, 27, 64), x.values(), strict=True))}
+
+    study = solve({"variables": box(4, 0.5, 20), "outputs": MINIMISE | {"g": {"at_most": 4}}}, simulate, 25)
+    assert study.best().outputs["f"] == pytest.approx(24, rel=0.01)
+
+
+@pytest.mark.slow
+def test_whole_numbers_are_rounded_to_the_side_that_a_limit_allows():
+    def simulate(x):
+        return {"f": x["n"] + 10 * (x["x0"] - 0.5) ** 2, "g": x["n"] + 0.1 * x["x0"]}
+
+    variables = box(1) | {"n": {"lower": 0, "upper": 99, "type": "integer"}}
+    best = solve({"variables": variables, "outputs": MINIMISE | {"g": {"at_least": 13.3}}}, simulate, 16).best()
+    assert best.x == pytest.approx({"x0": 0.5, "n": 14}, abs=0.01)
+
+
+@pytest.mark.slow
+def test_sixty_coupled_variables_in_batches_end_far_below_random_designs():
+    optimum = np.random.default_rng(3).uniform(0, 1, 60)
+
+    def coupled(X):
+        return (np.cumsum(X - optimum, axis=-1) ** 2).sum(axis=-1)
+
+    spec = {"variables": box(60), "outputs": MINIMISE}
+    study = solve(spec, lambda x: {"f": coupled(np.array(list(x.values())))}, 150, slots=10)
+    assert study.best().outputs["f"] < np.median(coupled(np.random.default_rng(1).random((20, 150, 60))).min(1)) / 2
+
+
+@pytest.mark.slow
+def test_it_finds_the_few_that_matter_among_two_hundred_variables():
+    study = solve({"variables": box(200), "outputs": MINIMISE}, lambda x: {"f": bowl({0: x["x7"], 1: x["x150"]})}, 60)
+    assert study.best().outputs["f"] < 1e-3
