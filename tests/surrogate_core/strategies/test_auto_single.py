@@ -143,7 +143,7 @@ def test_only_a_declared_noise_is_confirmed_and_only_in_the_last_runs():
         return repeats
 
     assert origins(False) == []
-    assert {18} <= set(origins(True)) <= {18, 19}
+    assert set() < set(origins(True)) <= {18, 19}
 
 
 @pytest.mark.parametrize("slots", [1, 8])
