@@ -12,7 +12,7 @@ from ..kriging import Kriging, KrigingModel
 from ..kriging.hedged import Hedged
 from ..kriging.patches import Patchwork
 from ..kriging.refit import retune, uncalibrated
-from .blend.model import FULL, HURRIED, LEAST, LIGHT, Blend, Effort
+from .blend.model import FULL, HURRIED, LEAST, Blend, Effort, light
 from .dependent import DependentModel, DependentSystem
 from .protocol import Surrogate
 from .recipe import Recipe
@@ -102,7 +102,9 @@ KINDS = {
         lambda data: len(data.y) <= HEDGED_ROWS,
     ),
     "blend": Kind(_blends, Blend.from_dict, _suits_blend),
-    "light blend": Kind(_each(lambda data: _blend(data, LIGHT)), Blend.from_dict, _suits_blend, "hedged"),
+    "light blend": Kind(
+        _each(lambda data: _blend(data, light(data.u.shape[1]))), Blend.from_dict, _suits_blend, "hedged"
+    ),
     "bspline": Kind(_each(lambda data: Spline.fit(data.u, data.y, data.kriging.noisy)), Spline.from_dict),
     "dependent": Kind(_dependent, DependentModel.from_dict, lambda data: 3 <= len(data.y) <= DEPENDENT_ROWS),
 }

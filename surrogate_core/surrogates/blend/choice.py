@@ -37,8 +37,9 @@ FEW = (*_PLAIN, QUADRATIC, *(LOG + name for name in _PLAIN if name.endswith(("ga
 _TEMPERATURE = 8.0
 """Evidence is divided by this, since no kernel is the true one."""
 _SHARPNESS = 10.0
-"""A member's weight also falls with this power of its leave-one-out error, and that of a scale with `_SCALE`."""
+"""A member's weight also falls with this power of its leave-one-out error..."""
 _SCALE = 4.0
+"""...and that of a scale with this one."""
 _FIELD_COST = 3.0
 """Minus the log prior of a kernel with a field, whose many parameters fit chance too."""
 _LEAST_WEIGHT = 0.02

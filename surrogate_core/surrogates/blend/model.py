@@ -49,8 +49,13 @@ class Effort:
 
 FULL, HURRIED, LEAST = Effort(EVERY, 300), Effort(EVERY, 100), Effort((), 100)
 """For a modelled output: as a rule, at its turn among many, and while it waits for that."""
-LIGHT = Effort(FEW, 120)
-"""For any other output. It takes under a second."""
+_LIGHT_ROWS, _ROWS_PER_VARIABLE = 120, 15
+"""The rows of a light fit, which takes under a second, and those that it needs to see a bowl in many variables."""
+
+
+def light(d: int) -> Effort:
+    """The effort for an output of d variables whose goal is not to be modelled."""
+    return Effort(FEW, min(max(_LIGHT_ROWS, _ROWS_PER_VARIABLE * d), FULL.rows))
 
 
 @dataclass(frozen=True, eq=False)
