@@ -7,6 +7,7 @@ from typing import Any, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.linalg.lapack import dtrtri
 
 from ..base.arrays import Floats
 from .checks import as_points
@@ -88,7 +89,8 @@ class Patchwork:
             rows, model = self._patch(cell)
             own = cells[rows] == cell
             beyond = np.setdiff1d(np.flatnonzero(cells == cell), rows)  # repeats of a point can overfill a cell
-            result[:, rows[own]] = np.array(model.leave_one_out())[:, own]
+            first = int(own.argmax())
+            result[:, rows[own]] = _last_left_out(model, first)[:, own[first:]]
             mean, std = model.predict(self.X[beyond], return_std=True)
             result[:, beyond] = mean, np.hypot(std, model.noise)
         return result[0], result[1]
@@ -138,8 +140,17 @@ class Patchwork:
         if cell not in self._patches:
             own = self._Z[self._cells(self._Z) == cell]
             outside = np.maximum(np.maximum(own.min(axis=0) - self._Z, self._Z - own.max(axis=0)), 0.0)
-            rows = np.argsort((outside**2).sum(axis=1), kind="stable")[:PATCH_ROWS]
+            rows = np.argsort((outside**2).sum(axis=1), kind="stable")[:PATCH_ROWS][::-1]  # the cell's own rows last
             if len(self._patches) >= KEPT_PATCHES:
                 self._patches.pop(next(iter(self._patches)))
             self._patches[cell] = rows, KrigingModel(self.X[rows], self.y[rows], self._frame, self._fitted)
         return self._patches[cell]
+
+
+def _last_left_out(model: KrigingModel, first: int) -> Floats:
+    """`leave_one_out` (2, n - first) of the rows from `first` on, which needs the inverse of only a corner of L."""
+    factor = model._factor
+    inverse = dtrtri(factor.L[first:, first:], lower=1)[0]
+    diagonal = np.maximum((inverse**2).sum(axis=0) - factor.trend_diagonal()[first:], 1e-12)
+    misses = model._frame.scale * factor.alpha[first:] / diagonal
+    return np.array([model.y[first:] - misses, model._fitted.std / np.sqrt(diagonal)])

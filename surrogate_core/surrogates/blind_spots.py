@@ -32,8 +32,9 @@ _MOST_LEVELS = 100
 _LINES = 12
 """Rows through which the model is cut along a swept variable."""
 _LENGTHS = 8
-"""Length scales that are tried, from the gap between two levels to `_LONGEST` sides of the cube."""
+"""Length scales that are tried, from the gap between two levels..."""
 _LONGEST = 4.0
+"""...to this many sides of the cube."""
 _INTERACTION = 0.8
 """The size that is presumed for unseen interactions, as a share of the spread that the single effects cause."""
 _NEAR, _TOUCHING = 0.1, 1e-3

@@ -5,7 +5,7 @@ import pytest
 
 from surrogate_core import Problem, Study
 from surrogate_core.base.errors import InputError
-from surrogate_core.kriging import KrigingModel, patches
+from surrogate_core.kriging import Kriging, KrigingModel, patches
 from surrogate_core.surrogates.fit import fit
 from surrogate_core.surrogates.kinds import EXACT_ROWS, load_model
 from surrogate_core.surrogates.recipe import Recipe
@@ -55,6 +55,14 @@ def test_a_patchwork_takes_more_repeats_of_one_point_than_a_patch_holds():
     mean, std = fit(PROBLEM, history_of(u), Recipe((0,))).models["f"].leave_one_out()
     np.testing.assert_allclose(mean[::4], truth(u[::4]), atol=1e-4)
     assert np.isfinite(std).all()
+
+
+def test_patches_that_hold_every_row_leave_one_out_as_the_whole_model_does(monkeypatch):
+    monkeypatch.setattr(patches, "CELL_ROWS", 15)
+    u = np.random.default_rng(0).random((60, 3))
+    patchwork = patches.Patchwork.fit(Kriging("matern32"), u, truth(u))
+    whole = KrigingModel.from_dict(patchwork.to_dict())
+    np.testing.assert_allclose(patchwork.leave_one_out(), whole.leave_one_out(), atol=1e-7)
 
 
 def test_an_unknown_kind_of_model_is_refused():
