@@ -73,7 +73,7 @@ class Patchwork:
         """As `KrigingModel.predict`."""
         points = as_points(X, self.X.shape[1])
         cells, result = self._cells(self._place(points)), np.empty((1 + return_std, len(points)))
-        for cell in np.unique(cells).tolist():
+        for cell in sorted(set(cells), key=lambda cell: cell not in self._patches):  # before the kept ones are dropped
             model, inside = self._patch(cell)[1], points[cells == cell]
             result[:, cells == cell] = model.predict(inside, return_std=True) if return_std else model.predict(inside)
         return (result[0], result[1]) if return_std else result[0]
