@@ -17,9 +17,9 @@ import numpy as np
 import peers
 from command import Cells, Options, main, table
 from harness import finish, own_run
-from measures import NEVER, Run, gaps, runs_saved, runs_to
+from measures import LEAST_TARGET, NEVER, Run, gaps, runs_saved, runs_to
 from problems.case import Case
-from problems.single import EXACT, FAILURES, FIRST, FURTHER, SIMULATED, THIRDS
+from problems.single import COUPLED, EDGES, EXACT, FAILURES, FIRST, FURTHER, LIMITED, SIMULATED, THIRDS
 from problems.truth import scales
 from problems.variants import failing, in_slots
 from sasena_metrics import SOLUTIONS, measure
@@ -185,6 +185,27 @@ def failures(options: Options) -> None:
     table(["Case", "Mean", "Worst seed"], options.map(line, options.chosen(FAILURES)))
 
 
+def edges(options: Options) -> None:
+    """The runs to an optimum on a limit that is reported, and on the same limit if the simulator just fails past it."""
+
+    def line(edge: Case) -> Cells:
+        pair = LIMITED[EDGES.index(edge)], edge
+        curves = (differences(c, [own_run(c, seed, options.label) for seed in options.seeds(7)]) for c in pair)
+        return [edge.dimension, *(f"{runs_to(curve, LEAST_TARGET * scales(edge)['f']):.0f}" for curve in curves)]
+
+    table(["Variables", "Runs with a limit", "With failures"], options.map(line, options.chosen(EDGES)))
+
+
+def batches(options: Options) -> None:
+    """The median gap in 60 coupled variables, in batches of ten, against plain CMA-ES and random designs."""
+    case = in_slots(COUPLED, 10, COUPLED.budget)
+    found = peer_runs(case, (peers.RANDOM, peers.CMA_ES))
+    found["`auto`"] = [own_run(case, seed, options.label) for seed in options.seeds(3)]
+    counts = 50, 150, case.budget
+    lines = ([name, *(f"{median_gaps(case, runs)[n - 1]:.1%}" for n in counts)] for name, runs in found.items())
+    table(["Method", *(f"Gap after {n} runs" for n in counts)], lines)
+
+
 def penalties(options: Options) -> None:
     """The median final gap when a third of the box fails, and when it gives 1e10 for every output instead."""
 
@@ -231,6 +252,5 @@ if __name__ == "__main__":
         "runs": partial(shares, FIRST, BAYESIAN),
         "further": partial(shares, FURTHER, BAYESIAN[:2]),
     }
-    main(
-        __doc__, parts | {part.__name__: part for part in (parallel, proposing, failures, penalties, intervals, sasena)}
-    )
+    named = parallel, batches, proposing, failures, edges, penalties, intervals, sasena
+    main(__doc__, parts | {part.__name__: part for part in named})

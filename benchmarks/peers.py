@@ -172,6 +172,24 @@ def lq_cma_es(trial: Trial, seed: int) -> None:
         cma.fmin_lq_surr2(objective, start, 0.25, options | {"verbose": -9}, restarts=9, callback=update)
 
 
+def cma_es(trial: Trial, seed: int) -> None:
+    """Plain CMA-ES from the middle of the box, with a generation for each batch."""
+    import cma
+
+    case, function = trial.case, Cube(trial)
+    options = {"bounds": [0, 1], "popsize": case.slots, "seed": seed + 1, "verbose": -9}
+    strategy = cma.CMAEvolutionStrategy(np.full(case.dimension, 0.5), 0.25, options)
+    while True:
+        points = strategy.ask()
+        strategy.tell(points, [function(u)[0] for u in points])
+
+
+def random_search(trial: Trial, seed: int) -> None:
+    function = Cube(trial)
+    for u in np.random.default_rng(seed).random((trial.case.budget, trial.case.dimension)):
+        function(u)
+
+
 @dataclass(frozen=True)
 class Peer:
     name: str
@@ -216,6 +234,8 @@ EGOBOX = Peer("egobox", "egobox", egobox_egor, range(3), most_variables=10)
 BOTORCH = Peer("BoTorch", "botorch", botorch_log_ei, range(3))
 COBYQA = Peer("COBYQA", "scipy", cobyqa)
 LQ_CMA_ES = Peer("lq-CMA-ES", "cma", lq_cma_es, least_variables=2)
+CMA_ES = Peer("CMA-ES", "cma", cma_es)
+RANDOM = Peer("Random search", "numpy", random_search)
 
 
 def fitted_process(case: Case, u: np.ndarray, y: np.ndarray, seed: int) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..acquisition.feasibility import Guarded, margins
 from ..base.arrays import Floats
+from ..data.history import History
 from ..data.penalties import without_penalties
 from ..data.ranking import best_first, leading, observed
 from ..goals.front import Front
@@ -18,6 +19,7 @@ from ..sampling.space_filling import candidates, distances
 from ..surrogates.fit import fit
 from ..surrogates.posterior import Marginal, Posterior
 from ..surrogates.recipe import Recipe
+from ..surrogates.transforms import log_growth
 from .protocol import Context, Proposal, Strategy, WarmStarts
 
 MOST_ROWS = 600
@@ -43,7 +45,8 @@ class AutoFront(Strategy[WarmStarts]):
         if context.starting(size, max(3, size // 2)):
             return Proposal(context.first_design(size, count), "start")
         rough = bool(history.done.sum() >= ROUGH_ROWS)
-        recipe = Recipe.for_search(problem, MOST_ROWS, transform="log", refit="apart", rough=rough)
+        focus = _middle_row(history) if log_growth(problem.space) is not None else None
+        recipe = Recipe.for_search(problem, MOST_ROWS, transform="log", refit="apart", rough=rough, focus=focus)
         posterior = fit(problem, history, recipe, context.state.models)
         if rough and any(_oversmoothed(each) for each in posterior.outputs.values()):
             posterior = fit(problem, history, replace(recipe, rough=False), context.state.models)
@@ -51,6 +54,11 @@ class AutoFront(Strategy[WarmStarts]):
         info = {"hyperparameters": posterior.hyperparameters, "criterion": values[0] if values else None}
         origin = "hypervolume" if history.feasible.any() else "feasibility"
         return Proposal(points, origin, WarmStarts(posterior.hyperparameters), info)
+
+
+def _middle_row(history: History) -> int:
+    """A front has no best row to focus on. Its models are focused only so that they try the logarithms of sizes."""
+    return int(np.where(history.done, abs(history.u - 0.5).sum(axis=1), np.inf).argmin())
 
 
 def _oversmoothed(marginal: Marginal) -> bool:

@@ -23,6 +23,8 @@ from .transforms import Transform, choose_transform, linear, log_density, log_gr
 
 TRANSFORM_ROWS = 3
 """Rows beyond the number of variables from which a logarithm is tried. Fewer would fit any transform."""
+SETTLED_ROWS = 200
+"""Past this many rows the choice between the variables and their logarithms stands, which saves a second fit."""
 
 
 def fit(
@@ -91,7 +93,8 @@ def _focused(problem: Problem, output: Output, raw: Training, centre: Floats) ->
         transform, data = _transformed(output, replace(raw, kriging=kriging, start=start))
         return Marginal(output, KINDS["kriging"].fit([data])[0], transform, logarithms)
 
-    if growth is None or raw.recipe.refit != "choose":
+    settled = raw.recipe.refit == "tune" or (bool(start) and len(raw.y) > SETTLED_ROWS)
+    if growth is None or settled:
         return fitted(earlier and growth is not None)
     return max(map(fitted, (False, True)), key=lambda each: log_density(each.model, each.transform))
 

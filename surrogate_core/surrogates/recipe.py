@@ -35,7 +35,7 @@ class Recipe:
     rough: bool = False
     """Whether kriging looks for roughness in outputs that are not declared noisy."""
     focus: int | None = None
-    """The row around which a search expects a bowl."""
+    """The row around which a search expects a bowl. Such models also try the logarithms of positive variables."""
     hurried: bool = False
     """Whether blends take turns at being tuned, which keeps an iteration short."""
 
