@@ -29,10 +29,11 @@ QUADRATIC = "quadratic-matern52"
 """It has no logarithmic twin, whose exponential of a parabola would explode away from the rows."""
 VARYING = ("local-matern52", "local-matern32", "peaked-gaussian")
 _PLAIN = ("radial-gaussian", GUIDE, "factorial-gaussian", "factorial-matern32", "ridge-gaussian", "ridge-matern52")
+_KINKED = ("radial-matern32", "ridge-matern32")  # without them, a kink among a search's rows passes for roughness
 _SCALED = (*_PLAIN, "pursuit-gaussian")
 EVERY = (*_SCALED, QUADRATIC, *(LOG + name for name in _SCALED), *VARYING)
 """The members that are tried for an output that is to be modelled..."""
-FEW = (*_PLAIN, QUADRATIC, *(LOG + name for name in _PLAIN if name.endswith(("gaussian", GUIDE))))
+FEW = (*_PLAIN, *_KINKED, QUADRATIC, *(LOG + name for name in _PLAIN if name.endswith(("gaussian", GUIDE))))
 """...and for the others, whose rows seldom say enough for the rest."""
 _TEMPERATURE = 8.0
 """Evidence is divided by this, since no kernel is the true one."""
