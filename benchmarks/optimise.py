@@ -60,16 +60,18 @@ def title(case: Case) -> str:
 def saved(options: Options) -> None:
     """Each peer's final median gap, and our runs to the target over the quickest peer's."""
 
-    def line(case: Case) -> tuple[Cells, float | None]:
+    def line(case: Case) -> tuple[Cells, tuple[float, float] | None]:
         if case.missing:
             return [title(case), f"skipped: needs {' and '.join(case.missing)}"], None
         seeds = options.seeds(3 if case.kind in ("wide", "program") else 7)
-        ours = median_gaps(case, [own_run(case, seed, options.label) for seed in seeds])
-        curves = {name: median_gaps(case, runs) for name, runs in peer_runs(case, PEERS).items()}
+        own, found = [own_run(case, seed, options.label) for seed in seeds], peer_runs(case, PEERS)
+        ours, curves = median_gaps(case, own), {name: median_gaps(case, runs) for name, runs in found.items()}
+        slowness = seconds(own) / seconds(found["Optuna"]) if "Optuna" in found else np.nan
         target, quickest, theirs, mine = runs_saved(ours, curves)
         finals = [excuse(peer, case) or f"{curves[peer.name][-1]:.2%}" for peer in PEERS]
         counts = f"{theirs:.0f}, {quickest}", "never" if mine > case.budget else f"{mine:.0f}", f"{mine / theirs:.2f}"
-        return [title(case), case.about, *finals, f"{ours[-1]:.2%}", f"{target:.2%}", *counts], mine / theirs
+        cells = [title(case), case.about, *finals, f"{ours[-1]:.2%}", f"{target:.2%}", *counts]
+        return cells, (mine / theirs, slowness)
 
     def lines() -> Iterator[Cells]:
         for case, (cells, ratio) in zip(cases, options.map(line, cases), strict=True):
@@ -82,8 +84,11 @@ def saved(options: Options) -> None:
     header = ["Problem (variables, constraints, budget)", "Made with", *(peer.name for peer in PEERS), "`auto`"]
     table([*header, "Target", "Quickest peer's runs", "`auto`'s runs", "Ratio"], lines())
     groups = sorted(ratios.items(), key=lambda item: (item[0].startswith("all"), item[0] == "all"))
-    summary = ([kind, len(each), sum(r > 1 for r in each), f"{gmean(each):.2f}"] for kind, each in groups)
-    table(["Kind", "Problems", "Lost", "Geometric mean of the ratio"], summary)
+    summary = (
+        [kind, len(each), sum(r > 1.1 for r, _ in each), *(f"{mean:.2f}" for mean in gmean(each, nan_policy="omit"))]
+        for kind, each in groups
+    )
+    table(["Kind", "Problems", "Over 1.1", "Geometric mean of the ratio", "Time to propose, over Optuna's"], summary)
 
 
 def only_peers(options: Options) -> None:
