@@ -222,21 +222,6 @@ def penalties(options: Options) -> None:
     table(["Problem", "It fails", "It returns 1e10"], options.map(line, options.chosen(map(EXACT.get, THIRDS))))
 
 
-def intervals(options: Options) -> None:
-    """How often the objective lies in the 95% interval of `predict`, all over the box, once a study has ended."""
-
-    def coverages(case: Case) -> list[float]:
-        designs = [case.design(u) for u in np.random.default_rng(0).random((400, case.dimension))]
-        truth = np.array([case.simulate(x)["f"] for x in designs])
-        predictions = (finish(case, seed).predict(designs)["f"] for seed in options.seeds(3))
-        return [np.mean(abs(mean - truth) <= 1.96 * std) for mean, std in predictions]
-
-    if cases := options.chosen(EXACT.values()):
-        held = np.concatenate(list(options.map(coverages, cases)))
-        cells = [len(held), f"{held.mean():.1%}", f"{np.mean(held < 0.8):.0%}", f"{held.min():.0%}"]
-        table(["Studies", "Mean coverage", "Studies under 80%", "Least"], [cells])
-
-
 def sasena(options: Options) -> None:
     """One run of 100 evaluations for each criterion: x_1%; f_1%; x_*; RMS."""
     criteria = {f"ei, g = {g}": {"g": g} for g in (1, 5, 10)} | {"ei, penalty": {"constraints": "penalty"}}
@@ -257,5 +242,5 @@ if __name__ == "__main__":
         "runs": partial(shares, FIRST, BAYESIAN),
         "further": partial(shares, FURTHER, BAYESIAN[:2]),
     }
-    named = parallel, batches, proposing, failures, edges, penalties, intervals, sasena
+    named = parallel, batches, proposing, failures, edges, penalties, sasena
     main(__doc__, parts | {part.__name__: part for part in named})

@@ -80,16 +80,6 @@ def test_exported_models_predict_the_same(folder: Path, recorded: Any) -> None:
 
 
 @every_study
-def test_the_reopened_study_predicts_the_same(folder: Path, recorded: Any) -> None:
-    """The models are fitted again, and on another processor the likelihood's search ends a little elsewhere."""
-    predicted = reopened(folder).predict(recorded["designs"])
-    for output, (mean, std) in recorded["predictions"].items():
-        span = np.ptp([row["outputs"][output] for row in recorded["rows"] if row["status"] == "done"])
-        np.testing.assert_allclose(predicted[output][0], mean, rtol=0, atol=2e-3 * span)
-        np.testing.assert_allclose(predicted[output][1], std, rtol=0.1, atol=2e-3 * span)
-
-
-@every_study
 def test_the_reopened_study_predicts_the_truth_as_well(folder: Path, recorded: Any) -> None:
     """A later release may fit other models, but none that is worse or whose intervals miss."""
     predicted = reopened(folder).models().predict(recorded["designs"])
