@@ -12,6 +12,8 @@ from .tuning import Data, Fit
 
 _LEAD = 10.0
 """The lead in log evidence over every fit that has under a tenth of the noise. Kinks seldom give as much."""
+_MOSTLY = 0.6
+"""Half that lead is enough if this share of all degrees of freedom goes to the noise. A kink takes far fewer."""
 _FREEDOM = 10.0
 """The degrees of freedom that must go to the noise. A few stray rows are no roughness."""
 _PAIRS = 5
@@ -29,4 +31,5 @@ def shows_roughness(fits: Sequence[tuple[Fit, float]], whole: Data) -> bool:
     differences = pdist(whole.y[:, None])[np.argsort(pdist(whole.u))]
     difference = float(np.median(differences[differences > 0][:_PAIRS]))  # rounding makes close rows equal
     least = _WITNESSED if difference < _WITNESSING * best.noise else _INFERRED
-    return rival - evidence > _LEAD and best.smoothing > _FREEDOM and least < best.noise < difference / _AGREEING
+    lead = _LEAD / 2 if best.smoothing > _MOSTLY * len(best.data.y) else _LEAD
+    return rival - evidence > lead and best.smoothing > _FREEDOM and least < best.noise < difference / _AGREEING
