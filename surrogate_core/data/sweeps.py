@@ -36,7 +36,8 @@ def one_at_a_time(u: Floats) -> tuple[Floats, Mask] | None:
     groups = np.column_stack([_groups(column) for column in u.T])
     usual = groups == [np.bincount(column).argmax() for column in groups.T]
     off = (~usual).sum(axis=1) > 1
-    if 1 - off.mean() < _MOST or (~usual).any(axis=0).sum() < 2:
+    shared = usual.sum(axis=0).min() > 1  # if no two rows share a value, the variable has no baseline
+    if 1 - off.mean() < _MOST or (~usual).any(axis=0).sum() < 2 or not shared:
         return None
     return u[usual.argmax(axis=0), np.arange(u.shape[1])], off
 
