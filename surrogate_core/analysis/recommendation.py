@@ -32,6 +32,8 @@ NEARLY = 0.9
 """If no design reaches that, those with this share of the greatest probability compete by their objective."""
 REACH = 0.1
 """How far from a simulated design the search goes, as a share of each range."""
+CHOSEN = 1.4
+"""The factor on the doubt about a limit that scatters. The design is chosen where its model is most hopeful."""
 MOST_ROWS = 1000
 """Simulated designs that are candidates. The standard deviation at each costs the square of the number of rows."""
 GLANCE = 200
@@ -204,7 +206,7 @@ class _Judge:
         def gain(mean: Floats, std: Floats) -> Derivatives:
             return sign * (level - mean) / unit, np.full(len(mean), -sign / unit), np.zeros(len(mean))
 
-        gate, box = Gate(problem), Box.around(start, REACH)
+        gate, box = Gate(problem), Box.around(start, self._reach(start))
         gate.remember(self.history.u[~self.history.pending])
         rng = np.random.default_rng(0)
         found = maximise(
@@ -222,8 +224,17 @@ class _Judge:
             return None
         return found.point
 
+    def _reach(self, start: Floats) -> float:
+        """With limits, half as far as the nearest rows lie. Beyond, a search would find where a model errs its way."""
+        if not self.problem.constraints:
+            return REACH
+        apart = np.sort(abs(self.history.u[self.history.done] - start).max(axis=1))
+        return float(np.clip(apart[: 2 * len(start) + 2][-1] / 2, REACH / 10, REACH))
+
     def _model(self, j: int) -> "_Sloped":
-        return _Sloped(self.models.by_output[self.problem.output_names[j]], self.problem, self.rounding[j])
+        output = self.problem.outputs[j]
+        widening = CHOSEN if output.limited and self.models.noise[output.name] else 1.0
+        return _Sloped(self.models.by_output[output.name], self.problem, self.rounding[j], widening)
 
 
 def _printed_step(values: Floats, output: Output) -> float:
@@ -248,10 +259,11 @@ class _Sloped:
     model: Surrogate
     problem: Problem
     rounding: float
+    widening: float
 
     def predict(self, X: Floats, return_std: Literal[True] = True) -> tuple[Floats, Floats]:
         mean, std = self.model.predict(X, return_std=True)
-        return mean, np.maximum(np.hypot(std, self.rounding), 1e-12 * abs(mean) + 1e-150)
+        return mean, np.maximum(np.hypot(self.widening * std, self.rounding), 1e-12 * abs(mean) + 1e-150)
 
     def gradients(self, X: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         d, steps = X.shape[1], _STEP * np.diag(self.problem.space.ordered)

@@ -98,7 +98,7 @@ class TrustRegion:
         start = climb(mean, constraints, problem, self.centre, box, free, depth)[-1]
         acquisition = Term(model, LowerConfidenceBound(0.0, float(model.predict(start[None])[0]) + depth / 10))
         if wide and math.isfinite(self._best):
-            if self._due(start) and len(point := gate.filter(start, beside)):
+            if self._due(start, beside) and len(point := gate.filter(start, beside)):
                 return Found(point[0], 0.0)
             box = Box.around(start, self._probe(start) / math.sqrt(len(start)))
         if math.isfinite(best := self._best):
@@ -112,9 +112,9 @@ class TrustRegion:
                 start, acquisition = cloud[top], Term(model, ExpectedImprovement(best))
         return maximise(acquisition, gate, rng, around=start[None], beside=beside, box=box, constraints=constraints)
 
-    def _due(self, optimum: Floats) -> bool:
+    def _due(self, optimum: Floats, beside: Floats) -> bool:
         """Whether it is the turn of the predicted optimum itself, which shows the curvature along the way."""
-        turn = not len(self.believed) and len(self.posterior.history) % CYCLE == 0
+        turn = (len(self.posterior.history) + len(beside)) % CYCLE == 0 and self._plausible(optimum)
         return turn and math.dist(optimum, self.centre) > _PROBES[0] / 2 and self.promise(optimum) > 0
 
     def _probe(self, optimum: Floats) -> float:
