@@ -7,6 +7,7 @@ import numpy as np
 
 from surrogate_core.base.arrays import Floats
 from surrogate_core.data import pareto
+from surrogate_core.data.penalties import penalties
 from surrogate_core.goals import Front, Optimum
 
 from .figures import (
@@ -65,17 +66,19 @@ def _best_so_far(view: View) -> Figure:
     history, j = view.history, view.problem.objectives[0]
     output, y = view.problem.outputs[j], history.y[:, j]
     best = output.sign * np.fmin.accumulate(np.where(history.feasible, output.sign * y, np.nan))
-    steps = np.union1d(np.flatnonzero(best == y), [len(y) - 1])
-    good, bad, top = view.ids(history.feasible), view.ids(history.done & ~history.feasible), [view.leaders[0].id]
+    top, shown = [view.leaders[0].id], history.done & ~penalties(view.problem, history)[:, j]
+    shown[top] = True
+    good, bad = view.ids(shown & history.feasible), view.ids(shown & ~history.feasible)
+    steps = np.union1d(np.flatnonzero(shown & (best == y)), [len(y) - 1])
     data = [
         dots("Infeasible", bad, bad, y[bad], GREY, symbol="circle-open"),
         dots("Feasible", good, good, y[good], PALE),
         curve("Best so far", steps, best[steps], BLUE, shape="hv", width=2.5),
         dots("Best", top, top, y[top], ORANGE, symbol="star", size=15),
     ]
-    log = (decades if output.goal == "minimize" else lopsided)(y[history.done])
+    log = (decades if output.goal == "minimize" else lopsided)(y[shown])
     return _over_evaluations(
-        view, data, output_axis(output, log) | ({} if log else _without_outliers(y[history.done], y[top]))
+        view, data, output_axis(output, log) | ({} if log else _without_outliers(y[shown], y[top]))
     )
 
 

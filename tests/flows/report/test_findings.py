@@ -8,6 +8,7 @@ import pytest
 from surrogate_flows.report import render
 from surrogate_flows.report.answer import answer, recommendation
 from surrogate_flows.report.failures import failure_section
+from surrogate_flows.report.progress import convergence
 from surrogate_flows.report.prospects import prospects
 from surrogate_flows.report.responses import sensitivity, slices, validation
 from surrogate_flows.report.timeline import timeline
@@ -114,6 +115,12 @@ def test_penalties_stay_out_of_every_figure_and_are_named(view):
     assert seen.centre.outputs["f"] < 1
     assert seen.accuracy[0]["error"] < 1e-3
     assert "Evaluations 6, 10 hold penalty values and are left out of the model of f." in render(seen.stored)
+
+
+def test_penalties_do_not_flatten_the_convergence(view):
+    seen = view({"f": {"goal": "minimize"}}, lambda x: {"f": 1e10 if x["z"] > 0.8 else 1 + x["z"]}, SHUFFLED)
+    values = np.concatenate([trace["y"] for trace in convergence(seen).figures[0].data])
+    assert 1 <= values.min() < values.max() < 2
 
 
 def test_a_noisy_slice_has_the_interval_of_a_run_around_that_of_the_mean(view):
