@@ -3,9 +3,7 @@
 import numpy as np
 
 from ..base.arrays import Ints
-
-_GOLDEN = 0.6180339887498949
-"""Multiples of this, modulo 1, shuffle the ids so that a row stays chosen while the study grows."""
+from ..base.thinning import thinned
 
 
 def representative(order: Ints, most: int) -> Ints:
@@ -13,5 +11,4 @@ def representative(order: Ints, most: int) -> Ints:
     if len(order) <= most:
         return np.sort(order)
     kept = np.union1d(order[: most // 3], np.sort(order)[-(most // 8) :])
-    others = np.setdiff1d(order, kept)
-    return np.union1d(kept, others[np.argsort(others * _GOLDEN % 1)][: most - len(kept)])
+    return np.union1d(kept, thinned(np.setdiff1d(order, kept), most - len(kept)))

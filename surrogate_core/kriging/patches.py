@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.linalg.lapack import dtrtri
 
 from ..base.arrays import Floats
+from ..base.thinning import thinned
 from .checks import as_points
 from .fit import Kriging
 from .frame import Frame
@@ -23,8 +24,6 @@ PATCH_ROWS = 1200
 """...and its model takes twice as many, so that it sees beyond its borders."""
 KEPT_PATCHES = 16
 """Factorised patches that stay in memory, at 12 MB each."""
-_GOLDEN = 0.6180339887498949
-"""Multiples of this, modulo 1, pick rows without a stride, which on a grid could stay on one level."""
 
 Indices = NDArray[np.intp]
 
@@ -45,7 +44,7 @@ class Patchwork:
     @classmethod
     def fit(cls, kriging: Kriging, X: Floats, y: Floats, start: Mapping[str, Any] | None = None) -> Self:
         """Tune on rows spread evenly through the data."""
-        rows = np.sort(np.argsort(np.arange(len(y)) * _GOLDEN % 1)[:TUNING_ROWS])
+        rows = thinned(np.arange(len(y)), TUNING_ROWS)
         tuned = replace(kriging, trend="constant").fit(X[rows], y[rows], start)
         return cls(X.copy(), y.copy(), Frame.around(X, y, kriging.categorical), tuned._fitted)
 

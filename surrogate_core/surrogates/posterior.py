@@ -82,8 +82,10 @@ class Posterior:
     @property
     def hyperparameters(self) -> dict[str, Any]:
         """Plain data by output name, which `fit` takes as `start`."""
-        marks = {True: {LOGARITHMS: True}, False: {}}
-        return {name: each.model.hyperparameters | marks[each.logarithms] for name, each in self.outputs.items()}
+        return {
+            name: each.model.hyperparameters | ({LOGARITHMS: True} if each.logarithms else {})
+            for name, each in self.outputs.items()
+        }
 
     @property
     def failure(self) -> FailureClassifier | None:
