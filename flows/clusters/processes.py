@@ -102,9 +102,9 @@ class LocalPool(Pool):
         return slots
 
     def wait_for_workers(self) -> None:
-        """Return once every worker has joined."""
+        """Return once every worker can take work, which is a moment after it has joined."""
         deadline = time.monotonic() + START_SECONDS
-        while len(self.slots(0.0)) < len(self.workers):
+        while sum(self.slots(0.0).values()) < self.planned:
             if time.monotonic() > deadline:
                 lines = self.workers[0].last_lines()
                 raise StudyError(f"The local workers did not start within {START_SECONDS:.0f} s.\n{lines}")

@@ -60,6 +60,18 @@ def test_workers_are_up_on_loopback_come_back_when_killed_and_leave_nothing_chan
     assert state() == before
 
 
+def test_a_pool_opens_only_when_its_workers_can_take_work(tmp_path, monkeypatch):
+    """A worker first registers, and says in a later message that it runs. Here that message is late."""
+    hear = distributed.Scheduler.handle_worker_status_change
+
+    def hear_late(scheduler, **message):
+        scheduler.loop.call_later(0.3, hear, scheduler, **message)
+
+    monkeypatch.setattr(distributed.Scheduler, "handle_worker_status_change", hear_late)
+    with connect(parse_cluster({"workers": 1, "slots": 2}, tmp_path), tmp_path) as pool:
+        assert list(pool.slots(1).values()) == [2]
+
+
 def test_workers_of_an_unguarded_script_outlast_ctrl_c_but_not_the_script(tmp_path, until, monkeypatch):
     (tmp_path / "script.py").write_text(UNGUARDED)
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
