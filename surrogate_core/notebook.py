@@ -35,7 +35,7 @@ def html(goal: Goal, rows: Sequence[Row], history: History, settings: str, advic
 
 def _advised(advice: "Advice") -> Iterator[tuple[str, list[list[str]]]]:
     """Sentences, each with its table or with none."""
-    if note := advice.scatter or advice.withheld:
+    if note := advice.note:
         yield note, []
     if advice.design:
         values = advice.design.x | advice.estimates

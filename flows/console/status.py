@@ -42,8 +42,8 @@ def status_lines(summary: Mapping[str, Any], study: Study) -> Iterator[str]:
 def result_lines(study: Study) -> list[str]:
     """The best design or the front, how much the outputs scatter, and any design that the models prefer."""
     advice, lines = study.advice(), _leader_lines(study)
-    if note := advice.scatter or advice.withheld:
-        lines += ["", note] if lines else [note]
+    if note := wrap(advice.note, _WIDTH, break_on_hyphens=False):
+        lines += ["", *note] if lines else note
     if advice.design:
         values = [[name, shown(value)] for name, value in (advice.design.x | advice.estimates).items()]
         lines += ["", f"Recommended design ({advice.source}):", *_aligned(values), *wrap(advice.promise, _WIDTH)]

@@ -47,7 +47,7 @@ class Artifacts:
         finished = driver.ending is not None and driver.ending.outcome == "finished"
         share = 1.0 if finished else max(study.budget - view.remaining - driver.open, 0) / study.budget
         advice, result = driver.coordinator.advice, standing(study, view.progress)
-        result += f". {note}" if (note := advice.scatter or advice.withheld) else ""
+        result += f". {advice.note}" if advice.note else ""
         line = markdown(f"{done} done, {failed} failed, budget {study.budget}. {result}")
         contents: dict[str, tuple[str, Any, str]] = {"progress": ("progress", round(100 * min(share, 1.0), 1), line)}
         if study.goal.listing:

@@ -37,7 +37,7 @@ def render(stored: Stored) -> str:
     with threads_for(int(view.history.done.sum())):
         opening = {"answer": answer(view), "recommendation": recommendation(view), "prospects": prospects(view)}
         caveats = view.models.caveats if view.models else []
-        scatter = " ".join(filter(None, [view.advice.scatter, view.advice.withheld, *caveats]))
+        scatter = " ".join(filter(None, [view.advice.note, *caveats]))
         sections = [section for build in _SECTIONS if (section := build(view))]
     scripts = [_asset("plotly", "package_data/plotly.min.js"), _asset(__package__, "page.js")]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)

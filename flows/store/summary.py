@@ -35,7 +35,7 @@ def summarise(stored: Stored, study: Study | None = None) -> dict[str, Any]:
         "front": [_design(row) for row in best] if several else None,
         "recommended": advice.design and _recommended(advice.design),
         "noise": advice.noise,
-        "advice": " ".join(filter(None, (advice.scatter, advice.withheld, advice.promise if advice.design else ""))),
+        "advice": " ".join(filter(None, (advice.note, advice.promise if advice.design else ""))),
         "progress": figures(study.progress()),
         "history": [{"iteration": i.number, **figures(i.progress)} for i in study.iterations],
         "failures": failures(study.rows),

@@ -3,10 +3,12 @@
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..base.threads import threads_for
 from ..data.history import History
+from ..data.pareto import front
+from ..data.penalties import penalties
 from ..spec.problem import Problem
 from ..surrogates.models import Models
 from .recommendation import CONFIDENCE, Recommendation, may_be_rough
@@ -31,6 +33,13 @@ class Advice:
     """The recommendation, if it is the models' choice and not simply the best row."""
     withheld: str = ""
     """A sentence on why there is none, although there may be one to give."""
+    suspect: str = ""
+    """Sentences on a best row that seems to be a failed run, or none."""
+
+    @property
+    def note(self) -> str:
+        """All that there is to say of the best rows, apart from the design."""
+        return " ".join(filter(None, (self.suspect, self.scatter, self.withheld)))
 
     @property
     def scatter(self) -> str:
@@ -82,6 +91,32 @@ def advise(
     patient: bool = False,
 ) -> Advice:
     """It never fails, and fits no models to a large study unless it is `patient`. A front has no `recommend`."""
+    return replace(_by_models(problem, history, models, recommend, patient), suspect=_suspect(problem, history))
+
+
+def _suspect(problem: Problem, history: History) -> str:
+    """A penalty of the wrong sign beats every real result. Only the user can tell that it is one."""
+    if not problem.objectives or not history.done.any():
+        return ""
+    off = penalties(problem, history)
+    for i in front(problem, history):
+        if left_out := [j for j in problem.objectives if off[i, j]]:
+            j = max(left_out, key=lambda j: abs(history.y[i, j]))
+            return (
+                f"Evaluation {i} is among the best, but its {problem.output_names[j]} = {history.y[i, j]:g} looks like "
+                "a penalty and not a result. If it is one, withdraw it with `surrogate tell --replace`, and have the "
+                "simulator fail there instead."
+            )
+    return ""
+
+
+def _by_models(
+    problem: Problem,
+    history: History,
+    models: Callable[[], Models],
+    recommend: Callable[[], Recommendation | None] | None,
+    patient: bool,
+) -> Advice:
     done = int(history.done.sum())
     try:
         with threads_for(done):

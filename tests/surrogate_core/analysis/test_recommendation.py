@@ -53,6 +53,16 @@ def test_several_objectives_have_no_one_design_but_their_scatter_is_told():
     assert study.advice().noise == {"f": pytest.approx(0.05, rel=0.4)}
 
 
+@pytest.mark.parametrize(("goal", "penalty"), [("minimize", -1e10), ("maximize", 1e10), ("maximize", 9999)])
+def test_a_penalty_of_the_wrong_sign_is_not_shown_as_the_best_without_a_word(goal, penalty):
+    def study(value):
+        return sampled({"f": {"goal": goal}}, lambda x, _: {"f": value if x["a"] > 0.9 else bowl(x)}, count=20)
+
+    wrong = study(penalty)
+    assert f"Evaluation {wrong.best().id} is among the best, but its f = {penalty:g} looks like a" in repr(wrong)
+    assert study(-penalty).advice().note == ""
+
+
 def test_too_few_noisy_results_give_the_best_row_with_an_unknown_error():
     study = sampled({"f": NOISY}, lambda x, noise: {"f": bowl(x) + noise(0.05)}, count=2)
     assert study.recommend().id == study.best().id
