@@ -21,6 +21,8 @@ _SETTLED = 1e-4
 """A change between sweeps, as a share of the output's range, that counts as none."""
 _PLAUSIBLE = 3.0
 """Standard deviations of the independent model within which a fixed point must lie."""
+_IGNORED = 100.0
+"""A length scale, in ranges of its input, at which that input has next to no effect."""
 _FOLDS = 20
 """Each fold takes a factorisation of every model, so larger data leaves out several rows at a time."""
 
@@ -38,7 +40,9 @@ class DependentSystem:
         alone, together = [], []
         for i, (kriging, start) in enumerate(settings):
             alone.append(kriging.fit(u, y[:, i], start.get("independent")))
-            together.append(kriging.fit(np.hstack([u, np.delete(y, i, axis=1)]), y[:, i], start.get("dependent")))
+            others = np.delete(y, i, axis=1)
+            starts = (start.get("dependent"), _ignoring(alone[i], others))
+            together.append(min((kriging.fit(np.hstack([u, others]), y[:, i], each) for each in starts), key=_error))
         return cls(alone, together)
 
     @cached_property
@@ -86,6 +90,17 @@ class DependentSystem:
     def _spans(self) -> Floats:
         spans = np.ptp(self.values, axis=0)
         return np.asarray(np.where(spans > 0, spans, np.maximum(abs(self.values[0]), 1.0)))
+
+
+def _ignoring(alone: KrigingModel, others: Floats) -> dict[str, Any]:
+    """The independent model as a start that is yet to be tuned. An earlier fit can be stuck where few rows led it."""
+    spans = np.ptp(others, axis=0)
+    scales = [*alone.lengthscales, *(_IGNORED * np.where(spans > 0, spans, 1.0))]
+    return alone.hyperparameters | {"lengthscales": scales, "tuned": 1}
+
+
+def _error(model: KrigingModel) -> float:
+    return float(np.mean((model.leave_one_out()[0] - model.y) ** 2))
 
 
 @dataclass(frozen=True, eq=False)

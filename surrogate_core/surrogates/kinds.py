@@ -27,7 +27,7 @@ BLEND_ROWS, BLEND_VARIABLES = 1200, 30
 TURNS = 2
 """Blends that a hurried fit tunes. Each takes up to a second."""
 DEPENDENT_ROWS = 1500
-"""Dependent metamodels take two fits for each output, and twenty more for their cross-validation."""
+"""Dependent metamodels take three fits for each output, and twenty more for their cross-validation."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -210,6 +210,13 @@ def test_dependent_metamodels_reach_the_published_errors():
     assert rms(errors(study, EXAMPLES["li_pair"], "y2")) < 0.11
 
 
+@pytest.mark.slow
+def test_dependent_metamodels_are_not_held_by_what_their_first_rows_suggested():
+    """Refits that only start from the last one end with about 0.11 on y2, taking y1 for its only cause."""
+    studies = (on_example("li_pair", "dependent", batch=2, seed=seed) for seed in range(9))
+    assert np.median([rms(errors(study, EXAMPLES["li_pair"], "y2")) for study in studies]) < 0.085
+
+
 def test_the_cooling_schedule_passes_from_variance_over_slope_to_optimality_and_resets():
     assert weights(0, 1.5) == (1, 0, 0)
     assert weights(1, 1.5) == (0, 0, 1)
