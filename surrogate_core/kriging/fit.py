@@ -7,10 +7,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from ..base.arrays import Floats
 from ..base.errors import InputError, one_of, whole
+from ..base.thinning import near_repeats
 from .checks import as_points, as_values
 from .cross_validation import cross_validate
 from .frame import TRENDS, Frame
@@ -22,7 +22,6 @@ from .selection import AUTO_KERNELS, SMALL, choose_kernel, choose_nugget, choose
 
 RETUNE = 1.04  # growth of the data after which a refit tunes the length scales again
 RECHOOSE = 1.2  # and after which it chooses the kernel and the trend again
-CROWDED = 0.05  # share of the usual spacing of the rows within which one nearly repeats another
 
 
 @dataclass(frozen=True)
@@ -97,8 +96,7 @@ class Kriging:
         n, d = X.shape
         if self.noisy or n < 2 * d + 4:
             return None
-        frame, crowded = self._frame(X, y), np.zeros(n, bool)
-        crowded[KDTree(frame.embed(X)).query_pairs(CROWDED * n ** (-1 / d), output_type="ndarray")[:, 1]] = True
+        crowded = near_repeats(self._frame(X, y).embed(X), d)
         if not 0.1 * n < crowded.sum() < n - d - 2:
             return None
         apart = replace(self, rough=False)._tune(X[~crowded], y[~crowded], earlier)

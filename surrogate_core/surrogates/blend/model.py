@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from ...base.arrays import Floats, Ints
+from ...base.thinning import near_repeats
 from ...kriging.checks import as_points, as_values
 from .axes import Axes
 from .choice import EVERY, FEW, GUIDE, choose, guide_alone, start_at, weigh
@@ -32,6 +33,10 @@ _FIRST_MARGIN = 1.1
 """...and that of a stored blend that names none."""
 _OPTIMISM = 1.15
 """The true error over the one that the members expect, as a median over public functions."""
+_CROWD = 0.25
+"""The share of near repeats past which they are kept out of the tuning..."""
+_SURPRISE = 5.0
+"""...unless one then lies this many standard deviations from its prediction."""
 _CHUNK = 2**16
 """Correlations held at a time while predicting, so that they stay in the cache."""
 
@@ -94,9 +99,10 @@ class Blend:
             members = weigh({name: tune(start_at(name, axes, part, t), 8) for name, t in given.items()})
         elif effort.names:
             members = choose(axes, part, Data(u, y / unit, noisy), given, effort.names)
+            members = _without_crowds(axes, members, effort) or members
         else:
             members, tuned, chosen = [guide_alone(axes, part)], 0, 0
-        if len(rows) < n:
+        if len(members[0].fit.data.y) < n:
             data = replace(members[0].fit.data, u=u, y=y / unit)
             members = [replace(m, fit=start_at(m.name, m.fit.kernel.axes, data, m.fit.t)) for m in members]
         return cls(u, y, members, unit, tuned, chosen)
@@ -198,6 +204,21 @@ class Blend:
 
 def _axes(hyperparameters: Mapping[str, Any], u: Floats, categorical: Sequence[int]) -> Axes:
     return Axes(u.shape[1], tuple(categorical), tuple(hyperparameters.get("leading", ())))
+
+
+def _without_crowds(axes: Axes, members: Sequence[Member], effort: Effort) -> list[Member] | None:
+    """The members chosen again without the near repeats that a search leaves, unless those show roughness.
+
+    A parabola meets a crowd around an optimum, so that the crowd would outvote the rows in the rest of the box.
+    """
+    data = members[0].fit.data
+    crowded, (n, d) = near_repeats(data.u, axes.d), data.u.shape
+    if data.noisy or data.rough or not _CROWD * n < crowded.sum() < n - 2 * d - 4 or not np.ptp(data.y[~crowded]):
+        return None
+    apart = Data(data.u[~crowded], data.y[~crowded], False)
+    others = choose(axes, apart, data, {}, effort.names)
+    mean, std = Blend(apart.u, apart.y, others, 1.0, n, n).predict(data.u[crowded], True)
+    return None if others[0].fit.data.rough or (abs(mean - data.y[crowded]) > _SURPRISE * std).any() else others
 
 
 def _tuning_rows(u: Floats, y: Floats, most: int) -> Ints:

@@ -6,7 +6,7 @@ from surrogate_core.sampling.latin import latin_hypercube
 from surrogate_core.surrogates.blend.axes import Axes
 from surrogate_core.surrogates.blend.kernels import KERNELS, kernel_for
 from surrogate_core.surrogates.blend.member import Member
-from surrogate_core.surrogates.blend.model import Blend
+from surrogate_core.surrogates.blend.model import Blend, light
 from surrogate_core.surrogates.blend.tuning import Data, Fit, transforms_for
 
 
@@ -100,3 +100,30 @@ def test_parameters_are_kept_until_the_data_has_grown_and_many_rows_are_all_used
     grown = Blend.fit(u, y, False, start=start | {"chosen": 339})
     assert grown.tuned == 340
     assert grown.predict(u) == pytest.approx(y, abs=1e-3)
+
+
+def searched(seed):
+    """Thirty spread rows of a wavy bowl, and sixty that close in on three places."""
+    rng, centres = np.random.default_rng(seed), np.array([[0.35, 0.16], [0.1, 0.8], [0.8, 0.85]])
+    crowds = [centre + 10 ** rng.uniform(-5, -3, (20, 1)) * rng.standard_normal((20, 2)) for centre in centres]
+    return np.vstack([latin_hypercube(30, 2, rng), *crowds]), rng.random((300, 2))
+
+
+def wavy(u):
+    return (3 * u[:, 1] - 4 * u[:, 0] ** 2) ** 2 + np.cos(9 * u[:, 0])
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_crowds_that_a_search_leaves_do_not_spoil_the_rest_of_the_box(seed):
+    u, test = searched(seed)
+    spread, whole = (Blend.fit(rows, wavy(rows), False, effort=light(2)) for rows in (u[:30], u))
+    mean, std = whole.predict(test, return_std=True)
+    assert np.std(mean - wavy(test)) < 2 * np.std(spread.predict(test) - wavy(test))
+    assert np.mean(abs(mean - wavy(test)) < 1.96 * std) > 0.85
+    assert Blend.from_dict(whole.to_dict()).predict(test) == pytest.approx(mean, abs=1e-6)
+
+
+def test_roughness_that_only_the_crowds_show_is_still_found():
+    u, _ = searched(0)
+    blend = Blend.fit(u, wavy(u) + np.random.default_rng(1).normal(0, 0.01, len(u)), False, effort=light(2))
+    assert blend.noise == pytest.approx(0.01, rel=0.3)
