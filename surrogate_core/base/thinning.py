@@ -4,8 +4,6 @@ import numpy as np
 
 from .arrays import Floats, Ints, Mask
 
-CROWDED = 0.05
-"""The share of the usual spacing of the rows within which one nearly repeats another."""
 _GOLDEN = 0.6180339887498949
 """Multiples of this, modulo 1, shuffle the ids so that a row stays chosen while the study grows. There is no stride,
 which on a grid could stay on one level."""
@@ -16,11 +14,11 @@ def thinned(ids: Ints, most: int) -> Ints:
     return np.sort(ids[np.argsort(ids * _GOLDEN % 1)[:most]])
 
 
-def near_repeats(points: Floats, dimension: int) -> Mask:
-    """The points (n, k), of a unit cube with so many variables, that lie very close to an earlier one."""
+def near_repeats(points: Floats, dimension: int, share: float) -> Mask:
+    """The points (n, k) of a unit cube that lie within this share of the usual spacing of an earlier one."""
     from scipy.spatial import KDTree
 
     n = len(points)
     crowded = np.zeros(n, bool)
-    crowded[KDTree(points).query_pairs(CROWDED * n ** (-1 / dimension), output_type="ndarray")[:, 1]] = True
+    crowded[KDTree(points).query_pairs(share * n ** (-1 / dimension), output_type="ndarray")[:, 1]] = True
     return crowded

@@ -22,6 +22,7 @@ from .selection import AUTO_KERNELS, SMALL, choose_kernel, choose_nugget, choose
 
 RETUNE = 1.04  # growth of the data after which a refit tunes the length scales again
 RECHOOSE = 1.2  # and after which it chooses the kernel and the trend again
+CROWDED = 0.05  # share of the usual spacing of the rows within which one nearly repeats another
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ class Kriging:
         n, d = X.shape
         if self.noisy or n < 2 * d + 4:
             return None
-        crowded = near_repeats(self._frame(X, y).embed(X), d)
+        crowded = near_repeats(self._frame(X, y).embed(X), d, CROWDED)
         if not 0.1 * n < crowded.sum() < n - d - 2:
             return None
         apart = replace(self, rough=False)._tune(X[~crowded], y[~crowded], earlier)

@@ -33,6 +33,8 @@ _FIRST_MARGIN = 1.1
 """...and that of a stored blend that names none."""
 _OPTIMISM = 1.15
 """The true error over the one that the members expect, as a median over public functions."""
+_NEAR = 0.01
+"""The share of the rows' usual spacing within which one repeats another. The steps of a trust region are longer."""
 _CROWD = 0.25
 """The share of near repeats past which they are kept out of the tuning..."""
 _SURPRISE = 5.0
@@ -212,7 +214,7 @@ def _without_crowds(axes: Axes, members: Sequence[Member], effort: Effort) -> li
     A parabola meets a crowd around an optimum, so that the crowd would outvote the rows in the rest of the box.
     """
     data = members[0].fit.data
-    crowded, (n, d) = near_repeats(data.u, axes.d), data.u.shape
+    crowded, (n, d) = near_repeats(data.u, axes.d, _NEAR), data.u.shape
     if data.noisy or data.rough or not _CROWD * n < crowded.sum() < n - 2 * d - 4 or not np.ptp(data.y[~crowded]):
         return None
     apart = Data(data.u[~crowded], data.y[~crowded], False)
