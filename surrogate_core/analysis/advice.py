@@ -91,14 +91,28 @@ def advise(
     patient: bool = False,
 ) -> Advice:
     """It never fails, and fits no models to a large study unless it is `patient`. A front has no `recommend`."""
-    return replace(_by_models(problem, history, models, recommend, patient), suspect=_suspect(problem, history))
+    done, advice = int(history.done.sum()), Advice(problem)
+    try:
+        advice = replace(advice, suspect=_suspect(problem, history))
+        with threads_for(done):
+            if not may_be_rough(problem, history):
+                return advice
+        if min(done, _TUNED) * len(problem.outputs) > MOST_VALUES and not patient:
+            return replace(advice, withheld=f"The outputs scatter. {_ASK if recommend else _ASK_FOR_NOISE}")
+        design = recommend() if recommend else None
+        noise = {name: size for name, size in models().noise.items() if size}
+        return replace(advice, noise=noise, design=design if design and design.predicted else None)
+    except Exception as error:
+        logger.debug("The advice failed:", exc_info=True)
+        return replace(
+            advice, withheld=f"The outputs could not be checked for scatter ({type(error).__name__}: {error})."
+        )
 
 
 def _suspect(problem: Problem, history: History) -> str:
     """A penalty of the wrong sign beats every real result. Only the user can tell that it is one."""
-    if not problem.objectives or not history.done.any():
+    if not problem.objectives or not history.done.any() or not (off := penalties(problem, history)).any():
         return ""
-    off = penalties(problem, history)
     for i in front(problem, history):
         if left_out := [j for j in problem.objectives if off[i, j]]:
             j = max(left_out, key=lambda j: abs(history.y[i, j]))
@@ -108,30 +122,6 @@ def _suspect(problem: Problem, history: History) -> str:
                 "simulator fail there instead."
             )
     return ""
-
-
-def _by_models(
-    problem: Problem,
-    history: History,
-    models: Callable[[], Models],
-    recommend: Callable[[], Recommendation | None] | None,
-    patient: bool,
-) -> Advice:
-    done = int(history.done.sum())
-    try:
-        with threads_for(done):
-            if not may_be_rough(problem, history):
-                return Advice(problem)
-        if min(done, _TUNED) * len(problem.outputs) > MOST_VALUES and not patient:
-            return Advice(problem, withheld=f"The outputs scatter. {_ASK if recommend else _ASK_FOR_NOISE}")
-        design = recommend() if recommend else None
-        noise = {name: size for name, size in models().noise.items() if size}
-        return Advice(problem, noise, design if design and design.predicted else None)
-    except Exception as error:
-        logger.debug("The advice failed:", exc_info=True)
-        return Advice(
-            problem, withheld=f"The outputs could not be checked for scatter ({type(error).__name__}: {error})."
-        )
 
 
 def _estimate(mean: float, half: float) -> str:
