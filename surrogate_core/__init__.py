@@ -4,15 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .base.curve import Curve
     from .base.errors import InputError
     from .kriging import Kriging
     from .spec.problem import Problem
     from .study import Study
     from .surrogates.models import Models
 
-__all__ = ["InputError", "Kriging", "Models", "Problem", "Study"]
+__all__ = ["Curve", "InputError", "Kriging", "Models", "Problem", "Study"]
 
 _HOMES = {
+    "Curve": "base.curve",
     "InputError": "base.errors",
     "Kriging": "kriging",
     "Models": "surrogates.models",

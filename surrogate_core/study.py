@@ -146,8 +146,10 @@ class Study:
         """Give a finished row outputs that it lacks, such as one that was added later. What it has does not change."""
         if (row := self._row(id)).status == "pending":
             raise InputError(f"evaluation {id}", "it has no result yet", "Use tell().")
-        given = table(outputs, "outputs", self.problem.output_names)
-        self._ledger.update(new := amended(self.problem, row, read_outputs(list(given), given)[0]))
+        names, curves = self.problem.output_names, self.problem.curves
+        given = table(outputs, "outputs", (*names, *curves.values()))
+        values = read_outputs([name for name in names if name in given], given, curves)[0]
+        self._ledger.update(new := amended(self.problem, row, values))
         if is_partial(self.problem, row) and not is_partial(self.problem, new):
             self._gate.reopen(np.where(self.history.partial[:, None], np.nan, self.history.u))
         self._changed()
@@ -349,8 +351,8 @@ class Study:
 
     def _finished(self, row: Row, outputs: object) -> Row:
         problem = self.problem
-        check_form(problem.simulated_names, outputs, (*problem.space.names, *problem.formulas))
-        values, fault = read_outputs(problem.simulated_names, outputs)
+        check_form(problem.simulated_names, outputs, (*problem.space.names, *problem.formulas), problem.curves)
+        values, fault = read_outputs(problem.simulated_names, outputs, problem.curves)
         return finished(problem, row, values, fault or None)
 
     def _append(self, row: Row) -> None:

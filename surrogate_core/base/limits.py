@@ -6,6 +6,8 @@ LEVELS = 10_000
 """A variable's values or choices, which are listed in memory and in the store."""
 ROWS = 1_000_000
 """A study holds all its rows in memory."""
+CURVE_POINTS = 100_000
+"""The points of one curve, or of its data. A study holds all its curves in memory."""
 RULE_LENGTH, RULE_DEPTH = 20_000, 50
 """These bound the parser's time and its recursion."""
 NAME_LENGTH = 100

@@ -1,6 +1,6 @@
 """What has been asked and answered: rows in the user's units, and the same as arrays for strategies."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, Literal
@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints, Mask, Value
 from ..spec.problem import Problem
+from .misfit import Misfit
 
 Status = Literal["pending", "done", "failed"]
 IMPORTED = "imported"
@@ -21,8 +22,8 @@ class Row:
     Attributes:
         id: The row's number, from 0.
         x: The design, by variable.
-        outputs: The results, by output. A failed row has those that its run did produce. A done row can lack an
-            output that was added later, or a formula that is undefined.
+        outputs: The results, by output: a number, or a `Curve` for an output with `over`. A failed row has those that
+            its run did produce. A done row can lack an output that was added later, or a formula that is undefined.
         status: "pending", "done" or "failed".
         iteration: The iteration that proposed it, from 1, or 0 if none did.
         origin: Why the design was chosen, such as "start", or "imported".
@@ -35,7 +36,7 @@ class Row:
 
     id: int
     x: dict[str, Value]
-    outputs: dict[str, float] = field(default_factory=dict)
+    outputs: dict[str, Any] = field(default_factory=dict)
     status: Status = "pending"
     iteration: int = 0
     origin: str = ""
@@ -66,7 +67,7 @@ class History:
     u: Floats
     """(n, d) in the unit cube; outside it for a row that is outside the bounds."""
     y: Floats
-    """(n, m) in the user's units and signs; NaN where a row lacks an output, and in a pending or failed row."""
+    """(n, m) in the user's units and signs; NaN for a curve, where a row lacks an output, and unless it succeeded."""
     done: Mask
     """Finished without failure, and with every output that the study wants."""
     failed: Mask
@@ -78,6 +79,10 @@ class History:
     iteration: Ints
     partial: Mask
     """Finished without failure, but without a wanted output. Such rows inform the models of the outputs they have."""
+    squares: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    """(n, g): the sum of squared residuals in each group of the problem's `Misfit`; NaN unless the row is done."""
+    outputs: Sequence[Mapping[str, Any]] = ()
+    """Each row's own outputs, which include its curves. Empty if the problem has neither curves nor data."""
 
     def __len__(self) -> int:
         return len(self.done)
@@ -98,8 +103,11 @@ class History:
 
 
 def is_partial(problem: Problem, row: Row) -> bool:
-    """Whether a row is done, and lacks an output that the study wants."""
-    return row.status == "done" and any(problem.output_names[j] not in row.outputs for j in problem.wanted)
+    """Whether a row is done, and lacks an output that the study wants, or a stretch of a curve that has data."""
+    if row.status != "done":
+        return False
+    lacking = any(problem.output_names[j] not in row.outputs for j in problem.wanted)
+    return lacking or bool(problem.shortfalls(row.outputs))
 
 
 class Ledger:
@@ -108,7 +116,9 @@ class Ledger:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.rows: list[Row] = []
-        self._arrays = {f.name: np.zeros(0, dtype=bool) for f in fields(History)} | {
+        self._misfit = Misfit.of(problem)
+        self._arrays = {f.name: np.zeros(0, dtype=bool) for f in fields(History) if f.name != "outputs"} | {
+            "squares": np.zeros((0, len(self._misfit.groups))),
             "u": np.zeros((0, problem.space.dimension)),
             "y": np.zeros((0, len(problem.outputs))),
             "iteration": np.zeros(0, dtype=int),
@@ -132,11 +142,13 @@ class Ledger:
         """Replace a row with a later state of itself."""
         arrays, i, problem = self._arrays, row.id, self.problem
         known = row.outputs if row.status == "done" else {}
-        y = [known.get(name, np.nan) for name in problem.output_names]
+        y = [np.nan if name in problem.curves else known.get(name, np.nan) for name in problem.output_names]
         done = row.status == "done" and not is_partial(problem, row)
         within = done and all(problem.outputs[j].lower <= y[j] <= problem.outputs[j].upper for j in problem.constraints)
         arrays["y"][i], arrays["done"][i], arrays["failed"][i] = y, done, row.status == "failed"
         arrays["feasible"][i], arrays["partial"][i] = within and arrays["allowed"][i], row.status == "done" and not done
+        if self._misfit.groups:
+            arrays["squares"][i] = self._misfit.squares(row.outputs) if done else np.nan
         self.rows[i] = row
         self._snapshot = None
 
@@ -146,5 +158,6 @@ class Ledger:
             arrays: dict[str, Any] = {name: a[: len(self.rows)].copy() for name, a in self._arrays.items()}
             for array in arrays.values():
                 array.flags.writeable = False
-            self._snapshot = History(**arrays)
+            outputs = [row.outputs for row in self.rows] if self.problem.curves or self.problem.measured else ()
+            self._snapshot = History(**arrays, outputs=outputs)
         return self._snapshot

@@ -46,6 +46,8 @@ def evaluate(steps: Sequence[Step], values: Mapping[str, Any]) -> Any:
 class Parser:
     """Reads `text` from left to right. `sum` gives the steps of the formula that comes next."""
 
+    functions: Collection[str] = tuple(_FUNCTIONS)
+
     def __init__(
         self,
         text: str,
@@ -120,18 +122,23 @@ class Parser:
                 raise self.error(f"the name {name!r:.60} has {odd[0]!r}, and so cannot be used", remedy)
 
     def call(self, name: str) -> list[Step]:
-        if name not in _FUNCTIONS:
-            raise self.error(f"unknown function {name!r:.60}", suggest(name, _FUNCTIONS))
-        function, start = _FUNCTIONS[name], self.at
+        if name not in self.functions:
+            raise self.error(f"unknown function {name!r:.60}", suggest(name, self.functions))
+        start = self.at
         self.at += 2
         arguments = [self.sum()]
         while self.take(","):
             arguments.append(self.sum())
         self.close()
+        end, self.at = self.at, start
+        steps, self.at = self.apply(name, arguments), end
+        return steps
+
+    def apply(self, name: str, arguments: list[list[Step]]) -> list[Step]:
+        function = _FUNCTIONS[name]
         if name in ("min", "max"):
             return reduce(lambda a, b: [*a, *b, function], arguments)
         if len(arguments) != function.nin:
-            self.at = start
             raise self.error(f"{name} got {len(arguments)} arguments", f"Give it {function.nin}.")
         return [*(step for argument in arguments for step in argument), function]
 

@@ -3,13 +3,15 @@
 import difflib
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..base import limits
+from ..base.curve import Curve
 from ..base.errors import InputError, number, one_of, table
+from .measured import Measured, parse_measured
 from .units import parse_unit
 
 _NUMBERS = ("at_least", "at_most", "equals", "tolerance", "reference")
@@ -34,6 +36,10 @@ class Output:
     """How it is computed from other outputs and the variables, if the simulator does not give it."""
     column: str | int | None = None
     """The column of a table whose last row holds it, by its name or by its number from 1."""
+    over: str = ""
+    """The name of its abscissa, if it is a curve."""
+    data: Measured | None = field(default=None, compare=False, repr=False)
+    """What it is to match."""
 
     @property
     def sign(self) -> float:
@@ -52,15 +58,35 @@ class Output:
 def parse_output(name: str, entry: object) -> Output:
     """The output that an entry of `[outputs]` describes. `pattern` and `file` are left to the simulator."""
     place = f"outputs.{name}"
-    spec = table(entry, place, ("goal", *_NUMBERS, "noisy", *READING, "formula", "unit", "renamed_from"))
-    goal = one_of(spec["goal"], f"{place}.goal", ("minimize", "maximize", "model")) if "goal" in spec else None
+    keys = ("goal", *_NUMBERS, "noisy", *READING, "formula", "unit", "renamed_from", "over", "data", "std")
+    spec = table(entry, place, keys)
+    goal = one_of(spec["goal"], f"{place}.goal", ("minimize", "maximize", "model", "match")) if "goal" in spec else None
     given = {key: number(spec[key], f"{place}.{key}") for key in _NUMBERS if key in spec}
     if not isinstance(noisy := spec.get("noisy", False), bool):
         raise InputError(f"{place}.noisy", f"got {noisy!r}", "Write true or false, without quotes.")
     if "reference" in given and goal not in ("minimize", "maximize"):
         raise InputError(place, "only an objective has a `reference`", "Remove it, or give the output a goal.")
     output = Output(name, goal, *_band(given, place), given.get("equals"), noisy, given.get("reference"))
-    return replace(output, unit=parse_unit(spec, place), formula=_formula(spec, place), column=_column(spec, place))
+    output = replace(output, unit=parse_unit(spec, place), formula=_formula(spec, place), column=_column(spec, place))
+    if goal != "match" and (key := next((key for key in ("data", "std") if key in spec), None)):
+        raise InputError(place, f'`{key}` goes with goal = "match"', "Give the output that goal, or remove the key.")
+    over = _over(output, spec, place)
+    return replace(output, over=over, data=parse_measured(name, over, spec) if goal == "match" else None)
+
+
+def _over(output: Output, spec: Mapping[str, Any], place: str) -> str:
+    if "over" not in spec:
+        return ""
+    if not isinstance(over := spec["over"], str) or not over.strip():
+        raise InputError(f"{place}.over", f"got {over!r:.60}", 'Name the abscissa in quotes, like over = "time".')
+    if output.optimised or output.limited:
+        remedy = f'Give the goal or the limit to a formula of it, like {{ formula = "max({output.name})" }}.'
+        raise InputError(place, "a curve cannot be minimised, maximised or limited", remedy)
+    if output.formula:
+        raise InputError(place, "a formula gives a number, so it has no `over`", "Let the simulator give the curve.")
+    if "pattern" in spec:
+        raise InputError(place, "a `pattern` finds one number, not a curve", "Name a table's `file` and `column`.")
+    return over
 
 
 def _formula(spec: Mapping[str, Any], place: str) -> str:
@@ -103,17 +129,25 @@ def _band(given: Mapping[str, float], place: str) -> tuple[float, float]:
     return lower, upper
 
 
-def read_outputs(names: Sequence[str], result: object) -> tuple[dict[str, float], str]:
-    """The finite numbers in a simulator's result, and what is wrong with it ("" if nothing)."""
+def read_outputs(names: Sequence[str], result: object, over: Mapping[str, str] = {}) -> tuple[dict[str, Any], str]:
+    """The finite numbers and the curves in a simulator's result, and what is wrong with it ("" if nothing).
+
+    `over` has the name of each curve's abscissa.
+    """
     result = _unwrapped(result)
     if not isinstance(result, Mapping):
-        if len(names) > 1 or _finite(result) is None:
-            return {}, f"expected a dict with {', '.join(names)}, got {result!r:.80}"
+        if len(keys := _keys(names, over)) > 1 or _finite(result) is None:
+            return {}, f"expected a dict with {', '.join(keys)}, got {result!r:.80}"
         result = {names[0]: result}
-    values, faults = {}, []
+    values, faults = dict[str, Any](), []
     for name in names:
         if name not in result:
             faults.append(f"output {name} is missing")
+        elif name in over:
+            try:
+                values[name] = _curve(name, over[name], result)
+            except ValueError as error:
+                faults.append(f"output {name} {error}")
         elif (value := _finite(result[name])) is None:
             faults.append(f"output {name} is not a finite number: {result[name]!r:.80}")
         else:
@@ -121,9 +155,21 @@ def read_outputs(names: Sequence[str], result: object) -> tuple[dict[str, float]
     return values, "; ".join(faults)
 
 
-def check_form(names: Sequence[str], result: object, variables: Sequence[str]) -> None:
+def _curve(name: str, over: str, result: Mapping[str, Any]) -> Curve:
+    if isinstance(given := result[name], Curve):
+        return Curve.of(given.abscissae, given.values, over)
+    if over not in result:
+        raise ValueError(f"is a curve, and its abscissa {over} is missing")
+    return Curve.of(result[over], given, over)
+
+
+def _keys(names: Sequence[str], over: Mapping[str, str]) -> list[str]:
+    return list(dict.fromkeys([*names, *(over[name] for name in names if name in over)]))
+
+
+def check_form(names: Sequence[str], result: object, variables: Sequence[str], over: Mapping[str, str] = {}) -> None:
     """Raise `InputError` for a result that shows a slip of the caller's, and not a design that failed."""
-    result = _unwrapped(result)
+    result, names = _unwrapped(result), _keys(names, over)
     if isinstance(result, Mapping):
         others = {str(key).lower(): key for key in result if key not in names and key not in variables}
         for name in (name for name in names if name not in result):
@@ -134,7 +180,9 @@ def check_form(names: Sequence[str], result: object, variables: Sequence[str]) -
 
 
 def _unwrapped(result: Any) -> Any:
-    """A pandas Series or a named tuple as a dict."""
+    """A pandas Series, a data frame of curves or a named tuple as a dict."""
+    if hasattr(result, "columns") and hasattr(result, "to_dict"):
+        return {key: result[key] for key in result.columns}
     if isinstance(result, tuple) and hasattr(result, "_asdict"):
         return result._asdict()
     return result.to_dict() if hasattr(result, "to_dict") and getattr(result, "ndim", None) == 1 else result

@@ -3,7 +3,7 @@
 import copy
 import math
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -14,10 +14,14 @@ from ..base import limits
 from ..base.arrays import Floats, Mask, Value
 from ..base.errors import InputError, table
 from .derived import Formula, parse_formulas
+from .measured import Measured, data_columns
 from .outputs import Output, parse_output
 from .rules import EQUALITY_TOLERANCE, Rule, parse_rule, settle
 from .space import Space
 from .variables import Choice, Fixed, Integer, Ordered, Pinned, Real, Variable, parse_variable
+
+SHORT = "the curve "
+"""How the message begins if a row has failed for no other reason than that a curve does not reach all its data."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,8 @@ class Problem:
     _spec: Mapping[str, Any] = field(repr=False, compare=False)
     formulas: Mapping[str, Formula] = field(default_factory=dict, repr=False, compare=False)
     """By name, the outputs that are computed and not simulated."""
+    composed: Mapping[str, Formula] = field(default_factory=dict, repr=False, compare=False)
+    """Those that are modelled through their parts: all but the reductions of curves, which are parts themselves."""
 
     @classmethod
     def from_dict(cls, spec: Mapping[str, Any]) -> Self:
@@ -53,18 +59,16 @@ class Problem:
             for rule in parse_rule(text, space.numeric, f"rules[{i}]", labels, outputs)
         ]
         parsed = tuple(parse_output(name, entry) for name, entry in outputs.items())
-        formulas, noisy = parse_formulas(parsed, space), {output.name for output in parsed if output.noisy}
+        _check_together(parsed, space)
+        (formulas, composed), noisy = parse_formulas(parsed, space), {o.name for o in parsed if o.noisy}
         noisy |= {name for name, formula in formulas.items() if noisy.intersection(formula.parts)}
         parsed = tuple(replace(output, noisy=output.name in noisy) for output in parsed)
         plain = {
             "variables": {v.name: _plain(v) | ({"unit": v.unit} if v.unit else {}) for v in space.variables},
-            "outputs": {
-                name: {k: _number(v) for k, v in entry.items() if k != "renamed_from"}
-                for name, entry in outputs.items()
-            },
+            "outputs": {output.name: _plain_output(output, outputs[output.name]) for output in parsed},
             "rules": list(texts),
         }
-        return cls(space, parsed, settle(rules, space), plain, formulas)
+        return cls(space, parsed, settle(rules, space), plain, formulas, composed)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that `from_dict` reads back."""
@@ -74,7 +78,8 @@ class Problem:
     def format_version(self) -> int:
         """The first version of stores and of exported models that knows all the keys of `to_dict`."""
         entries = [*self._spec["variables"].values(), *self._spec["outputs"].values()]
-        return 2 if any(entry.keys() & {"unit", "varied", "formula", "column"} for entry in entries) else 1
+        later = {"unit", "varied", "formula", "column", "over", "data"}
+        return 2 if any(entry.keys() & later for entry in entries) else 1
 
     @cached_property
     def output_names(self) -> tuple[str, ...]:
@@ -86,11 +91,27 @@ class Problem:
         return tuple(output.name for output in self.outputs if not output.formula)
 
     @cached_property
+    def curves(self) -> dict[str, str]:
+        """The outputs that are curves, each with the name of its abscissa."""
+        return {output.name: output.over for output in self.outputs if output.over}
+
+    @cached_property
+    def measured(self) -> dict[str, Measured]:
+        """The outputs with `goal = "match"`, each with its data."""
+        return {output.name: output.data for output in self.outputs if output.data is not None}
+
+    def shortfalls(self, outputs: Mapping[str, Any]) -> list[str]:
+        """For each of a run's curves that does not reach all its data, a sentence that says so."""
+        found = ((name, data) for name, data in self.measured.items() if name in outputs and name in self.curves)
+        reasons = {name: data.shortfall(outputs[name], self.curves[name]) for name, data in found}
+        return [f"{SHORT}{name} {reason}" for name, reason in reasons.items() if reason]
+
+    @cached_property
     def units(self) -> dict[str, str]:
         """The unit of every variable and output, which is "" where none is stated."""
         return {v.name: v.unit for v in self.space.variables} | {output.name: output.unit for output in self.outputs}
 
-    def completed(self, x: Mapping[str, Value], outputs: Mapping[str, float]) -> dict[str, float]:
+    def completed(self, x: Mapping[str, Value], outputs: Mapping[str, Any]) -> dict[str, Any]:
         """The simulated ones among a design's outputs, and each formula that has a finite value, in declared order."""
         known = {name: outputs[name] for name in self.simulated_names if name in outputs}
         for name, formula in self.formulas.items():
@@ -110,19 +131,24 @@ class Problem:
 
     @cached_property
     def modelled(self) -> tuple[int, ...]:
-        """The indices of the outputs with `goal = "model"`."""
-        return tuple(j for j, output in enumerate(self.outputs) if output.goal == "model")
+        """The indices of the numbers with `goal = "model"`."""
+        return tuple(j for j, output in enumerate(self.outputs) if output.goal == "model" and not output.over)
+
+    @cached_property
+    def modelled_curves(self) -> tuple[str, ...]:
+        """The curves with `goal = "model"`."""
+        return tuple(output.name for output in self.outputs if output.goal == "model" and output.over)
 
     @cached_property
     def wanted(self) -> tuple[int, ...]:
         """The indices of the outputs with a goal or a limit. If none has one, all simulated ones are to be modelled."""
         stated = tuple(j for j, output in enumerate(self.outputs) if output.goal or output.limited)
-        return stated or self.sources(range(len(self.outputs)))
+        return stated or tuple(j for j, output in enumerate(self.outputs) if not output.formula)
 
     def sources(self, outputs: Iterable[int]) -> tuple[int, ...]:
-        """The indices of these outputs, with those of its simulated parts in place of each formula."""
-        names = [self.output_names[j] for j in outputs]
-        parts = (part for name in names for part in (self.formulas[name].parts if name in self.formulas else (name,)))
+        """The indices of these outputs, without the curves, and with its parts in place of each composed formula."""
+        names = [self.output_names[j] for j in outputs if not self.outputs[j].over]
+        parts = (part for name in names for part in (self.composed[name].parts if name in self.composed else (name,)))
         return tuple(map(self.output_names.index, dict.fromkeys(parts)))
 
     def costs(self, y: Floats) -> Floats:
@@ -184,6 +210,19 @@ def _section(spec: Mapping[str, Any], key: str, most: int, example: str) -> Mapp
     return entries
 
 
+def _check_together(outputs: Sequence[Output], space: Space) -> None:
+    """Refuse what the outputs cannot be at once."""
+    taken = {*space.names, *(output.name for output in outputs)}
+    for output in (output for output in outputs if output.over):
+        _check_name(output.over, place := f"outputs.{output.name}.over")
+        if output.over in taken:
+            raise InputError(place, f"a variable or an output is called {output.over!r} too", "Rename one of them.")
+    matched = next((output.name for output in outputs if output.goal == "match"), None)
+    if matched and (other := next((output for output in outputs if output.optimised), None)):
+        problem = f'goal = "{other.goal}" does not combine with the goal = "match" of {matched}'
+        raise InputError(f"outputs.{other.name}.goal", problem, "Calibrate first, or give this output a limit instead.")
+
+
 _HIDDEN = {"\0": "(a NUL byte)", "\u200d": "(the joiner within some emoji)"}
 
 
@@ -204,8 +243,13 @@ def _check_name(name: object, section: str) -> None:
         raise InputError(section, f"{name!r} cannot be stored as a name", remedy)
 
 
-def _number(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value
+def _plain_output(output: Output, entry: Mapping[str, Any]) -> dict[str, Any]:
+    plain = {key: v.item() if isinstance(v, np.generic) else v for key, v in entry.items() if key != "renamed_from"}
+    if output.over and output.data is not None:
+        plain["data"] = {
+            key: each.tolist() for key, each in data_columns(output.name, output.over, entry["data"]).items()
+        }
+    return plain
 
 
 def _plain(variable: Variable) -> dict[str, Any]:

@@ -43,12 +43,12 @@ class Composite:
     @classmethod
     def of(cls, problem: Problem, name: str, models: Mapping[str, Checked], history: History, rows: Mask) -> Self:
         """The model of the formula `name`. The `models` of its parts must all have these `rows`."""
-        formula, y = problem.formulas[name], history.y[rows, problem.output_names.index(name)]
+        formula, y = problem.composed[name], history.y[rows, problem.output_names.index(name)]
         return cls(problem.space, formula, [models[part] for part in formula.parts], history.u[rows], y)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], problem: Problem, name: str, models: Mapping[str, Checked]) -> Self:
-        formula, y = problem.formulas[name], np.array(data["y"], float)
+        formula, y = problem.composed[name], np.array(data["y"], float)
         X = np.array(data["X"], float).reshape(len(y), problem.space.dimension)
         return cls(problem.space, formula, [models[part] for part in formula.parts], X, y)
 

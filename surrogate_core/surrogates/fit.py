@@ -64,7 +64,7 @@ def _marginals(
     problem: Problem, history: History, recipe: Recipe, start: Mapping[str, Any], rows: Ints
 ) -> dict[str, Marginal]:
     """Those with a model of their own come first."""
-    composed = [j for j in recipe.outputs if recipe.composing and problem.outputs[j].formula]
+    composed = [j for j in recipe.outputs if recipe.composing and problem.output_names[j] in problem.composed]
     own = [j for j in recipe.outputs if j not in composed]
     modelled = (*own, *problem.sources(composed), *(j for j in composed if _may_cancel(problem, j)))
     taken = {j: _with_partial(problem, history, recipe, rows, j) for j in modelled}
@@ -88,13 +88,13 @@ def _with_partial(problem: Problem, history: History, recipe: Recipe, rows: Ints
 
 def _composed(problem: Problem, history: History, rows: Ints, j: int, fitted: Mapping[str, Marginal]) -> Marginal:
     output, y = problem.outputs[j], history.y[rows, j]
-    parts, transform = {name: fitted[name] for name in problem.formulas[output.name].parts}, linear(y, output.sign)
+    parts, transform = {name: fitted[name] for name in problem.composed[output.name].parts}, linear(y, output.sign)
     models = {name: (part.differentiable, part.transform) for name, part in parts.items()}
     model = Linearised(problem, output, transform, models, history.u[rows], transform.forward(y))
     composed = Marginal(output, cast(Surrogate, model), transform, parts=parts)
     if (direct := fitted.get(output.name)) is None:
         return composed
-    known = problem.space.amounts(history.u[rows], (formula := problem.formulas[output.name]).variables)
+    known = problem.space.amounts(history.u[rows], (formula := problem.composed[output.name]).variables)
     through_parts = formula(known | {name: part.left_out for name, part in parts.items()})
     misses = [np.median(np.nan_to_num(abs(each - y), nan=np.inf)) for each in (direct.left_out, through_parts)]
     if misses[0] < DIRECT * misses[1]:

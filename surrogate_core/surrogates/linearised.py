@@ -91,7 +91,7 @@ class Linearised:
         return float(max(upper if math.isfinite(upper) else 0.0, self.y.max()) + 1)
 
     def _value(self, u: Floats, parts: list[Floats]) -> Floats:
-        formula = self.problem.formulas[self.output.name]
+        formula = self.problem.composed[self.output.name]
         known = {name: to.backward(z) for (name, (_, to)), z in zip(self.parts.items(), parts, strict=True)}
         with np.errstate(all="ignore"):
             value = self.transform.forward(formula(self.problem.space.amounts(u, formula.variables) | known))

@@ -59,7 +59,7 @@ class Models:
             if strategy is not None and history.done.any():
                 recipe, start = strategy.modelling(problem, history, state)
                 own = fit(problem, history, replace(recipe, hurried=False), start).models
-            for name in (name for name in problem.simulated_names if name in fitted):
+            for name in (name for name in fitted if name not in problem.composed):
                 others = None if (fitted[name] == history.done).all() else np.flatnonzero(fitted[name])
                 if name not in own or others is not None:
                     own |= fit(problem, history, _recipe(problem, names.index(name)), rows=others).models
@@ -146,7 +146,7 @@ class Models:
             raise InputError("left_out", "it is damaged: these are no lists of ids", "Export the models again.")
         names = [name for name in problem.output_names if version == 1 or given.get(name, {}) is not None]
         loaded: dict[str, Any] = {}
-        for name in sorted(names, key=lambda name: name in problem.formulas):
+        for name in sorted(names, key=lambda name: name in problem.composed):
             loaded[name] = _load(problem, name, given.get(name), loaded)
         return cls(problem, {name: loaded[name] for name in names}, left_out)
 
@@ -196,7 +196,7 @@ def _recipe(problem: Problem, j: int) -> Recipe:
 def _load(problem: Problem, name: str, data: Any, parts: Mapping[str, Checked]) -> OutputModel:
     """One prediction shows whether a model is whole and suits the problem."""
     try:
-        model = Composite.from_dict(data, problem, name, parts) if name in problem.formulas else Checked.from_dict(data)
+        model = Composite.from_dict(data, problem, name, parts) if name in problem.composed else Checked.from_dict(data)
         model.predict(np.full((1, problem.space.dimension), 0.5), return_std=True)
     except (*UNREADABLE, ArithmeticError) as error:
         fault = error.problem if isinstance(error, InputError) else repr(error)
