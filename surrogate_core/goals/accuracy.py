@@ -5,21 +5,26 @@ member, with its variance scaled to the leave-one-out errors nearby, finds the h
 structure: its length scales are capped and its scaling has a floor, so no variable and no region is starved.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from ..acquisition.variance_reduction import VarianceReduction
+from ..acquisition.variance_reduction import Kernel, VarianceReduction
 from ..analysis.accuracy import relative_errors
 from ..base.arrays import Floats
+from ..kriging import Kriging
+from ..kriging.refit import untuned
 from ..sampling.greedy import PoolCriterion
 from ..sampling.space_filling import Spacing, distances
 from ..surrogates.blend.member import Member
 from ..surrogates.blend.model import Blend
 from ..surrogates.blind_spots import covering
+from ..surrogates.curves.model import CurveModel
 from ..surrogates.kinds import BLEND_ROWS
 from ..surrogates.posterior import Posterior
+from ..surrogates.protocol import Surrogate
 from .protocol import Goal
 
 STEERING = 3
@@ -31,38 +36,50 @@ LONGEST = 0.7
 FLOOR = 0.05
 """The least scaling of its variance, so that a region that looks easy is still visited."""
 
+Opinion = tuple[float, Kernel, Callable[[Floats], Floats], float, Floats]
+"""A weight, a kernel with its diagonal and nugget, and the factor from its variance to the output's at each point."""
+
 
 class Accuracy(Goal):
     default_strategy = "auto_model.AutoModel"
 
-    def acquisition(self, posterior: Posterior, pool: Floats, rng: np.random.Generator) -> PoolCriterion:
+    def acquisition(
+        self, posterior: Posterior, pool: Floats, rng: np.random.Generator, curves: Sequence[CurveModel] = ()
+    ) -> PoolCriterion:
         """The fall of the integrated variance or, without a blend, the distance from the rows."""
-        models = posterior.models
-        errors = {name: relative_errors(model) for name, model in models.items()}
-        sizes = {name: float(np.sqrt(np.mean(each**2))) for name, each in errors.items()}
-        worst = [name for name in sorted(sizes, key=lambda name: -sizes[name])[:STEERING] if sizes[name] > 0]
-        blends = [(model, sizes[name]) for name in worst if isinstance(model := models[name], Blend)]
-        if len(pool) and worst and len(blends) == len(worst):
-            return _Opinions(posterior, blends, pool, rng)
-        return _by_distance(posterior, np.max(list(errors.values()), axis=0), pool)
+        models: list[Surrogate | CurveModel] = [*posterior.models.values(), *curves]
+        errors = [model.misses if isinstance(model, CurveModel) else relative_errors(model) for model in models]
+        sizes = [float(np.sqrt(np.mean(each**2))) for each in errors]
+        worst = [i for i in np.argsort(np.negative(sizes), kind="stable")[:STEERING] if sizes[i] > 0]
+        steering = [(model, sizes[i]) for i in worst if isinstance(model := models[i], Blend | CurveModel)]
+        if len(pool) and worst and len(steering) == len(worst):
+            return _Opinions(posterior, steering, pool, rng)
+        known = errors[: len(posterior.models)] or [np.zeros(posterior.history.done.sum())]
+        return _by_distance(posterior, np.max(known, axis=0), pool)
 
 
 class _Opinions:
     """A weighted mean of each opinion's variance reduction, relative to the greatest that it sees."""
 
     def __init__(
-        self, posterior: Posterior, blends: Sequence[tuple[Blend, float]], pool: Floats, rng: np.random.Generator
+        self,
+        posterior: Posterior,
+        models: Sequence[tuple[Blend | CurveModel, float]],
+        pool: Floats,
+        rng: np.random.Generator,
     ) -> None:
         reference, chances = _reference(posterior, 256 if pool.shape[1] < 3 else 512, rng)
-        taken = posterior.history.u[-2 * BLEND_ROWS :]
+        taken, categorical = posterior.history.u[-2 * BLEND_ROWS :], posterior.problem.space.categorical
         self._weights: list[float] = []
         self._reductions: list[VarianceReduction] = []
-        for blend, error in blends:
-            for weight, member, t, scaling in _opinions(blend, reference):
-                kernel, variance = partial(member.fit.kernel.correlate, t), partial(member.fit.kernel.variance, t)
+        for model, error in models:
+            opinions = (
+                _of_blend(model, reference) if isinstance(model, Blend) else _of_curve(model, reference, categorical)
+            )
+            for weight, kernel, variance, nugget, scaling in opinions:
                 self._weights.append(error * weight)
                 self._reductions.append(
-                    VarianceReduction(kernel, variance, np.exp(t[-1]), taken, pool, reference, chances * scaling)
+                    VarianceReduction(kernel, variance, nugget, taken, pool, reference, chances * scaling)
                 )
 
     def values(self) -> Floats:
@@ -83,18 +100,41 @@ def _reference(posterior: Posterior, size: int, rng: np.random.Generator) -> tup
     return u, np.ones(len(u)) if failure is None else np.exp(failure.log_probability(u))
 
 
-def _opinions(blend: Blend, reference: Floats) -> Iterator[tuple[float, Member, Floats, Floats]]:
-    """A weight, a member, the parameters to use, and the factor from its variance to the output's at `reference`."""
+def _of_blend(blend: Blend, reference: Floats) -> Iterator[Opinion]:
     leading = [member for member in blend.members[:LEADING] if member.weight > 0.02]
     for member in leading:
         scaling = member.transform.slope(member.latent(reference)[0]) ** 2
-        yield member.weight / sum(each.weight for each in leading), member, member.fit.t, scaling
+        yield _of_member(member.weight / sum(each.weight for each in leading), member, member.fit.t, scaling)
     guide, d = blend.guide, blend.X.shape[1]
-    surprises = ((blend.y - blend.leave_one_out()[0]) / (blend.unit * guide.leave_one_out()[1])) ** 2 + 1e-300
-    squares = guide.fit.kernel.squares(guide.fit.t, reference, blend.X) + 1e-12
-    nearness = (squares / squares.min(axis=1, keepdims=True)) ** -(1 + d / 2)
+    surprises = ((blend.y - blend.leave_one_out()[0]) / (blend.unit * guide.leave_one_out()[1])) ** 2
+    squares = guide.fit.kernel.squares(guide.fit.t, reference, blend.X)
     capped = np.concatenate([np.minimum(guide.fit.t[:d], np.log(LONGEST * np.sqrt(d))), guide.fit.t[d:]])
-    yield 1.0, guide, capped, nearness @ surprises / nearness.sum(axis=1) / surprises.mean() + FLOOR
+    yield _of_member(1.0, guide, capped, _nearby(surprises, squares, d))
+
+
+def _of_member(weight: float, member: Member, t: Floats, scaling: Floats) -> Opinion:
+    kernel = member.fit.kernel
+    return weight, partial(kernel.correlate, t), partial(kernel.variance, t), np.exp(t[-1]), scaling
+
+
+def _of_curve(curve: CurveModel, reference: Floats, categorical: Sequence[int]) -> Iterator[Opinion]:
+    """The kriging of the components with the most error stands for the curve's, as a plain Matern model."""
+    model = curve.shape.components.hardest
+    d, fitted = model.X.shape[1], model.hyperparameters
+    lengths = np.minimum(model.lengthscales, LONGEST * np.sqrt(d))
+    kriging = Kriging("matern52", "constant", categorical=categorical)
+    plain = {"kernel": "matern52", "trend": "constant", "lengthscales": lengths, "nugget": 1e-8, "tuned": 1}
+    guide = untuned(kriging, model.X, curve.misses.copy(), fitted | plain)
+    surprises = (curve.misses / guide.leave_one_out()[1] * fitted["std"]) ** 2
+    squares = cdist(reference / lengths, model.X / lengths, "sqeuclidean")
+    yield 2.0, guide.correlation, lambda u: np.ones(len(u)), 1e-8, _nearby(surprises, squares, d)
+
+
+def _nearby(surprises: Floats, squares: Floats, d: int) -> Floats:
+    """The rows' relative `surprises` (n,) near points whose squared distances from them are `squares` (k, n)."""
+    surprises, squares = surprises + 1e-300, squares + 1e-12
+    nearness = (squares / squares.min(axis=1, keepdims=True)) ** -(1 + d / 2)
+    return np.asarray(nearness @ surprises / nearness.sum(axis=1) / surprises.mean() + FLOOR)
 
 
 def _by_distance(posterior: Posterior, errors: Floats, pool: Floats) -> Spacing:

@@ -11,10 +11,11 @@ from ..goals.accuracy import Accuracy
 from ..sampling.greedy import greedy
 from ..spec.problem import Problem
 from ..surrogates.blend.model import Blend
+from ..surrogates.curves.fit import hurried
 from ..surrogates.fit import fit
 from ..surrogates.protocol import Surrogate
 from ..surrogates.recipe import Recipe
-from .candidates import PoolStrategy, safe_pool, targets
+from .candidates import PoolStrategy, safe_pool, target_curves, targets
 from .protocol import Context, Proposal, WarmStarts
 
 START = 0.3
@@ -44,10 +45,13 @@ class AutoModel(PoolStrategy[BlendState]):
         if context.starting(size := int(np.clip(START * context.budget, d + 2, 5 * d + 2))):
             return Proposal(context.first_design(size, count), "start")
         posterior = fit(problem, context.history, Recipe.for_models(targets(problem)), context.state.models)
+        curves = hurried(problem, context.history, target_curves(problem), context.state.models)
         pool = safe_pool(context, 300, count)
-        picked, value = greedy(Accuracy(problem).acquisition(posterior, pool, context.rng), count)
-        state = BlendState(posterior.hyperparameters, last=len(picked) >= context.remaining)
+        picked, value = greedy(Accuracy(problem).acquisition(posterior, pool, context.rng, [*curves.values()]), count)
+        starts = {name: dict(model.hyperparameters) for name, model in curves.items()}
+        state = BlendState(posterior.hyperparameters | starts, last=len(picked) >= context.remaining)
         summaries = {name: _summary(model) for name, model in posterior.models.items()}
+        summaries |= {name: start["form"] for name, start in starts.items()}
         return Proposal(pool[picked], "accuracy", state, {"hyperparameters": summaries, "criterion": value})
 
 

@@ -32,11 +32,22 @@ class PoolStrategy(ModelStrategy[S]):
 
 
 def targets(problem: Problem) -> tuple[int, ...]:
-    """The outputs that steer a strategy: the modelled ones; without any, the objectives; without those, all.
+    """The numbers that steer a strategy: the modelled ones; without any, the objectives; without those, all.
 
-    A formula steers through its parts.
+    A formula steers through its parts. A modelled curve counts as a modelled output, though it is not among these.
     """
+    if problem.modelled_curves:
+        return problem.sources(problem.modelled)
     return problem.sources(problem.modelled or problem.objectives) or problem.sources(range(len(problem.outputs)))
+
+
+def target_curves(problem: Problem) -> tuple[str, ...]:
+    """The curves that steer `auto`: the modelled ones, or all where nothing is modelled or optimised."""
+    return (
+        problem.modelled_curves
+        if problem.modelled_curves or problem.modelled or problem.objectives
+        else tuple(problem.curves)
+    )
 
 
 def works(context: Context[Any], u: Floats) -> Mask:

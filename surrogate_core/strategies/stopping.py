@@ -55,6 +55,6 @@ def parse_stop(entry: object, goal: Goal) -> Stop:
         raise InputError("stop.target", "a target needs exactly one objective", "Remove it, or use `stall`.")
     if stop.stall is not None and not isinstance(goal, Optimum | Front):
         raise InputError("stop.stall", "no output is minimised or maximised", "Remove it, or use `error`.")
-    if stop.error is not None and not goal.problem.modelled:
+    if stop.error is not None and not (goal.problem.modelled or goal.problem.modelled_curves):
         raise InputError("stop.error", 'no output has goal = "model"', "Remove it, or give an output that goal.")
     return stop

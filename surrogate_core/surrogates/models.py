@@ -8,6 +8,7 @@ from typing import Any, Literal, Protocol, Self
 import numpy as np
 
 from ..base.arrays import Floats, Mask, named_columns
+from ..base.curve import numbers
 from ..base.errors import UNREADABLE, InputError, one_of, table
 from ..base.layout import listed
 from ..base.threads import threads_for
@@ -17,6 +18,8 @@ from ..spec.outputs import Output
 from ..spec.problem import Problem
 from .checked import Checked
 from .composite import Composite, OutputModel
+from .curves.fit import Curves
+from .curves.model import CurveModel
 from .fit import fit
 from .posterior import Marginal, Posterior
 from .protocol import Surrogate
@@ -43,9 +46,11 @@ class Models:
 
     problem: Problem
     by_output: Mapping[str, OutputModel]
-    """An output that was added, and that no row has a value of yet, has no model."""
+    """The models of the numbers. An output that was added, and that no row has a value of yet, has no model."""
     left_out: Mapping[str, Sequence[int]] = field(default_factory=dict)
     """The ids of the rows that an output's model leaves out because they hold penalty values, if there are any."""
+    curves: Mapping[str, CurveModel] = field(default_factory=dict)
+    """The models of the curves that some row has. Each is fitted when it is first used."""
 
     @classmethod
     def fit(cls, problem: Problem, history: History, strategy: Modeller | None, state: Mapping[str, Any]) -> Self:
@@ -69,13 +74,27 @@ class Models:
             for name, rows in fitted.items()
         }
         ids = {name: np.flatnonzero(rows).tolist() for name, rows in zip(names, off.T, strict=True) if rows.any()}
-        return cls(problem, models, ids)
+        return cls(problem, models, ids, Curves(problem, history))
+
+    @property
+    def abscissae(self) -> dict[str, Floats]:
+        """For each curve, the points at which `predict` gives it.
+
+        They are the runs' own if all share them. Otherwise they are those of the curve's data, or without data a grid
+        of at most 2,000 points that is dense where the runs are. A curve that no row has yet has none.
+        """
+        return {
+            name: self.curves[name].abscissae if name in self.curves else np.empty(0) for name in self.problem.curves
+        }
 
     @property
     def noise(self) -> dict[str, float]:
-        """For each output, the standard deviation of its noise or roughness in its units, or 0.0 if it is exact."""
-        models = self.by_output
-        return {o.name: scatter(o, models[o.name]) if o.name in models else 0.0 for o in self.problem.outputs}
+        """For each number, the standard deviation of its noise or roughness in its units, or 0.0 if it is exact.
+
+        That of a curve is the `noise` of its model in `curves`.
+        """
+        models, outputs = self.by_output, (output for output in self.problem.outputs if not output.over)
+        return {o.name: scatter(o, models[o.name]) if o.name in models else 0.0 for o in outputs}
 
     @property
     def caveats(self) -> list[str]:
@@ -83,14 +102,19 @@ class Models:
         groups: dict[tuple[int, ...], list[str]] = {}
         for name, ids in self.left_out.items():
             groups.setdefault(tuple(ids), []).append(name)
-        reasons = dict.fromkeys(model.blind.unknown for model in self.by_output.values() if model.blind.unknown)
+        doubts = [
+            *(model.blind.unknown for model in self.by_output.values()),
+            *(c.unknown for c in self.curves.values()),
+        ]
+        reasons = dict.fromkeys(filter(None, doubts))
         lines = [self._without(ids, names) for ids, names in groups.items()]
-        if unknown := [name for name in self.problem.output_names if name not in self.by_output]:
+        lines += [line for model in self.curves.values() for line in model.caveats]
+        if unknown := [name for name in self.problem.output_names if name not in self._names]:
             lines.append(f"No evaluation has a value of {', '.join(unknown)} yet, so there is no prediction of that.")
         return lines + [f"The models' error cannot be known, and their intervals are a guess: {r}." for r in reasons]
 
     def predict(
-        self, designs: Sequence[Mapping[str, Any]], of: Literal["mean", "run"] = "mean"
+        self, designs: Sequence[Mapping[str, Any]], of: Literal["mean", "run"] = "mean", at: Any = None
     ) -> dict[str, tuple[Floats, Floats]]:
         """Predict every output, with a warning for designs outside the bounds.
 
@@ -98,11 +122,13 @@ class Models:
             designs: A list of dicts, or a pandas DataFrame with a column for each variable.
             of: Whose standard deviation to give: that of the "mean" response, or that of a new "run", which adds the
                 output's noise or roughness. For an exact output they are the same.
+            at: Places at which to give the curves, in place of `abscissae`: one list for all, or a dict of lists by
+                the curve's name. A place beyond a model's range is refused.
 
         Returns:
             For each output, an array of means and an array of standard deviations, in the output's units. A formula is
             computed from the means of its parts. Both are NaN where that is undefined, and for an output that no row
-            has a value of.
+            has a value of. A curve's arrays have a row for each design and a column for each point.
         """
         one_of(of, "of", ("mean", "run"))
         space = self.problem.space
@@ -112,10 +138,12 @@ class Models:
                 f"{outside} of {len(read)} designs are outside the bounds, where the models cannot be trusted.",
                 stacklevel=2,
             )
+        u, places = np.array([space.encode(x) for x in read]).reshape(len(read), space.dimension), self._places(at)
+        shapes = {name: (len(u), 0) if name in self.problem.curves else (len(u),) for name in self.problem.output_names}
+        moments = {name: (np.full(shape, np.nan), np.full(shape, np.nan)) for name, shape in shapes.items()}
+        moments |= {name: model.predict(u, True, at=places.get(name), of=of) for name, model in self.curves.items()}
         if not read:
-            return {name: (np.empty(0), np.empty(0)) for name in self.problem.output_names}
-        u = np.array([space.encode(x) for x in read])
-        moments = {name: (np.full(len(u), np.nan), np.full(len(u), np.nan)) for name in self.problem.output_names}
+            return moments
         moments |= {name: model.predict(u, return_std=True) for name, model in self.by_output.items()}
         for name in [name for name, size in self.noise.items() if size] if of == "run" else ():
             moments[name] = moments[name][0], np.hypot(moments[name][1], self.by_output[name].noise_at(u))
@@ -123,11 +151,13 @@ class Models:
 
     def to_dict(self) -> dict[str, Any]:
         """The problem and the models as plain data, fit for JSON."""
-        models = {name: model.to_dict() for name, model in self.by_output.items()}
+        models: dict[str, Any] = {name: model.to_dict() for name, model in self.by_output.items()}
+        models |= {name: model.to_dict() for name, model in self.curves.items()}
         version = self.problem.format_version if len(models) == len(self.problem.outputs) else VERSION
         heading = {"format": FORMAT, "format_version": version, "problem": self.problem.to_dict()}
         left_out = {name: list(ids) for name, ids in self.left_out.items()}
-        return heading | {"noise": self.noise, "left_out": left_out, "models": dict.fromkeys(self.noise) | models}
+        models = dict.fromkeys(self.problem.output_names) | models
+        return heading | {"noise": self.noise, "left_out": left_out, "models": models}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
@@ -148,16 +178,42 @@ class Models:
         loaded: dict[str, Any] = {}
         for name in sorted(names, key=lambda name: name in problem.composed):
             loaded[name] = _load(problem, name, given.get(name), loaded)
-        return cls(problem, {name: loaded[name] for name in names}, left_out)
+        curves = {name: loaded[name] for name in names if name in problem.curves}
+        return cls(problem, {name: loaded[name] for name in names if name not in curves}, left_out, curves)
 
     def __repr__(self) -> str:
-        heading = f"Models of {list(self.by_output)} over {[v.name for v in self.problem.space.chosen]}"
+        heading = f"Models of {self._names} over {[v.name for v in self.problem.space.chosen]}"
         return "\n".join([heading, *self.caveats])
+
+    @property
+    def _names(self) -> list[str]:
+        return [name for name in self.problem.output_names if name in self.by_output or name in self.curves]
+
+    def _places(self, at: Any) -> dict[str, Floats]:
+        if at is None:
+            return {}
+        if not self.problem.curves:
+            raise InputError("at", "no output is a curve", "Leave it out.")
+        given = table(at, "at", self.problem.curves) if isinstance(at, Mapping) else dict.fromkeys(self.curves, at)
+        return {name: self._within(name, each) for name, each in given.items() if name in self.curves}
+
+    def _within(self, name: str, at: Any) -> Floats:
+        try:
+            places = numbers([at] if np.isscalar(at) else at, "it is")
+        except ValueError as error:
+            raise InputError("at", str(error), "Give the places like [0.0, 0.5, 1.0].") from None
+        model, over = self.curves[name], self.problem.curves[name]
+        if len(beyond := places[~model.covers(places)]):
+            fault = (
+                f"the model of {name} covers {over} = {model.places[0]:g} to {model.places[-1]:g}, not {beyond[0]:g}"
+            )
+            raise InputError("at", fault, "Give places in that range, or simulate a wider one.")
+        return places
 
     def _without(self, ids: Sequence[int], names: Sequence[str]) -> str:
         which = listed(ids, _LISTED)
         some = f"model{'s' * (len(names) > 1)} of {', '.join(names)}"
-        whose = "models" if len(names) == len(self.by_output) else some
+        whose = "models" if len(names) == len(self._names) else some
         if len(ids) == 1:
             return f"Evaluation {which} holds a penalty value and is left out of the {whose}."
         return f"Evaluations {which} hold penalty values and are left out of the {whose}."
@@ -193,10 +249,14 @@ def _recipe(problem: Problem, j: int) -> Recipe:
     return Recipe.for_user([j]) if j in first else Recipe((j,), "hedged", rough=True)
 
 
-def _load(problem: Problem, name: str, data: Any, parts: Mapping[str, Checked]) -> OutputModel:
+def _load(problem: Problem, name: str, data: Any, parts: Mapping[str, Checked]) -> OutputModel | CurveModel:
     """One prediction shows whether a model is whole and suits the problem."""
+    model: OutputModel | CurveModel
     try:
-        model = Composite.from_dict(data, problem, name, parts) if name in problem.composed else Checked.from_dict(data)
+        if name in problem.composed:
+            model = Composite.from_dict(data, problem, name, parts)
+        else:
+            model = CurveModel.from_dict(data) if name in problem.curves else Checked.from_dict(data)
         model.predict(np.full((1, problem.space.dimension), 0.5), return_std=True)
     except (*UNREADABLE, ArithmeticError) as error:
         fault = error.problem if isinstance(error, InputError) else repr(error)

@@ -1,0 +1,44 @@
+"""Which forms are worth a fit: a quick cross-validation of many, under one kriging model that is not tuned."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ...base.arrays import Floats
+from .components import Smoother
+from .landmarks import FEATURES, landmarks
+from .warp import ENDS, Form, Warp, cubic
+
+DECADES = 30.0
+"""The ratio of the greatest value to the least from which a logarithm is tried. Below it, it changes little."""
+LEAST_POINTS = 16
+"""Fewer points do not show where a feature lies between them."""
+REFINED = 2
+"""Sets of landmarks, the best ones, whose widths and ends are varied too."""
+
+
+def scales(values: Floats) -> list[Form]:
+    """The forms without registration."""
+    return [Form(), Form(log=True)] if 0 < DECADES * values.min() < values.max() else [Form()]
+
+
+def promising(axis: Floats, values: Floats, plain: list[Form], smoother: Smoother) -> list[Form]:
+    """Registered versions of the `plain` forms, the best first."""
+    if len(axis) < LEAST_POINTS or not (np.diff(axis) > 0).all():
+        return []
+    scaled = {form.log: np.log(values) if form.log else values for form in plain}
+    found = cache(lambda log, feature, count: landmarks(axis, scaled[log], feature, count))
+
+    @cache
+    def error(form: Form) -> float:
+        marks = found(form.log, form.feature, form.count)[:, : form.count * (1 + form.widths)]
+        warp = Warp.of(form, axis, marks)
+        both = np.hstack([marks, warp.aligned(scaled[form.log], marks)])
+        at, shape = np.hsplit(both - smoother.cross_errors(both)[0], [marks.shape[1]])
+        mean = cubic(warp.grid, shape, warp.onto(at))
+        return float(np.mean(((np.exp(np.minimum(mean, 1.0)) if form.log else mean) - values) ** 2))
+
+    counts = [(feature, count + 1) for feature, most in FEATURES.items() for count in range(most)]
+    first = sorted((Form(form.log, *each, ends="shift") for form in plain for each in counts), key=error)[:REFINED]
+    return sorted((replace(f, widths=w, ends=e) for f in first for w in (False, True) for e in ENDS), key=error)
