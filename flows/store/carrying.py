@@ -9,7 +9,7 @@ from typing import Any
 from surrogate_core.base.arrays import Value
 from surrogate_core.base.errors import InputError, suggest
 from surrogate_core.data.history import Row
-from surrogate_core.data.results import UNDEFINED, finished
+from surrogate_core.data.results import failed_by_problem, finished
 from surrogate_core.spec.past import Past
 from surrogate_core.spec.problem import Problem
 from surrogate_core.spec.variables import Choice, Fixed, Variable
@@ -44,6 +44,7 @@ class Carrier:
     def carried(self) -> list[Row]:
         """Every row, under the new problem."""
         self._check_for_unstated_renaming()
+        self._check_abscissae()
         return [self._with_outputs(self._with_design(row)) for row in self.rows]
 
     @cached_property
@@ -74,6 +75,12 @@ class Carrier:
                 )
         if dropped := [name for name in self.dropped("outputs") if name not in self.old.formulas]:
             yield f"The values of {', '.join(dropped)} stay in the store, and return if you add the output again."
+        for name, (before, after) in self._successors.items():
+            if before not in self._moved and name not in self.new.formulas and before not in self.old.formulas:
+                yield (
+                    f"{name} was {_kind(before)} and is now {_kind(after)}. The earlier values stay in the store, "
+                    "and return if you undo that."
+                )
         for name, unit in self.new.units.items():
             if (before := self.old.units.get(self._earlier(name), "")) and unit and unit != before:
                 yield f"Warning: the unit of {name} went from {before} to {unit}. No stored value is converted."
@@ -84,14 +91,54 @@ class Carrier:
     def _renamed(self, section: str) -> dict[str, str]:
         before, renamed = _names(self.old, section), {}
         for name in _names(self.new, section):
-            old, place = self.past.renamed_from.get(name), f"{section}.{name}.renamed_from"
+            stated, place = self.past.renamed_from.get(name, ""), f"{section}.{name}.renamed_from"
+            old = stated.partition("/")[0] if name in self.new.curves else stated
+            if old == name:
+                continue
             if old in before and name in before:
                 raise InputError(place, f"the store has both {old!r} and {name!r}", f"Drop {name!r} first, and run.")
             if old in before:
                 renamed[old] = name
-            elif old and name not in before and not any(old in row.dropped.get(section, ()) for row in self.rows):
+            elif old and name not in before and not self._once_had(section, old):
                 raise InputError(place, f"the store's {section} do not include {old!r}", suggest(old, before))
         return renamed
+
+    def _once_had(self, section: str, name: str) -> bool:
+        return any(key.partition("/")[0] == name for row in self.rows for key in row.dropped.get(section, ()))
+
+    @cached_property
+    def _successors(self) -> dict[str, tuple[str, str]]:
+        """For each output that the old problem had too, its key there and its key now."""
+        earlier = {self.renamed.get(name, name): name for name in self.old.output_names}
+        names = (name for name in self.new.output_names if name in earlier)
+        return {name: (_key(self.old, earlier[name]), _key(self.new, name)) for name in names}
+
+    @cached_property
+    def _moved(self) -> dict[str, str]:
+        """The new key of each of the old problem's outputs whose values mean the same under it."""
+        return {
+            before: after
+            for name, (before, after) in self._successors.items()
+            if _kind(before) == _kind(after) or (_over(before) and _over(after) and self._stated(name) == before)
+        }
+
+    def _stated(self, name: str) -> str:
+        """The key that an output's `renamed_from` stands for."""
+        old = self.past.renamed_from.get(name, "")
+        if name not in self.new.curves:
+            return old.partition("/")[0]
+        return old if _over(old) else f"{old}/{self.new.curves[name]}"
+
+    def _check_abscissae(self) -> None:
+        """Only the user knows whether another `over` is a new name for the abscissa, or another quantity."""
+        for name, (before, after) in self._successors.items():
+            if not (_over(before) and _over(after)) or before in self._moved or self.past.renamed_from.get(name) == "":
+                continue
+            if any(before.partition("/")[0] in row.outputs for row in self.rows):
+                remedy = (
+                    f'If only the name has changed, write renamed_from = "{before}", and if not, renamed_from = "".'
+                )
+                raise InputError(f"outputs.{name}.over", f"the stored curves are over {_over(before)!r}", remedy)
 
     def _check_for_unstated_renaming(self) -> None:
         """An output that only seems to be new would leave the study without results, and spend its budget again."""
@@ -106,28 +153,22 @@ class Carrier:
                 raise InputError(f"outputs.{name}", f"it is new, and the store's {alike[0]!r} is gone", remedy)
 
     def _with_design(self, row: Row) -> Row:
-        known, x = self._known(row.x, row.dropped.get("variables", {})), {}
+        known, x = _known(row.x, row.dropped.get("variables", {}), self.renamed, self.past.renamed_from), {}
         for variable in self.new.space.variables:
             x[variable.name] = known.pop(variable.name) if variable.name in known else self._was(variable)
         return replace(row, x=x, dropped=_with(row.dropped, "variables", known))
 
     def _with_outputs(self, row: Row) -> Row:
-        computed = [name for name in self.old.formulas if self.renamed.get(name, name) not in self.new.simulated_names]
-        own = {name: value for name, value in row.outputs.items() if name not in computed}
-        known = self._known(own, row.dropped.get("outputs", {}))
-        outputs: dict[str, Any] = {name: known.pop(name) for name in self.new.simulated_names if name in known}
+        keys, new = {name: _key(self.new, name) for name in self.new.simulated_names}, self.new
+        computed = [name for name in self.old.formulas if self._moved.get(name) not in keys]
+        own = {_key(self.old, name): value for name, value in row.outputs.items() if name not in computed}
+        stated = {_key(new, name): self._stated(name) for name in new.output_names if name in self.past.renamed_from}
+        known = _known(own, row.dropped.get("outputs", {}), self._moved, stated)
+        outputs = {name: known.pop(key) for name, key in keys.items() if key in known}
         row = replace(row, dropped=_with(row.dropped, "outputs", known))
-        if row.status == "failed" and row.message.startswith(UNDEFINED):
-            return finished(self.new, row, outputs, None)
-        return row if row.status == "pending" else replace(row, outputs=self.new.completed(row.x, outputs))
-
-    def _known(self, current: Mapping[str, Value], dropped: Mapping[str, Value]) -> dict[str, Value]:
-        """A row's values and those that it once had, under their new names."""
-        known = {**dropped, **{self.renamed.get(name, name): value for name, value in current.items()}}
-        for name, old in self.past.renamed_from.items():
-            if old in dropped and name not in known:
-                known[name] = known.pop(old)
-        return known
+        if failed_by_problem(row):
+            return finished(new, row, outputs, None)
+        return row if row.status == "pending" else replace(row, outputs=new.completed(row.x, outputs))
 
     def _was(self, variable: Variable) -> Value:
         if variable.name in self.past.was:
@@ -139,6 +180,30 @@ class Carrier:
             old = next(iter(difflib.get_close_matches(variable.name, gone)), gone[0])
             remedy += f' Or, if it is an earlier variable, add renamed_from = "{old}".'
         raise InputError(f"variables.{variable.name}", "it is new, and the store has rows without it", remedy)
+
+
+def _known(
+    current: Mapping[str, Any], dropped: Mapping[str, Any], moved: Mapping[str, str], stated: Mapping[str, str]
+) -> dict[str, Any]:
+    """A row's values and those that it once had, under their new keys. `stated` has the old key of some new ones."""
+    known = {**dropped, **{moved.get(key, key): value for key, value in current.items()}}
+    for key, old in stated.items():
+        if old in dropped and old in known and key not in known:
+            known[key] = known.pop(old)
+    return known
+
+
+def _key(problem: Problem, name: str) -> str:
+    """What an output's values are kept under once it is dropped: its name, and for a curve NAME/OVER."""
+    return f"{name}/{problem.curves[name]}" if name in problem.curves else name
+
+
+def _over(key: str) -> str:
+    return key.partition("/")[2]
+
+
+def _kind(key: str) -> str:
+    return f"a curve over {_over(key)}" if _over(key) else "a number"
 
 
 def _names(problem: Problem, section: str) -> tuple[str, ...]:

@@ -24,7 +24,8 @@ def open_dataset(store: str | os.PathLike[str]) -> xarray.Dataset:
         A dataset along the dimension `evaluation`. It has one array for each variable and each output, in the user's
         units, and the arrays `eval_id`, `eval_status`, `eval_iteration`, `eval_origin`, `eval_started`,
         `eval_seconds`, `eval_worker` and `eval_message`. An output that is not known is NaN. A `unit` is the
-        attribute `units`.
+        attribute `units`. A curve over `time` and the array `time` have the second dimension `time_point`, and are
+        padded with NaN.
 
     Raises:
         InputError: There is no store at this place, or a newer release wrote it in a format that this one cannot read.

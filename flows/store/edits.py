@@ -1,6 +1,7 @@
 """What an edited study file changes in its store."""
 
 import json
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -61,7 +62,7 @@ def differences(old: Mapping[str, Any], new: Mapping[str, Any], place: str = "")
     """A line for each setting that differs, such as "budget: 40 -> 60"."""
     lines = []
     for key in dict.fromkeys([*old, *new]):
-        before, after = old.get(key), new.get(key)
+        before, after = (_brief(each.get(key), place) for each in (old, new))
         if isinstance(before, Mapping) and isinstance(after, Mapping):
             lines += differences(before, after, "" if (place, key) == ("", "problem") else f"{place}{key}.")
             if key in _SECTIONS and before.keys() == after.keys() and list(before) != list(after):
@@ -71,6 +72,15 @@ def differences(old: Mapping[str, Any], new: Mapping[str, Any], place: str = "")
         elif before != after:
             lines.append(f"{place}{key}: {_shown(before)} -> {_shown(after)}")
     return lines
+
+
+def _brief(entry: Any, place: str) -> Any:
+    """A setting at this place. An output's has a few words in place of the lists of its data."""
+    if place != "outputs." or not isinstance(entry, Mapping) or not isinstance(entry.get("data"), Mapping):
+        return entry
+    lists = list(entry["data"].values())
+    extent = f"{len(lists[0])} points from {min(lists[0]):g} to {max(lists[0]):g}"
+    return {**entry, "data": f"{extent}, checksum {zlib.crc32(json.dumps(lists).encode()):08x}"}
 
 
 def _comparable(settings: Mapping[str, Any], renamed: Mapping[str, str], without: str = "varied") -> dict[str, Any]:

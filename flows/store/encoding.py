@@ -30,10 +30,12 @@ Document = dict[str, Any]
 
 @dataclass(frozen=True)
 class Format:
-    """A kind of array. It grows along its first dimension, and a chunk spans the whole of any others."""
+    """A kind of array. It grows along its first dimension, and may have a second."""
 
     data_type: str
     chunk_shape: tuple[int, ...]
+    separator: str = "/"
+    """What stands between a chunk's indices. With a full stop, all chunks share one folder."""
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -43,9 +45,9 @@ class Format:
         """A chunk in which nothing is known yet."""
         return np.full(self.chunk_shape, _FILLS[self.data_type], self.dtype)
 
-    def key(self, number: int) -> str:
-        """The file of a chunk, within its array's folder."""
-        return f"c/{number}" + "/0" * (len(self.chunk_shape) - 1)
+    def key(self, number: int, part: int = 0) -> str:
+        """The file of a chunk, within its array's folder. `part` counts along the second dimension."""
+        return self.separator.join(["c", str(number), *[str(part)] * (len(self.chunk_shape) - 1)])
 
 
 def format_of(array: Document) -> Format:
@@ -142,6 +144,7 @@ async def _create_array(files: dict[str, Any], format: Format, length: int, dime
         filters=None,
         serializer=VLenUTF8Codec() if format.data_type == "string" else BytesCodec(endian="little"),
         compressors=ZstdCodec(level=1, checksum=True),
+        chunk_key_encoding={"name": "default", "separator": "." if format.separator == "." else "/"},
         dimension_names=dimensions,
         zarr_format=3,
         config={"order": "C", "write_empty_chunks": True},  # so that a missing chunk is known to be damage

@@ -1,23 +1,34 @@
 """The journal: numbered commits, each one synced file of gzipped JSON. A commit happens when its file appears.
 
 Runs of single files are joined into segments, which keeps the store's file count low. A file is named
-FIRST-LAST.jsonl.gz after the commits in it, one to a line.
+FIRST-LAST.jsonl.gz after the commits in it, one to a line. A commit with curves goes on in further lines with the
+same number, one for each row, so that its text is never in memory all at once.
 """
 
 import gzip
+import io
 import json
 import re
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
+from weakref import WeakValueDictionary
+
+from surrogate_core.base.curve import Curve
 
 from .files import Files
 
 FOLDER = "eval_log/journal"
 SEGMENT = 150
+SEGMENT_BYTES = 2**25
+"""Commits with long curves are joined sooner, since the writer holds them in memory until then."""
 _NAME = re.compile(r"(\d{9})-(\d{9})\.jsonl\.gz")
 
 Commit = dict[str, Any]
+"""Plain data, but for the curves in its rows."""
+_curves: WeakValueDictionary[int, Curve] = WeakValueDictionary()
+"""The curves in memory. An edit commits every row again, and each curve is still held once."""
 
 
 @dataclass
@@ -39,16 +50,48 @@ def key(first: int, last: int) -> str:
 
 
 def encode(commit: Commit) -> bytes:
-    return gzip.compress(json.dumps(commit, separators=(",", ":")).encode() + b"\n", compresslevel=1, mtime=0)
+    lines = [commit]
+    if any(next(_results(row, Curve), None) for row in commit.get("rows", ())):
+        lines = [commit | {"rows": []}, *({"number": commit["number"], "rows": [row]} for row in commit["rows"])]
+    with gzip.GzipFile(fileobj=(data := io.BytesIO()), mode="wb", compresslevel=1, mtime=0) as file:
+        for line in lines:
+            file.write(json.dumps(line, separators=(",", ":"), default=_plain).encode() + b"\n")
+    return data.getvalue()
 
 
 def decode(data: bytes) -> list[Commit]:
     """The commits in a file; none if it is damaged."""
+    commits: list[Commit] = []
     try:
-        commits = [json.loads(line) for line in gzip.decompress(data).splitlines()]
-    except (OSError, EOFError, ValueError, RecursionError, zlib.error):
+        for line in map(json.loads, gzip.GzipFile(fileobj=io.BytesIO(data))):
+            if not (isinstance(line, dict) and isinstance(line.get("number"), int)):
+                return []
+            for values, name in (found for row in line.get("rows", ()) for found in _results(row, dict)):
+                values[name] = _held_once(Curve.decode(values[name]))
+            if commits and commits[-1]["number"] == line["number"]:
+                commits[-1]["rows"] += line["rows"]
+            else:
+                commits.append(line)
+    except (OSError, EOFError, ValueError, RecursionError, zlib.error, KeyError, TypeError, AttributeError):
         return []
-    return commits if all(isinstance(c, dict) and isinstance(c.get("number"), int) for c in commits) else []
+    return commits
+
+
+def _results(row: dict[str, Any], kind: type) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each place where a row has an output of this kind, also a dropped one."""
+    for values in (row.get("outputs", {}), row.get("dropped", {}).get("outputs", {})):
+        yield from ((values, name) for name, value in values.items() if isinstance(value, kind))
+
+
+def _plain(value: object) -> dict[str, str]:
+    if not isinstance(value, Curve):
+        raise TypeError(f"a {type(value).__name__} cannot be stored")
+    return _held_once(value).encode()
+
+
+def _held_once(curve: Curve) -> Curve:
+    known = _curves.setdefault(hash((curve.abscissae.tobytes(), curve.values.tobytes())), curve)
+    return known if known is curve or known == curve else curve
 
 
 def spans(files: Files) -> list[tuple[int, int]]:
@@ -69,7 +112,7 @@ def read(files: Files) -> Journal:
             if last not in journal.commits and (data := files.read(key(first, last))):
                 commits = {commit["number"]: commit for commit in decode(data)}
                 journal.commits |= commits
-                if first == last and commits:
+                if first == last and commits and len(data) < SEGMENT_BYTES:
                     journal.singles[first] = data
         if len(journal.commits) == journal.last:
             break
@@ -82,8 +125,11 @@ def join(files: Files, singles: dict[int, bytes]) -> None:
     first = last
     while first - 1 in singles:
         first -= 1
-    if last - first + 1 >= SEGMENT:
-        numbers = range(first, last + 1)
-        files.create(key(first, last), b"".join(singles[number] for number in numbers))
+    numbers = range(first, last + 1)
+    if len(numbers) >= SEGMENT or sum(len(singles.get(number, b"")) for number in numbers) >= SEGMENT_BYTES:
+        numbers = numbers[:-1] if len(singles[last]) >= SEGMENT_BYTES else numbers
+        if joined := len(numbers) > 1:
+            files.create(key(first, numbers[-1]), b"".join(singles[number] for number in numbers))
         singles.clear()
-        files.delete([key(number, number) for number in numbers])
+        if joined:
+            files.delete([key(number, number) for number in numbers])

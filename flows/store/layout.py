@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from surrogate_core.base.curve import Curve
 from surrogate_core.data.history import Iteration, Row
 from surrogate_core.spec.problem import Problem
 from surrogate_core.spec.variables import Fixed, Variable
 
 from .codec import Entry
+from .curves import OWN_ABSCISSAE, POINTS, curve_from, reference
 from .encoding import Format
 from .record import Record
 
@@ -46,15 +48,16 @@ class Column:
         return record.iterations if self.dimension == "iteration" else record.rows
 
 
-def columns(record: Record) -> list[Column]:
-    problem = record.problem
+def columns(record: Record, problem: Problem) -> list[Column]:
+    """The one-dimensional arrays of a record that has this problem."""
     unix_time = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian"}
     extra = [Column(EXTRA, "string", lambda row: json.dumps(_extra(record.entry(row))))]
     units = {name: {"units": unit} if unit else {} for name, unit in problem.units.items()}
     variables = ((v.name, _type_of(v, record.rows)) for v in problem.space.variables)
     return [
         *(Column(name, kind, _entry("x", name), attributes=units[name]) for name, kind in variables),
-        *(Column(name, "float64", _entry("outputs", name), attributes=units[name]) for name in problem.output_names),
+        *(Column(name, "float64", _entry("outputs", name), attributes=units[name]) for name in _numbers(problem)),
+        *(Column(POINTS + name, "int64", _points(name)) for name in problem.curves),
         Column("eval_id", "int64", _field("id")),
         Column("eval_iteration", "int64", _field("iteration")),
         Column("eval_started", "float64", _field("started"), attributes=unix_time),
@@ -75,10 +78,20 @@ def has_extra(record: Record, rows: Iterable[int]) -> bool:
 
 
 def rows_from(problem: Problem, arrays: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
-    """The rows that the arrays hold, as a commit has them."""
+    """The rows that the arrays hold, as a commit has them. A curve that is not whole there is None."""
+
+    def output(i: int, name: str) -> Any:
+        if name not in problem.curves:
+            return arrays[name][i]
+        abscissae = OWN_ABSCISSAE + name if OWN_ABSCISSAE + name in arrays else problem.curves[name]
+        return curve_from(arrays, i, name, abscissae, points) if (points := arrays[POINTS + name][i]) else math.nan
 
     def row(i: int) -> dict[str, Any]:
-        outputs = {name: arrays[name][i] for name in problem.output_names if math.isfinite(arrays[name][i])}
+        found = {name: output(i, name) for name in problem.output_names}
+        outputs = {name: value for name, value in found.items() if not isinstance(value, float) or math.isfinite(value)}
+        extra = json.loads(arrays[EXTRA][i] or "{}") if EXTRA in arrays else {}
+        dropped = extra.get("dropped", {}).get("outputs", {})
+        dropped |= {key: curve_from(arrays, i, **value) for key, value in dropped.items() if isinstance(value, dict)}
         times = {name: arrays[f"eval_{name}"][i] for name in ("started", "seconds")}
         return {
             "id": i,
@@ -87,7 +100,7 @@ def rows_from(problem: Problem, arrays: Mapping[str, list[Any]]) -> list[dict[st
             "iteration": arrays["eval_iteration"][i],
             **{name: None if math.isnan(value) else value for name, value in times.items()},
             **{name: arrays[path][i] for path, name in _PLAIN.items()},
-            **(json.loads(arrays[EXTRA][i] or "{}") if EXTRA in arrays else {}),
+            **extra,
         }
 
     return [row(i) for i in range(len(arrays["eval_id"]))]
@@ -120,6 +133,14 @@ def _entry(part: str, name: str) -> Callable[[Row], Any]:
     return lambda row: getattr(row, part).get(name, math.nan)
 
 
+def _numbers(problem: Problem) -> list[str]:
+    return [name for name in problem.output_names if name not in problem.curves]
+
+
+def _points(name: str) -> Callable[[Row], int]:
+    return lambda row: len(row.outputs.get(name, ()))
+
+
 def _criterion(iteration: Iteration) -> float:
     value = iteration.info.get("criterion")
     first = value[0] if isinstance(value, list) and value else value
@@ -127,7 +148,11 @@ def _criterion(iteration: Iteration) -> float:
 
 
 def _extra(row: Entry) -> Entry:
-    return {name: value for name, value in row.items() if name not in _IN_ARRAYS}
+    extra = {name: value for name, value in row.items() if name not in _IN_ARRAYS}
+    if outputs := extra.get("dropped", {}).get("outputs"):
+        places = {key: reference(key, value) for key, value in outputs.items() if isinstance(value, Curve)}
+        extra["dropped"] = extra["dropped"] | {"outputs": outputs | places}
+    return extra
 
 
 def _details(iteration: Entry) -> str:

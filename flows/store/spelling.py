@@ -5,6 +5,7 @@ from itertools import combinations
 
 from surrogate_core.base.errors import InputError
 
+from .curves import DROPPED, OWN_ABSCISSAE
 from .files import Files
 from .layout import EXTRA, columns
 from .record import Record
@@ -13,8 +14,10 @@ from .record import Record
 def check_spelling(files: Files, record: Record) -> None:
     """Refuse names that would share a folder in this place, as `Mass` and `mass` do on macOS."""
     alike: dict[str, list[str]] = {}
-    own = ("eval_log", "zarr.json", EXTRA)
-    for name in dict.fromkeys([*(column.path.partition("/")[0] for column in columns(record)), *own]):
+    problem = record.problem
+    curves = (path for name, over in problem.curves.items() for path in (name, over, OWN_ABSCISSAE + name))
+    own = (*curves, "eval_log", "zarr.json", EXTRA, DROPPED)
+    for name in dict.fromkeys([*(column.path.partition("/")[0] for column in columns(record, problem)), *own]):
         alike.setdefault(unicodedata.normalize("NFKC", name).upper().casefold().rstrip(". "), []).append(name)
     for first, second in (pair for names in alike.values() for pair in combinations(names, 2)):
         if files.confuses(first, second):

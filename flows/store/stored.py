@@ -115,6 +115,8 @@ def _check_rows(stored: Stored) -> None:
     for row in stored.rows:
         if row.x.keys() != variables or (row.status == "done" and not fits(row.outputs.keys(), outputs)):
             raise ValueError(f"row {row.id} does not fit the problem")
+        if stored.damage and any(value is None for value in (row.outputs | row.dropped.get("outputs", {})).values()):
+            raise ValueError(f"a curve of row {row.id} is not whole in the arrays")
 
 
 def _root(files: Files) -> dict[str, Any]:

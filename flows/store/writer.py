@@ -53,7 +53,7 @@ class Writer:
             if self._closed:
                 raise ClaimLost(f"The writer of {self._files.location} is closed.")
             for applied in self._append(codec.stamp(commit, self._version(rows, header.get("settings")))):
-                if "settings" in applied:
+                if "settings" in applied and (applied["rows"] or not self._arrays.has_problem()):
                     self._arrays = Arrays(self.stored)
                     with contextlib.suppress(OSError):
                         self._arrays.prune(self._files, self._claim.check)
