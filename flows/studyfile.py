@@ -20,6 +20,8 @@ from surrogate_core.spec.variables import Fixed
 from surrogate_core.study import Study
 
 from .system.encodings import read_text
+from .system.terminal import say
+from .tables.points import read_data
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -108,7 +110,7 @@ def load(source: Source, budget: int | None = None) -> StudyFile:
 def _parse(spec: Mapping[str, Any], budget: int | None, path: Path | None, text: str) -> StudyFile:
     table(spec, "study", _KEYS)
     _check_top_keys(spec)
-    problem = Problem.from_dict({key: spec[key] for key in ("variables", "outputs", "rules") if key in spec})
+    problem = _problem(spec, path.parent if path else Path())
     if budget is None and "budget" not in spec:
         raise InputError("budget", "it is missing", "Put a line like budget = 50 above the first table.")
     entry = spec.get("strategy", {})
@@ -133,6 +135,38 @@ def _parse(spec: Mapping[str, Any], budget: int | None, path: Path | None, text:
         initial=spec.get("initial"),
         past=Past.parse(spec, problem),
     )
+
+
+def _problem(spec: Mapping[str, Any], folder: Path) -> Problem:
+    """The problem, with the lists of each table that a curve names as its `data`."""
+    stated = {key: spec[key] for key in ("variables", "outputs", "rules") if key in spec}
+    entries = table(stated.get("outputs", {}), "outputs")
+    curves = {name: entry for name, entry in entries.items() if isinstance(entry, Mapping) and "over" in entry}
+    files = {name: entry["data"] for name, entry in curves.items() if isinstance(entry.get("data"), str | os.PathLike)}
+
+    def having(data: Mapping[str, Any]) -> Problem:
+        outputs = {name: {**entry, "data": data[name]} if name in data else entry for name, entry in entries.items()}
+        return Problem.from_dict(stated | {"outputs": outputs})
+
+    # One point stands in for each file, so that the keys which say how to read it are checked first.
+    draft = having({name: {str(curves[name]["over"]): [0], name: [0]} for name in files})
+    expected = [key for name, over in draft.curves.items() for key in (name, over, f"{name}_std")]
+    expected += [output.column for output in draft.outputs if output.over and isinstance(output.column, str)]
+    found = {
+        output.name: read_data(_data_file(output.name, files[output.name], folder), output, dict.fromkeys(expected))
+        for output in draft.outputs
+        if output.name in files
+    }
+    for note in dict.fromkeys(note for _, notes in found.values() for note in notes):
+        say(note)
+    return having({name: data for name, (data, _) in found.items()}) if found else draft
+
+
+def _data_file(name: str, given: str | os.PathLike[str], folder: Path) -> Path:
+    if not os.path.isfile(path := folder / os.path.expanduser(given)):
+        remedy = f"Give the table's path, which starts from {folder.absolute()}."
+        raise InputError(f"outputs.{name}.data", f"there is no file {os.fspath(given)!r:.200}", remedy)
+    return path
 
 
 def _check_initial(problem: Problem, entries: Any, budget: int) -> None:

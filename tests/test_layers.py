@@ -24,8 +24,8 @@ ORDER = {
         *("goals", "strategies", "notebook", "study", "problems"),
     ],
     "flows": [
-        *("system", "studyfile", "clusters", "simulators", "store", "tables", "report", "driver", "console"),
-        *("orchestration", "running", "checking", "deployment", "gest", "cli", "__main__"),
+        *("system", "tables", "studyfile", "clusters", "simulators", "store", "exchange", "report", "driver"),
+        *("console", "orchestration", "running", "checking", "deployment", "gest", "cli", "__main__"),
     ],
 }
 """Each part of a package may import only those before it."""

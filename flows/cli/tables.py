@@ -81,9 +81,9 @@ def import_(
     ignore: Ignore = None,
 ) -> None:
     """Add earlier results. They cost no budget."""
+    from ..exchange import has_store, import_table
     from ..store import foresee
     from ..studyfile import load
-    from ..tables.exchange import has_store, import_table
 
     studyfile = load(study)
     store = studyfile.store(store)
@@ -99,8 +99,8 @@ def ask(
     format: Format = None,
 ) -> None:
     """Propose designs to run by hand or elsewhere."""
+    from ..exchange import ask_designs
     from ..studyfile import load
-    from ..tables.exchange import ask_designs
     from ..tables.writer import format_for
 
     studyfile = load(study)
@@ -117,9 +117,9 @@ def tell(
     ignore: Ignore = None,
 ) -> None:
     """Record the results of designs that `ask` gave."""
+    from ..exchange import tell_table
     from ..store import foresee
     from ..studyfile import load
-    from ..tables.exchange import tell_table
 
     studyfile = load(study)
     store = studyfile.store(store)

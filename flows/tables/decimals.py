@@ -9,6 +9,7 @@ from typing import Any
 from ..system.encodings import parse_number
 
 MARKS = {"point": ".", "comma": ","}
+SAY_WHICH = "say which with --decimal point or --decimal comma"
 _OTHER = {".": ",", ",": "."}
 _GROUPED = {
     mark: re.compile(rf"[-+\u2212]?[1-9]\d{{0,2}}([{other} '\u2019\xa0\u202f\u2009])\d{{3}}(\1\d{{3}})*([{mark}]\d*)?")
@@ -47,7 +48,7 @@ class Decimals:
         if len(self.marks) == 1 and ((mark := min(self.marks)) in cell or self.grouping):
             return readings[mark]
         small, large = sorted(readings.values(), key=abs)
-        raise ValueError(f"could be {small:g} or {large:g}; say which with --decimal point or --decimal comma")
+        raise ValueError(f"could be {small:g} or {large:g}; {SAY_WHICH}")
 
 
 def by_column(

@@ -1,17 +1,15 @@
 """Where a grid holds the study's values: their columns and units, and the lines that are data."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
 from surrogate_core.base import limits
 from surrogate_core.base.errors import InputError
-from surrogate_core.spec.problem import Problem
 
-from .cells import labels_of, says_no_value
+from .cells import says_no_value
 from .entries import BadRows
 from .formulas import unguard
 from .grid import COMMENT, SPACES, Grid, Line, blank, folded, numeral, titles, uncommented
@@ -34,22 +32,44 @@ class Cells:
     states: dict[str, Any]
 
 
-class Layout:
-    """Sets a grid against the `names` that are wanted of it. `notes` and `faults` fill up as it is read."""
+@dataclass(frozen=True)
+class Wanted:
+    """The `names` that a table is searched for, and the `units` of those that hold the study's values."""
 
-    def __init__(self, grid: Grid, problem: Problem, names: Sequence[str], place: str, with_states: bool) -> None:
-        self.grid, self.problem, self.place = grid, problem, place
+    names: Sequence[str]
+    units: Mapping[str, str]
+    labels: Mapping[str, Collection[str]] = field(default_factory=dict)
+    """The folded values of those that are not numbers."""
+    unread: Collection[str] = ()
+    """Those whose columns are known, and not read."""
+    expected: Sequence[str] = ()
+    """Further names whose columns are left out without a remark."""
+
+
+class Layout:
+    """Sets a grid against what is `wanted` of it. `notes` and `faults` fill up as it is read."""
+
+    def __init__(self, grid: Grid, wanted: Wanted, place: str, with_states: bool = False) -> None:
+        self.grid, self.wanted, self.place = grid, wanted, place
         self.notes: list[str] = []
         self.faults: list[tuple[int, str]] = []
         header = ["" if i in grid.ignored else title for i, title in enumerate(grid.header)]
-        self.found = {name: self._only(name, found) for name, found in match(header, names, grid.legend).items()}
+        matched = match(header, wanted.names, grid.legend)
+        self.found = {name: self._only(name, found) for name, found in matched.items()}
         used = {found.column for found in self.found.values()}
         others = [(i, uncommented(title).strip()) for i, title in enumerate(header) if i not in used]
         self.states = {i: title for i, title in others if with_states and tells_state(title)}
         self.unused = [title for i, title in others if title and i not in self.states]
-        self.columns = {name: found.column for name, found in self.found.items() if name not in problem.formulas}
+        self.columns = {name: found.column for name, found in self.found.items() if name not in wanted.unread}
 
-    def missing(self, needed: Sequence[str]) -> InputError | None:
+    def take_for(self, name: str, other: str) -> None:
+        """Let the column of an `other` name stand for this one, unless that has its own."""
+        self.found.setdefault(name, self.found.pop(other))
+        self.columns.setdefault(name, self.columns.pop(other))
+
+    def missing(
+        self, needed: Sequence[str], remedy: str = "Name the columns as the study file does."
+    ) -> InputError | None:
         """The error for those of the `needed` names that have no column, if there are any."""
         if not (missing := [name for name in needed if name not in self.found]):
             return None
@@ -58,7 +78,7 @@ class Layout:
         if "?" in seen and not all(map(str.isascii, missing)):
             cause = "A question mark stands for a letter or an emoji that the file's encoding lacks"
             return InputError(self.place, problem, f"{cause}: mend the title, and save the file as UTF-8.")
-        return InputError(self.place, problem, "Name the columns as the study file does.")
+        return InputError(self.place, problem, remedy)
 
     def read(self) -> list[Cells]:
         """The lines that hold data, once the units are checked."""
@@ -99,23 +119,24 @@ class Layout:
             found = self.found[name]
             for unit in (found.unit, *(unit for title, unit in self.grid.units if title == self.grid.header[i])):
                 self._check_unit(name, unit, self.place)
-            unchecked = bool(found.unit) and not self.problem.units.get(name)
+            unchecked = bool(found.unit) and not self.wanted.units.get(name)
             if found.inferred or unchecked:
                 self.notes.append(
                     f"Took the column {self._title(i)} for {name!r}{'; units are not converted' * unchecked}."
                 )
-        if unknown := [t for t in self.unused if not (t.startswith("eval_") or match([t], self.problem.output_names))]:
+        if unknown := [t for t in self.unused if not (t.startswith("eval_") or match([t], self.wanted.expected))]:
             self.notes.append(f"Left out the columns {', '.join(map(repr, unknown)):.300}.")
 
     def _check_unit(self, name: str, stated: str, place: str) -> None:
-        if stated and (own := self.problem.units.get(name)) and not same_unit(stated, own):
+        if stated and (own := self.wanted.units.get(name)) and not same_unit(stated, own):
             remedy = "Nothing is converted: convert the column or, if the two mean the same, write them alike."
             raise BadRows(place, f"the table has {name} in {stated!r:.60}, but the study has it in {own!r}", remedy)
 
     def _take_units(self, line: int, cells: Sequence[Any], surely: bool) -> bool:
         """Whether a row has words under the numeric columns, and is no run. If `surely`, they must be known units."""
-        values, own = self._values(cells), self.problem.units
-        texts = {n: text.strip() for n in own.keys() & values - self._labels.keys() if (text := titles([values[n]])[0])}
+        values, own = self._values(cells), self.wanted.units
+        numeric = own.keys() & values - self.wanted.labels.keys()
+        texts = {n: text.strip() for n in numeric if (text := titles([values[n]])[0])}
         texts = {name: uncommented(text) if text[:1] == "#" else text for name, text in sorted(texts.items()) if text}
         units = {
             name: split_unit(text)[1] or text for name, text in texts.items() if text not in ("-", "1", "[]", "()")
@@ -133,13 +154,8 @@ class Layout:
         self.notes.append(f"Took {self.grid.place} {line} for a row of units.")
         return True
 
-    @cached_property
-    def _labels(self) -> dict[str, set[str]]:
-        labels = {variable.name: labels_of(variable) for variable in self.problem.space.variables}
-        return {name: {folded(str(value)) for value in values} for name, values in labels.items() if values}
-
     def _is_label(self, name: str, cell: Any) -> bool:
-        return not blank(cell) and folded(str(cell)) in self._labels.get(name, ())
+        return not blank(cell) and folded(str(cell)) in self.wanted.labels.get(name, ())
 
     def _ends_in_other_numbers(self, lines: Sequence[Line]) -> bool:
         """Empty cells at the end of a line may be left out, unless a cell lost further left could then go unnoticed."""

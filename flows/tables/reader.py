@@ -1,7 +1,7 @@
 """The one reader of users' tables: find the format, the header and the columns, and check every row."""
 
 import sys
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -9,14 +9,13 @@ from typing import Literal
 from surrogate_core.base.errors import InputError, one_of, suggest
 from surrogate_core.spec.problem import Problem
 
-from ..system.encodings import decode, naming_encoding, read_bytes, read_stream, refuse_nul
+from ..system.encodings import naming_encoding, read_bytes, read_stream
 from .cells import labels_of
 from .decimals import MARKS, by_column
-from .delimited import read_delimited
 from .entries import Table, id_hint, own_status, read_entry
+from .formats import read_grid
 from .grid import Grid, blank, folded, uncommented
-from .layout import Cells, Layout
-from .records import is_json, read_records
+from .layout import Cells, Layout, Wanted
 from .states import States
 
 Purpose = Literal["import", "tell", "predict"]
@@ -44,10 +43,10 @@ def read_table(
     data = read_stream(sys.stdin.buffer, place) if str(path) == "-" else read_bytes(path)
     labels = [label for v in problem.space.variables for label in labels_of(v) if isinstance(label, str)]
     with naming_encoding(b"" if data.startswith(b"PK") else data, [*names, *labels]):
-        grid = _without(_grid(data, place, names, labels, sheet), ignore)
-        layout = Layout(grid, problem, names, place, with_states=purpose != "predict")
-        table = Table(grid.place, [], layout.notes, _missing_outputs(layout, purpose, partial))
-        _fill(table, layout, purpose, mark)
+        grid = _without(read_grid(data, place, names, labels, sheet), ignore)
+        layout = Layout(grid, _wanted(problem, names), place, with_states=purpose != "predict")
+        table = Table(grid.place, [], layout.notes, _missing_outputs(layout, problem, purpose, partial))
+        _fill(table, layout, problem, purpose, mark)
         if not partial:
             gaps = (e for e in table.entries if e.lacking and not (e.vouched and e.outputs))
             layout.faults += map(table.gap, gaps)
@@ -55,19 +54,9 @@ def read_table(
     return table
 
 
-def _grid(data: bytes, place: str, names: Sequence[str], labels: Sequence[str], sheet: str | None) -> Grid:
-    if data.startswith(b"PK\x03\x04"):
-        from .workbook import read_workbook
-
-        return read_workbook(data, place, names, sheet)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(place, "this is an old or a password-protected workbook", "Save it as plain xlsx or CSV.")
-    text = decode(data, place, [*names, *labels]).rstrip("\0")
-    refuse_nul(text, place + ", line {}", "Remove it, or give CSV, TSV, xlsx, JSON or a Dakota tabular file.")
-    if not text.strip():
-        raise InputError(place, "the file is empty", "Give a table with a header that names the columns.")
-    json = is_json(text) or place.lower().endswith(".json")
-    return read_records(text, place, names) if json else read_delimited(text, place, names)
+def _wanted(problem: Problem, names: list[str]) -> Wanted:
+    labels = {v.name: {folded(str(label)) for label in own} for v in problem.space.variables if (own := labels_of(v))}
+    return Wanted(names, problem.units, labels, problem.formulas, problem.output_names)
 
 
 def _without(grid: Grid, ignore: Collection[str]) -> Grid:
@@ -80,9 +69,8 @@ def _without(grid: Grid, ignore: Collection[str]) -> Grid:
     return replace(grid, ignored=gone)
 
 
-def _missing_outputs(layout: Layout, purpose: Purpose, partial: bool) -> InputError | None:
+def _missing_outputs(layout: Layout, problem: Problem, purpose: Purpose, partial: bool) -> InputError | None:
     """Raise the error for missing columns, or return it if the table may only add to rows that have those outputs."""
-    problem = layout.problem
     variables = [] if "eval_id" in layout.found and purpose == "tell" else [v.name for v in problem.space.free]
     outputs = problem.simulated_names if purpose != "predict" else ()
     error = layout.missing([*variables, *outputs])
@@ -91,8 +79,8 @@ def _missing_outputs(layout: Layout, purpose: Purpose, partial: bool) -> InputEr
     return error
 
 
-def _fill(table: Table, layout: Layout, purpose: Purpose, mark: str | None) -> None:
-    problem, rows = layout.problem, layout.read()
+def _fill(table: Table, layout: Layout, problem: Problem, purpose: Purpose, mark: str | None) -> None:
+    rows = layout.read()
     hints: dict[int, int | None] = {}
     if purpose == "import":
         hints = {row.line: id_hint(row.values.pop("eval_id", None)) for row in rows}

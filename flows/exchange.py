@@ -9,16 +9,16 @@ from surrogate_core.base.layout import listed
 from surrogate_core.data.columns import columns
 from surrogate_core.data.history import Row
 
-from ..store import open_writer, read_store
-from ..store.files import open_files
-from ..store.stored import is_store, reaching
-from ..store.summary import standing
-from ..studyfile import StudyFile
-from ..system.terminal import say
-from .entries import Table
-from .merging import Merge, merge_import, merge_tell
-from .overwriting import check_target
-from .writer import write_table
+from .store import open_writer, read_store
+from .store.files import open_files
+from .store.stored import is_store, reaching
+from .store.summary import standing
+from .studyfile import StudyFile
+from .system.terminal import say
+from .tables.entries import Table
+from .tables.merging import Merge, merge_import, merge_tell
+from .tables.overwriting import check_target
+from .tables.writer import write_table
 
 
 def has_store(location: str) -> bool:
