@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from surrogate_core.data.history import IMPORTED, Row
+from surrogate_core.data.results import failed_by_problem, finished
 from surrogate_core.spec.problem import Problem
 
 from ..simulators import Simulator, reread
@@ -35,7 +36,7 @@ def catch_up(writer: Writer, simulator: Simulator, workload: Callable[[], Worklo
         writer.commit(rows)
     before, now = _last_reading(stored), simulator.record()["simulator_parts"]["reading"]
     moved = [name for name, how in now.items() if before.get(name, how) != how]
-    done = [row for row in stored.rows if row.status == "done" and row.origin != IMPORTED]
+    done = [row for row in stored.rows if (row.status == "done" or failed_by_problem(row)) and row.origin != IMPORTED]
     if not (wanting := [row for row in done if moved or not row.outputs.keys() >= set(problem.simulated_names)]):
         return
     rows, tallies = _read(problem, wanting, moved, workload())
@@ -73,7 +74,7 @@ def _last_reading(stored: Stored) -> dict[str, Any]:
 def _read(
     problem: Problem, rows: Sequence[Row], moved: Sequence[str], workload: Workload
 ) -> tuple[list[Row], dict[str, _Tally]]:
-    """The rows that change. One that cannot be read keeps what it has."""
+    """The rows that change. One that cannot be read keeps what it has, and one whose curve falls short fails."""
     changed, tallies = [], dict[str, _Tally]()
     for row in rows:
         lacking = (name for name in problem.simulated_names if name in moved or name not in row.outputs)
@@ -84,7 +85,8 @@ def _read(
         for name, fault in faults.items():
             tallies[name].faults[fault] += 1
         if (outputs := problem.completed(row.x, row.outputs | values)) != row.outputs:
-            changed.append(replace(row, outputs=outputs))
+            judged = row.status == "failed" or problem.shortfalls(outputs)
+            changed.append(finished(problem, row, outputs, None) if judged else replace(row, outputs=outputs))
     return changed, tallies
 
 

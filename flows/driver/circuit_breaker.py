@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from surrogate_core.data.history import IMPORTED, Row
-from surrogate_core.spec.problem import Problem
+from surrogate_core.spec.problem import SHORT, Problem
 
 from ..simulators import Outcome
 from ..store import Stored, Writer
@@ -46,10 +46,11 @@ class CircuitBreaker:
             return None
         common = max(kinds, key=len)
         how = " in the same way" if len(kinds) == 1 else f", {len(common)} of them in the same way"
+        what = "the simulator or the data" if common[-1].message.startswith(SHORT) else "the simulator"
         return (
             f"The first {count} evaluations{self.since} all failed{how}. The last was evaluation "
             f"{common[-1].id}:\n\n{common[-1].message}\n\n"
-            "Mend the simulator and give the same command again: these designs will be tried again, at no cost."
+            f"Mend {what} and give the same command again: these designs will be tried again, at no cost."
         )
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from surrogate_core.analysis.advice import Advice
+from surrogate_core.base.curve import Curve
 from surrogate_core.data.history import Iteration, Row
 from surrogate_core.data.results import finished
 from surrogate_core.spec.problem import Problem
@@ -76,10 +77,10 @@ class Coordinator:
             self._dispatch(self._proposed)
             self._unheard += rows
             self._proposed, self._iterations = [], []
-            for row, outcome in results:
+            for (row, outcome), result in zip(results, rows, strict=True):
                 self.results.popleft()
                 self._workload.keep_log(row, outcome)
-                self._workload.committed(row)
+                self._workload.committed(result)
 
     def hear(self, wait: bool = True) -> None:
         """Tell the study the committed results, unless it is refitting and this is not to `wait`."""
@@ -127,8 +128,12 @@ class Coordinator:
 
 
 def result_row(problem: Problem, row: Row, outcome: Outcome) -> Row:
-    """The pending row with its result. A run that began before an edit may give outputs that the study has dropped."""
+    """The pending row with its result.
+
+    A run that began before an edit may give outputs that the study has dropped, or a number for what is now a curve.
+    """
+    fitting = {name: v for name, v in outcome.outputs.items() if isinstance(v, Curve) == (name in problem.curves)}
     others: dict[str, Any] = {name: v for name, v in outcome.outputs.items() if name not in problem.simulated_names}
     dropped = row.dropped | {"outputs": others} if others else row.dropped
     row = replace(row, started=outcome.started, seconds=outcome.seconds, worker=outcome.worker, dropped=dropped)
-    return finished(problem, row, outcome.outputs, None if outcome.status == "done" else outcome.message)
+    return finished(problem, row, fitting, None if outcome.status == "done" else outcome.message)

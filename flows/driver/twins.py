@@ -35,5 +35,5 @@ class Twins:
     def _counts(self, row: Row) -> bool:
         return row.status == "done" and row.origin != IMPORTED and None not in self._key(row)
 
-    def _key(self, row: Row) -> tuple[float | None, ...]:
+    def _key(self, row: Row) -> tuple[object, ...]:
         return tuple(map(row.outputs.get, self._problem.simulated_names))

@@ -51,8 +51,9 @@ class Workload:
                 simulators.save(self.runs, self.job(row), outcome)
 
     def committed(self, row: Row) -> None:
+        """Drop the files that are not to be kept of a finished row."""
         with contextlib.suppress(OSError):
-            simulators.forget(self.runs, row.id, self.simulator.keep)
+            simulators.forget(self.runs, row.id, self.simulator.keep, row.status == "failed")
 
     def rescue(self, row: Row, outcome: Outcome) -> bool:
         """Save a result that the store could not take, beside the others or else in the user's home."""

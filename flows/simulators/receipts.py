@@ -16,6 +16,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from surrogate_core.base.curve import Curve
+
 from ..system.node import ONE_PROCESS, Needs
 
 MARKER = "study"
@@ -49,7 +51,7 @@ class Outcome:
 
     id: int
     status: Literal["done", "failed", "lost"]
-    outputs: dict[str, float] = field(default_factory=dict)
+    outputs: dict[str, float | Curve] = field(default_factory=dict)
     """Of a failed run, those that it did produce."""
     message: str = ""
     """One line of reason, then the simulator's last lines."""
@@ -105,6 +107,7 @@ def save(runs: Path, job: Job, outcome: Outcome) -> bool:
         return True
     folder = run_folder(runs, job.id)
     body = {"token": job.token, "id": job.id, "x": plain(job.x), **{key: getattr(outcome, key) for key in _SAVED}}
+    body["outputs"] = {name: v.encode() if isinstance(v, Curve) else v for name, v in outcome.outputs.items()}
     body |= {key: value for key in _SAVED_IF_SET if (value := getattr(outcome, key))}
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -129,15 +132,19 @@ def read(runs: Path, id: int) -> tuple[str, dict[str, Any], Outcome] | None:
         body = json.loads((run_folder(runs, id) / RECEIPT).read_bytes())
         if body.pop("check") != _checksum(body) or body["id"] != id:
             return None
+        body["outputs"] = {name: Curve.decode(v) if isinstance(v, dict) else v for name, v in body["outputs"].items()}
         keys = [*_SAVED, *(key for key in _SAVED_IF_SET if key in body)]
         return body["token"], body["x"], Outcome(id, **{key: body[key] for key in keys})
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return None
 
 
-def forget(runs: Path, id: int, keep: str) -> None:
-    """Drop the files of a finished evaluation that `keep` does not ask for. Its receipt always stays."""
-    if keep == "all":
+def forget(runs: Path, id: int, keep: str, failed: bool = False) -> None:
+    """Drop the files of a finished evaluation that `keep` does not ask for. Its receipt always stays.
+
+    `failed` says that its row has failed, whatever the receipt says of the run.
+    """
+    if keep == "all" or (keep == "failed" and failed):
         return
     folder = run_folder(runs, id)
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):

@@ -6,6 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from surrogate_core.base.curve import Curve
+
 from . import receipts
 from .results.files import INPUTS, RunFiles
 from .simulator import Simulator
@@ -19,7 +21,7 @@ def reread(
     names: Sequence[str],
     *,
     started: float | None = None,
-) -> tuple[dict[str, float], dict[str, str]]:
+) -> tuple[dict[str, float | Curve], dict[str, str]]:
     """The values of the outputs `names` in a design's last attempt, and for the others why there is none.
 
     Nothing is run. A program's outputs are read from the kept folder and log, a Dakota driver's by their labels, and
@@ -44,7 +46,7 @@ def reread(
             number = outcome.attempt
         attempt = receipts.attempt_folder(folder, number)
         files = RunFiles(attempt, {*simulator.inputs, *_leftovers(simulator, attempt)})
-        reading = simulator.kind.reread(files, names, outcome.extras | outcome.outputs)
+        reading = simulator.kind.reread(files, names, {**outcome.extras, **outcome.outputs})
     except (LookupError, OSError) as error:
         return {}, dict.fromkeys(names, str(error))
     faults = {name: reading.faults.get(name, f"the simulator has no output {name}") for name in names}

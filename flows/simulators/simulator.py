@@ -12,6 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
+from surrogate_core.base.curve import Curve
 from surrogate_core.base.errors import InputError
 
 from ..system.node import Needs
@@ -112,8 +113,8 @@ class Setting:
 class Reading:
     """What has come of an attempt."""
 
-    values: dict[str, float] = field(default_factory=dict)
-    """The outputs that are finite numbers, even if the attempt failed."""
+    values: dict[str, float | Curve] = field(default_factory=dict)
+    """The outputs that are finite numbers or sound curves, even if the attempt failed."""
     faults: dict[str, str] = field(default_factory=dict)
     """For the other outputs, why they are not."""
     fault: str = ""
@@ -164,8 +165,8 @@ class Kind(Protocol):
     def run(self, attempt: Attempt, runner: Runner) -> Reading:
         """Write the inputs, run the simulator and read its result."""
 
-    def reread(self, files: RunFiles, names: Sequence[str], returned: Mapping[str, float]) -> Reading:
-        """Read some outputs from an earlier attempt, whose receipt holds the numbers `returned`."""
+    def reread(self, files: RunFiles, names: Sequence[str], returned: Mapping[str, float | Curve]) -> Reading:
+        """Read some outputs from an earlier attempt, whose receipt holds the values `returned`."""
 
 
 @dataclass(frozen=True)

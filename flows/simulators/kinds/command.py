@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from surrogate_core.base.curve import Curve
+
 from ...system.node import Needs
 from ..results.conditions import Condition, judge, load_conditions
 from ..results.files import INPUTS, RunFiles
@@ -65,5 +67,5 @@ class Command:
         reading.fault = fault or judge(self.conditions, attempt.files, reading.notes if attempt.explain else None)
         return reading
 
-    def reread(self, files: RunFiles, names: Sequence[str], returned: Mapping[str, float]) -> Reading:
+    def reread(self, files: RunFiles, names: Sequence[str], returned: Mapping[str, float | Curve]) -> Reading:
         return read_all([source for source in self.sources if source.name in names], files, alone=False)

@@ -7,17 +7,20 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Self
 
-from surrogate_core.spec.outputs import read_outputs
+from surrogate_core.base.curve import Curve
+from surrogate_core.spec.outputs import Output, read_outputs
 from surrogate_core.spec.variables import Choice, Fixed, Integer, Ordered, Variable
 
 from ...system.node import Needs
 from ..results.conditions import Condition, judge, load_conditions
+from ..results.curves import note, read_curve
+from ..results.fields import Field, stem
 from ..results.files import RunFiles
 from ..results.text import read_number, read_text
 from ..simulator import Attempt, Failed, Reading, Runner, Setting, ending_of
@@ -48,6 +51,8 @@ class Dakota:
     continuous: tuple[str, ...]
     responses: tuple[str, ...]
     conditions: tuple[Condition, ...]
+    fields: Mapping[str, Field]
+    """The responses that are curves."""
 
     @classmethod
     def load(cls, setting: Setting) -> Self:
@@ -58,7 +63,10 @@ class Dakota:
         setting.files.pop(RESULTS, None)
         setting.templates.pop(RESULTS, None)
         continuous = tuple(v.name for v in variables if _group(v) == (False, 0))
-        return cls(program, tuple(v.name for v in variables), continuous, _responses(setting.problem), conditions)
+        fields = {name: Field.load(name, setting) for name in setting.problem.curves}
+        return cls(
+            program, tuple(v.name for v in variables), continuous, _responses(setting.problem), conditions, fields
+        )
 
     @property
     def mpi(self) -> bool:
@@ -69,11 +77,14 @@ class Dakota:
         return None
 
     def identity(self) -> object:
-        return type(self).__name__, self.program.identity(), self.variables, self.responses, *self.conditions
+        fields = ((name, field.identity) for name, field in self.fields.items())
+        return type(self).__name__, self.program.identity(), self.variables, self.responses, *self.conditions, *fields
 
     def parts(self) -> tuple[object, dict[str, object]]:
         """Results are read by position, so an output that has moved is read differently."""
-        return (type(self).__name__, self.program.identity()), {name: i for i, name in enumerate(self.responses)}
+        places: dict[str, object] = {name: i for i, name in enumerate(self.responses)}
+        places |= {name: (places[name], field.identity) for name, field in self.fields.items()}
+        return (type(self).__name__, self.program.identity()), places
 
     def install(self, home: Path) -> None:
         """There is no Python function to load."""
@@ -89,36 +100,85 @@ class Dakota:
         request = self.program.request(attempt, runner.path, PARAMETERS, RESULTS)
         ending = ending_of(reply := runner.start(request | {"environment": environment}))
         reading = self._read(attempt.files, ending)
+        reading.notes *= attempt.explain
         notes = reading.notes if attempt.explain else None
         fatal = ending if not 0 <= reply.get("code", -1) < 255 else ""
         reading.fault = fatal or judge(self.conditions, attempt.files, notes) or reading.fault
         return reading
 
-    def reread(self, files: RunFiles, names: Sequence[str], returned: Mapping[str, float]) -> Reading:
+    def reread(self, files: RunFiles, names: Sequence[str], returned: Mapping[str, float | Curve]) -> Reading:
         """Positions have changed with the outputs, so only labels can tell."""
-        values = {name: returned[name] for name in names if name in returned}
-        values |= _labelled(files.folder / RESULTS, tuple(names))
-        return Reading(
-            values, {name: f"{RESULTS} has no number labelled {name}" for name in names if name not in values}
-        )
+        numbers = [name for name in names if name not in self.fields]
+        values = {name: v for name, v in returned.items() if name in numbers and not isinstance(v, Curve)}
+        reading = Reading({**values, **_labelled(files.folder / RESULTS, numbers)})
+        reading.faults = {
+            name: f"{RESULTS} has no number labelled {name}" for name in numbers if name not in reading.values
+        }
+        for name in (name for name in names if name in self.fields):
+            try:
+                reading.values[name] = self._labelled_field(self.fields[name], files.folder)
+            except Failed as error:
+                reading.faults[name] = str(error)
+        return reading
 
     def _read(self, files: RunFiles, ending: str) -> Reading:
         if not (path := files.folder / RESULTS).exists():
             return Reading(fault=f"the driver wrote no {RESULTS}" + (f" ({ending})" if ending else ""))
         try:
+            if self.fields:
+                return self._read_fields(files.folder)
             numbers = read_results(read_text(path), self.responses)
         except Failed as error:
-            return Reading(_labelled(path, self.responses), fault=str(error))
+            names = [name for name in self.responses if name not in self.fields]
+            return Reading({**_labelled(path, names)}, fault=str(error))
         values, fault = read_outputs(self.responses, dict(zip(self.responses, numbers, strict=True)))
         return Reading(values, fault=fault)
 
+    def _read_fields(self, folder: Path) -> Reading:
+        """Numbers that are labelled as an abscissa may stand anywhere. The others are read by position."""
+        owned, overs = self._owned(folder), {field.over for field in self.fields.values()}
+        located = {name: field.located(folder, _under(field.over, owned)) for name, field in self.fields.items()}
+        expected = [name for name in self.responses for _ in (located[name][0] if name in located else [name])]
+        if len(found := [pair for pair in owned if pair[0] not in overs]) != len(expected):
+            sizes = {name: f"{len(x)} of {name} (as in {source})" for name, (x, source) in located.items()}
+            wanted = ", ".join(sizes.get(name, name) for name in self.responses)
+            raise Failed(f"{RESULTS} has {len(found)} numbers, but there are {len(expected)}: {wanted}")
+        if any(owner not in ("", name) for (owner, _), name in zip(found, expected, strict=True)):
+            raise Failed(_disordered(self.responses))
+        placed = [(name, number) for name, (_, number) in zip(expected, found, strict=True)]
+        result: dict[str, object] = dict(placed)
+        for name, (x, _) in located.items():
+            result[name] = read_curve(
+                name, self.fields[name].over, {name: _under(name, placed), self.fields[name].over: x}
+            )
+        values, fault = read_outputs(self.responses, result, {name: f.over for name, f in self.fields.items()})
+        wheres = {name: f"{RESULTS}, with the abscissae of {source}" for name, (_, source) in located.items()}
+        notes = [note(name, self.fields[name].over, values[name], where) for name, where in wheres.items()]
+        return Reading(values, fault=fault, notes=notes)
+
+    def _labelled_field(self, field: Field, folder: Path) -> Curve:
+        if not (values := _under(field.name, owned := self._owned(folder))):
+            raise Failed(f"{RESULTS} has no numbers labelled {field.name}_1, {field.name}_2 and so on")
+        abscissae = field.located(folder, _under(field.over, owned))[0]
+        return read_curve(field.name, field.over, {field.name: values, field.over: abscissae})
+
+    def _owned(self, folder: Path) -> list[tuple[str, float]]:
+        """The numbers of the results file, each after the response or abscissa that its label names, or after ""."""
+        lists = {*self.fields, *(field.over for field in self.fields.values())}
+        names = {*self.responses, *lists}
+        values, labels = _parse(read_text(folder / RESULTS), names)
+        owners = {i: label if label in names else stem(label) * (stem(label) in lists) for i, label in labels.items()}
+        return [(owners.get(i, ""), value) for i, value in enumerate(values)]
+
     def _write_parameters(self, attempt: Attempt) -> None:
+        fields = {name: field.requested(attempt.folder) for name, field in self.fields.items()}
+        responses = [label for name in self.responses for label in fields.get(name, [name])]
         variables, functions, derivatives, components, id, metadata = self.HEADINGS
         entries = [
             (variables, len(self.variables)),
             *((name, attempt.x[name]) for name in self.variables),
-            (functions, len(self.responses)),
-            *((f"ASV_{i}:{name}", 1) for i, name in enumerate(self.responses, 1)),
+            (functions, len(responses)),
+            *((f"ASV_{i}:{name}", 1) for i, name in enumerate(responses, 1)),
             (derivatives, len(self.continuous)),
             *((f"DVV_{i}:{name}", i) for i, name in enumerate(self.continuous, 1)),
             (components, 0),
@@ -150,11 +210,19 @@ def read_results(text: str, responses: tuple[str, ...]) -> list[float]:
     if len(values) != len(responses):
         raise Failed(f"{RESULTS} has {len(values)} numbers, but there are {len(responses)}: {', '.join(responses)}")
     if sorted(labels.values()) == sorted(responses) and tuple(labels.values()) != responses:
-        raise Failed(f"{RESULTS} is read by position, as {', '.join(responses)}, but its labels are in another order")
+        raise Failed(_disordered(responses))
     return values
 
 
-def _labelled(path: Path, names: tuple[str, ...]) -> dict[str, float]:
+def _disordered(responses: Sequence[str]) -> str:
+    return f"{RESULTS} is read by position, as {', '.join(responses)}, but its labels are in another order"
+
+
+def _under(name: str, owned: Sequence[tuple[str, float]]) -> list[float]:
+    return [number for owner, number in owned if owner == name]
+
+
+def _labelled(path: Path, names: Sequence[str]) -> dict[str, float]:
     """The finite numbers of a results file that have one of these names as their label, and no other has."""
     with suppress(Failed):
         values, labels = _parse(read_text(path), names)
@@ -163,7 +231,7 @@ def _labelled(path: Path, names: tuple[str, ...]) -> dict[str, float]:
     return {}
 
 
-def _parse(text: str, responses: tuple[str, ...]) -> tuple[list[float], dict[int, str]]:
+def _parse(text: str, responses: Collection[str]) -> tuple[list[float], dict[int, str]]:
     """The numbers, and by position their labels."""
     if text.lstrip()[:4].lower() == "fail":
         raise Failed(f"the driver reported: {text.strip().splitlines()[0]}")
@@ -199,12 +267,22 @@ def _group(variable: Variable) -> tuple[bool, float]:
 
 
 def _responses(problem: "Problem") -> tuple[str, ...]:
-    """Objectives, inequalities, equalities, then the rest. With no objective they stay in the study's order."""
-    if not problem.objectives:
-        return problem.simulated_names
-    ranks = [
-        0 if j in problem.objectives else 3 if not output.limited else 1 if output.equals is None else 2
-        for j, output in enumerate(problem.outputs)
-    ]
-    names = (problem.output_names[j] for j in sorted(range(len(ranks)), key=ranks.__getitem__))
-    return tuple(name for name in names if name in problem.simulated_names)
+    """Objectives or matched numbers, fields, inequalities, equalities, then the rest.
+
+    With nothing to optimise or match, the numbers stay in the study's order. If the driver gives nothing to optimise or
+    match, they are all Dakota's plain response functions, and the fields come last.
+    """
+    outputs = [output for output in problem.outputs if not output.formula]
+    if problem.objectives or problem.measured:
+        outputs.sort(key=_rank)
+    if not any(output.optimised or output.goal == "match" for output in outputs):
+        outputs.sort(key=lambda output: bool(output.over))
+    return tuple(output.name for output in outputs)
+
+
+def _rank(output: Output) -> int:
+    if output.over:
+        return 1
+    if output.optimised or output.goal == "match":
+        return 0
+    return 4 if not output.limited else 2 if output.equals is None else 3

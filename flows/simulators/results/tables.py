@@ -14,12 +14,17 @@ from surrogate_core.base.errors import suggest
 
 from ..simulator import Failed
 from . import cells
-from .text import read_number
+from .text import PLAIN, read_number
 
 HEADER_LINES = 4
 """How far above the first row the header may be, for lines of units and comments to come between."""
 LINE_LENGTH = 1 << 17
 """A longer line is no part of a table."""
+LAST_ROWS = 5
+"""How many rows show the format of a table's numbers, and so whether its very last one is cut off."""
+
+Watcher = Callable[["Table", str, bool], None]
+"""Is told of each row: its table, its text, and whether the table's header stands above it once more."""
 
 _COMMENT = re.compile(r"\s*(?:[#%!$]+|//)")
 _RULE = re.compile(r"[\s#%!$|:+,;]*[-=_~]{2}[-=_~\s|:+,;]*")
@@ -38,6 +43,8 @@ class Table:
     rows: deque[str]
     ended: bool = True
     """Whether the last row has its line end."""
+    _latest: tuple[str, list[str]] = field(default_factory=lambda: ("", []), repr=False)
+    """The row that was split last, which the next curve wants too."""
 
     @cached_property
     def delimiter(self) -> str:
@@ -59,25 +66,41 @@ class Table:
 
     def index(self, column: str | int) -> int | None:
         """The place of a column, given by its number from 1, or by its name with or without its unit."""
+        if len(found := self.places(column)) > 1:
+            raise Failed(f"columns {found[0] + 1} and {found[1] + 1} are both {column!r}; give the number")
+        return found[0] if found else None
+
+    def place(self, column: str | int) -> int:
+        """The same, but it raises `Failed` if there is no such column."""
+        if (index := self.index(column)) is None:
+            raise Failed(lack(self, column))
+        return index
+
+    def places(self, column: str | int) -> list[int]:
+        """The places of all columns of this name."""
         if isinstance(column, int):
-            return column - 1 if column <= self.width else None
+            return [column - 1] * (column <= self.width)
         spellings: tuple[Callable[[str], str], ...] = (str, cells.without_unit, lambda n: cells.without_unit(n).lower())
         for spell in spellings:
             for names in self._headers:
                 wanted = column.strip() if spell in spellings[:2] else column.strip().lower()
-                if len(found := [i for i, name in enumerate(names) if spell(name) == wanted]) > 1:
-                    raise Failed(f"columns {found[0] + 1} and {found[1] + 1} are both {column!r}; give the number")
-                if found:
-                    return found[0]
-        return None
+                if found := [i for i, name in enumerate(names) if spell(name) == wanted]:
+                    return found
+        return []
+
+    def cells(self, row: str) -> list[str]:
+        """The cells of a row. Raises `Failed` if it is broken."""
+        if self._latest[0] is not row:
+            self._latest = row, self._plain_cells(row) or self._cells(row, "a")
+        return self._latest[1]
 
     def column(self, index: int) -> list[str]:
         """The cells of a column, from the first row that was kept to the last. Raises `Failed` if a row is broken."""
-        return [*(self._cells(row, "a")[index] for row in list(self.rows)[:-1]), self.last(index)]
+        return [*(self.cells(row)[index] for row in list(self.rows)[:-1]), self.last(index)]
 
     def last(self, index: int) -> str:
         """A column's cell in the last row. Raises `Failed` if that row is broken."""
-        *earlier, row = list(self.rows)[-5:]
+        *earlier, row = list(self.rows)[-LAST_ROWS:]
         cell = self._cells(row, "the last")[index]
         if not self.ended and index == self.width - 1 and _is_short(cell, [self._split(r)[-1] for r in earlier]):
             raise Failed(f"the last row is cut off: {row.strip()!r:.100}")
@@ -94,6 +117,19 @@ class Table:
             if names := next((names for names in readings if len(names) == self.width), None):
                 found.append(names)
         return sorted(found, key=lambda names: not any(map(cells.without_unit, names)))  # A line of units goes last.
+
+    @cached_property
+    def _plain(self) -> re.Pattern[str]:
+        gap = rf" *{re.escape(self.delimiter)} *" if self.delimiter else r"[ \t]+"
+        return re.compile(rf" *(?>{PLAIN})(?:{gap}(?>{PLAIN})){{{self.width - 1}}}")
+
+    def _plain_cells(self, row: str) -> list[str] | None:
+        """A short cut for a row that has a plain number in each column, and perhaps brackets around its vectors."""
+        if not self.delimiter and "(" in row and row.count("(") == row.count(")"):
+            row = row.replace("(", " ").replace(")", " ").rstrip()
+        if not self._plain.fullmatch(row):
+            return None
+        return row.replace(" ", "").split(self.delimiter) if self.delimiter else row.split()
 
     def _under_rule(self, line: str) -> list[str]:
         ends = cells.edges(self.rule)
@@ -125,28 +161,43 @@ def find_column(lines: Iterable[str], column: str | int, keep: int | None = None
 
     `keep` limits the rows that the table holds to so many last ones. Raises `Failed` if there is no such table.
     """
-    last = chosen = None
+    search = Search(column)
     for table in tables(lines, keep):
-        last = table if table.rows else last
+        search.see(table)
+    return search.result()
+
+
+@dataclass
+class Search:
+    """What `find_column` has found in the tables so far."""
+
+    column: str | int
+    chosen: Table | None = None
+    last: Table | None = None
+
+    def see(self, table: Table) -> None:
+        column, chosen = self.column, self.chosen
+        self.last = table if table.rows else self.last
         if isinstance(column, int):
             chosen = table if table.rows or _is_headed(table, chosen) else chosen
         elif table.mentions(column.partition("_")[0]) or table.mentions(column):
             if table.rows:
-                chosen = table if table.index(column) is not None or _is_misfit(table, column, chosen) else chosen
+                chosen = table if table.places(column) or _is_misfit(table, column, chosen) else chosen
             elif table.mentions(column) and (chosen is None or _is_headed(table, chosen)):
                 chosen = table
-    if chosen is not None and not chosen.rows:
-        raise Failed("the table has no rows")
-    if (found := chosen or last) is None:
-        raise Failed("there is no table")
-    if (index := found.index(column)) is None:
-        raise Failed(_lack(found, column))
-    return found, index
+        self.chosen = chosen
+
+    def result(self) -> tuple[Table, int]:
+        if self.chosen is not None and not self.chosen.rows:
+            raise Failed("the table has no rows")
+        if (found := self.chosen or self.last) is None:
+            raise Failed("there is no table")
+        return found, found.place(self.column)
 
 
-def tables(lines: Iterable[str], keep: int | None = None) -> Iterator[Table]:
+def tables(lines: Iterable[str], keep: int | None = None, watch: Watcher | None = None) -> Iterator[Table]:
     """The tables in order, with a table without rows wherever a header has none."""
-    reader = _Reader(keep)
+    reader = _Reader(keep, watch)
     for line in lines:
         if len(line) <= LINE_LENGTH:
             yield from reader.take(line)
@@ -156,6 +207,7 @@ def tables(lines: Iterable[str], keep: int | None = None) -> Iterator[Table]:
 @dataclass
 class _Reader:
     keep: int | None
+    watch: Watcher | None
     table: Table | None = None
     above: deque[str] = field(default_factory=lambda: deque(maxlen=HEADER_LINES))
     """The lines of text since the last row, the nearest first."""
@@ -225,14 +277,19 @@ class _Reader:
             if self.table:
                 yield self.table
             self.table = Table(list(self.above), self.rule, row, deque(maxlen=self.keep))
+        if self.watch:
+            self.watch(self.table, row, self.gap and bool(self.table.rows) and self._repeats_header(self.table))
         self.table.rows.append(row)
         self.table.ended, self.rule, self.gap = ended, "", False
         self.above.clear()
 
+    def _repeats_header(self, table: Table) -> bool:
+        return any(line in table.above[:1] or line.split() == table.names for line in self.above)
+
     def _continues(self, table: Table, row: str) -> bool:
         """Whether a row after a gap belongs to the table. One with fewer cells does, and is then seen to be broken."""
         new = Table([line for line in self.above if not _PROSE.search(line)], self.rule, row, deque())
-        if any(line in table.above[:1] or line.split() == table.names for line in self.above):
+        if self._repeats_header(table):
             return True
         if new.names or (self.rule and len(self.rule.split()) > 1):
             return new.names == table.names
@@ -267,7 +324,8 @@ def _is_short(cell: str, earlier: list[str]) -> bool:
     return len(cell.partition(".")[2]) < tail and read_number(cell) is not None
 
 
-def _lack(table: Table, column: str | int) -> str:
+def lack(table: Table, column: str | int) -> str:
+    """Why a table has no such column, and what to give instead."""
     if isinstance(column, int):
         return f"the table has {table.width} columns, not {column}"
     if not table.names:

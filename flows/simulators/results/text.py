@@ -16,13 +16,19 @@ from ..simulator import Failed
 WINDOW = 1 << 24
 """A larger file is read in pieces of this size, so that a worker's memory stays small."""
 OVERLAP = 1 << 20
+AMBIGUOUS = "write it with a decimal point and no separators"
 
+PLAIN = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+"""A number as nearly all are written, which Python reads as it is."""
+_PLAIN = re.compile(PLAIN)
 _WIDE = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _GROUPED = re.compile(r"[-+\u2212]?[1-9]\d{0,2}(?P<mark>[,.'\u2019\u00a0\u202f])\d{3}(?:(?P=mark)\d{3})*([.,]\d+)?")
 
 
 def read_number(text: str) -> float | None:
     """The number in `text`, also with a decimal comma or grouped digits. None if there is none, or as in 1,234 two."""
+    if _PLAIN.fullmatch(text):
+        return float(text)
     if (number := parse_number(text)) is not None:
         return number
     if grouped := _GROUPED.fullmatch(text):
@@ -31,6 +37,11 @@ def read_number(text: str) -> float | None:
             return None
         text = text.replace(mark, "")
     return parse_number(text.replace(",", "."))
+
+
+def is_ambiguous(text: str) -> bool:
+    """Whether `text` is no number only because its separators can be read in two ways."""
+    return read_number(text) is None and re.fullmatch(r"[-+]?\d[\d., ]*[,. ]\d+", text) is not None
 
 
 def read_text(path: Path) -> str:

@@ -13,6 +13,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 from .family import LIBC
+from .lists import is_indexed, plain_curves
 from .wire import Message
 
 EXTRAS = 500
@@ -60,14 +61,14 @@ class Function:
         return found  # type: ignore[no-any-return]
 
     def answer(self, request: Message) -> Message:
-        """Call the function, and give its `result` as plain data with its `extras`, or its `error`."""
+        """Call the function, and give its `result` as plain data with its `curves` and `extras`, or its `error`."""
         try:
             function = self.load()
             _reseed(function, request["seed"])
             result = function(request["x"])
             if isinstance(result, Coroutine):
                 result = importlib.import_module("asyncio").run(result)
-            return _plain_answer(result, request["outputs"])
+            return _plain_answer(result, request["outputs"], request["curves"], request["points"])
         except BaseException as error:
             return {"error": self.explain(error)}
         finally:
@@ -152,14 +153,16 @@ def _reseed(function: object, seed: list[int]) -> None:
             bits.state = type(bits)([int(bits.random_raw()), *seed]).state
 
 
-def _plain_answer(result: Any, names: list[str]) -> Message:
-    if hasattr(result, "_asdict"):
+def _plain_answer(result: Any, names: list[str], curves: dict[str, str], points: int) -> Message:
+    if len(names) == 1 and curves and (hasattr(result, "abscissae") or is_indexed(result, curves[names[0]])):
+        result = {names[0]: result}
+    elif hasattr(result, "_asdict"):
         result = result._asdict()
     elif hasattr(result, "__dataclass_fields__"):
         result = {name: getattr(result, name) for name in result.__dataclass_fields__}
     if isinstance(result, Mapping) or hasattr(result, "keys"):
-        outputs = {name: _plain(result[name]) for name in names if name in result}
-        return {"result": outputs, "extras": _extras(result, names)}
+        outputs = {name: _plain(result[name]) for name in names if name in result and name not in curves}
+        return {"result": outputs, "curves": plain_curves(result, curves, points), "extras": _extras(result, names)}
     return {"result": _plain(result), "extras": {}}
 
 

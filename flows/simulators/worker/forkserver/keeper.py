@@ -32,6 +32,8 @@ DOUBT_SECONDS = 2.0
 """A batch system signals a job's processes one by one, so the simulator may get its signal before the keeper."""
 
 ANSWER_BYTES = 1 << 20
+CURVE_BYTES = 16
+"""The further room for each of the `points` that each of a function's `curves` may have: two doubles."""
 _FROM_OUTSIDE = {code for number in (*ENDING_SIGNALS, signal.SIGKILL) for code in (-number, 128 + number)}
 
 
@@ -56,6 +58,10 @@ class Keeper:
         self._clear(TIDY_SECONDS)
 
     def _run(self, request: Message) -> Message:
+        if len(self.answer) < (
+            room := ANSWER_BYTES + CURVE_BYTES * request.get("points", 0) * len(request.get("curves", ()))
+        ):
+            self.answer = mmap.mmap(-1, room)
         self.answer[:4] = bytes(4)
         try:
             pid = self._start(request)

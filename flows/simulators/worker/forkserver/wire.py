@@ -5,6 +5,8 @@ import socket
 from typing import Any
 
 Message = dict[str, Any]
+PIECE = 1 << 18
+"""About what a socket holds. Each call allocates as much as it asks for."""
 
 
 def send(line: socket.socket, message: Message) -> bool:
@@ -26,10 +28,10 @@ def receive(line: socket.socket) -> Message | None:
     return message
 
 
-def _exactly(line: socket.socket, count: int) -> bytes:
-    data = b""
+def _exactly(line: socket.socket, count: int) -> bytearray:
+    data = bytearray()
     while len(data) < count:
-        if not (part := line.recv(count - len(data))):
+        if not (part := line.recv(min(count - len(data), PIECE))):
             raise EOFError
         data += part
     return data
