@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from surrogate_core.base import limits
+from surrogate_core.base.curve import Curve
 from surrogate_core.base.errors import InputError, whole
 from surrogate_core.base.layout import listed
 from surrogate_core.data.columns import columns
 from surrogate_core.data.history import Row
+from surrogate_core.data.results import failed_by_problem
 
 from .store import open_writer, read_store
 from .store.files import open_files
@@ -77,10 +80,13 @@ def ask_designs(studyfile: StudyFile, store: str, count: int, path: Path | None,
             writer.commit(rows, study.iterations[known:])
     table = columns(problem, rows)
     try:
-        sheet = {name: table[name] for name in ("eval_id", *problem.space.names, *problem.simulated_names)}
+        wanted = {"eval_id", *problem.space.names, *problem.simulated_names, *problem.curves.values()}
+        sheet = {name: cells for name, cells in table.items() if name in wanted}
         write_table(sheet, path, format, problem)
     except InputError as error:
         raise InputError(error.place, error.problem, "The designs are stored: `surrogate export` lists them.") from None
+    if rows and problem.curves and format != "json":
+        say(f"Under {', '.join(problem.curves)}, name the file with each run's curve, or add a line for each point.")
     if len(rows) < count:
         why = study.stop_reason or "the strategy needs the pending results first"
         say(f"{len(rows)} of {count} designs: {why}.")
@@ -91,8 +97,18 @@ def ask_designs(studyfile: StudyFile, store: str, count: int, path: Path | None,
 def _result(row: Row, other: Row) -> str:
     """What sets the row apart from another state of itself, with every digit."""
     theirs = other.x | other.outputs
-    own = [f"{name} = {value!r}" for name, value in (row.x | row.outputs).items() if theirs.get(name) != value]
+    differing = {name: value for name, value in (row.x | row.outputs).items() if theirs.get(name) != value}
+    own = [f"{name} = {_shown(value, theirs.get(name))}" for name, value in differing.items()]
     return ", ".join(["failed", *own] if row.status == "failed" else own)
+
+
+def _shown(value: Any, other: Any) -> str:
+    """A value. Of a curve, the first point that differs from the other's stands for all."""
+    if not (isinstance(value, Curve) and isinstance(other, Curve)):
+        return repr(value)
+    own, theirs = (list(zip(each.abscissae.tolist(), each.values.tolist(), strict=True)) for each in (value, other))
+    place, height = next((point for point, their in zip(own, theirs, strict=False) if point != their), own[-1])
+    return f"{value!r} with {height!r} at {place!r}"
 
 
 def _tally(rows: Sequence[Row]) -> str:
@@ -119,3 +135,5 @@ def _remark(table: Table, merge: Merge) -> None:
     ):
         if lines:
             say(f"{what}: {word}{'s' if len(lines) > 1 else ''} {listed(lines, 8)}.")
+    if row := next(filter(failed_by_problem, merge.rows), None):
+        say(f"Evaluation {row.id} has failed because {row.message}.")

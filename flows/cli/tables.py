@@ -62,9 +62,9 @@ def export(
         raise InputError("--predicted", "a front needs two or more objectives", "Use --pareto, or `surrogate predict`.")
     elif predicted:
         front = [design.x for design in study.predicted_pareto()]
-        write_table(predictions(study.models(), front), output, format, study.problem)
-    elif pareto and not (study.problem.objectives or study.problem.constraints):
-        raise InputError("--pareto", "no output is minimised or maximised", "Leave it out.")
+        write_table(predictions(study.models(), front, curves=False), output, format, study.problem)
+    elif pareto and not (study.problem.objectives or study.problem.constraints or study.problem.measured):
+        raise InputError("--pareto", "no output is minimised or maximised, or matched to data", "Leave it out.")
     else:
         rows = leaders(study) if pareto else study.rows
         write_table(columns(study.problem, rows), output, format, study.problem)

@@ -13,6 +13,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from surrogate_core.data.columns import OWN_ABSCISSAE
 from surrogate_core.spec.problem import Problem
 
 from . import codec, curves, layout, measurements
@@ -102,7 +103,7 @@ class Arrays:
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             return
         wanted = {column.path: 1 for column in self._columns} | dict.fromkeys(self._sheets.sheets, 2)
-        present, own = files.names(""), (curves.POINTS, curves.OWN_ABSCISSAE, f"{curves.DROPPED}/")
+        present, own = files.names(""), (curves.POINTS, OWN_ABSCISSAE, f"{curves.DROPPED}/")
         if curves.DROPPED in present:
             present += [f"{curves.DROPPED}/{name}" for name in files.names(curves.DROPPED)]
         for name in (name for name in present if name in stored and stored[name] != wanted.get(name)):

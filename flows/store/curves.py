@@ -13,6 +13,7 @@ import numpy as np
 
 from surrogate_core.base.arrays import Floats
 from surrogate_core.base.curve import Curve
+from surrogate_core.data.columns import OWN_ABSCISSAE, common_abscissae, disagree, sharing
 from surrogate_core.data.history import Row
 from surrogate_core.spec.problem import Problem
 
@@ -22,10 +23,11 @@ from .files import Files
 HEIGHT, WIDTH = 32, 1024
 """A chunk of 256 kB is rewritten in a millisecond, and 10,000 curves of 1,000 points make about 300 of them."""
 FORMAT = Format("float64", (HEIGHT, WIDTH), ".")
-POINTS, OWN_ABSCISSAE = "eval_points_", "eval_over_"
-"""Before a curve's name: its length in each row, and its abscissae if they differ from another's of the same name."""
+POINTS = "eval_points_"
+"""Before a curve's name: its length in each row."""
 DROPPED = "eval_dropped"
 """The subgroup of the curves that the study no longer has."""
+_NOTHING: Floats = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -42,9 +44,7 @@ class Sheets:
     """The sheets that some rows need, and which of their chunks are `stale`."""
 
     def __init__(self, problem: Problem, rows: Sequence[Row]) -> None:
-        self._groups: dict[str, list[str]] = {}
-        for name, over in problem.curves.items():
-            self._groups.setdefault(over, []).append(name)
+        self._groups = sharing(problem)
         self._apart, self._dropped = self._differing(rows), _dropped_curves(rows)
         sheets = [sheet for over in self._groups for sheet in self._sheets_over(problem, over)]
         sheets += [sheet for key in sorted(self._dropped) for sheet in _dropped_sheets(key)]
@@ -96,22 +96,18 @@ class Sheets:
 
     def _differing(self, rows: Sequence[Row]) -> set[str]:
         """The abscissae on which the curves of one of these rows disagree."""
-        shared = {over: names for over, names in self._groups.items() if len(names) > 1}
-        return {over for over, names in shared.items() if any(_common(row, names) is _NOTHING for row in rows)}
+        return {over for over, names in self._groups.items() if disagree(rows, names)}
 
     def _sheets_over(self, problem: Problem, over: str) -> Iterable[Sheet]:
         names, dimension = self._groups[over], f"{over}_point"
         while dimension in problem.units or dimension in self._groups:
             dimension += "_"
-        yield Sheet(over, dimension, lambda row: _common(row, names))
+        yield Sheet(over, dimension, lambda row: common_abscissae(row, names))
         for name in names:
             own = [OWN_ABSCISSAE + name] * (over in self._apart)
             attributes = {"abscissae": [over, *own][-1]} | ({"units": unit} if (unit := problem.units[name]) else {})
             yield Sheet(name, dimension, _part(name, "values"), attributes)
             yield from (Sheet(path, dimension, _part(name, "abscissae")) for path in own)
-
-
-_NOTHING: Floats = np.empty(0)
 
 
 def reference(key: str, curve: Curve) -> dict[str, Any]:
@@ -140,14 +136,6 @@ def read_lines(files: Files, encoder: Encoder, path: str, shape: Sequence[int]) 
         block = np.hstack([*chunks, np.full((HEIGHT, 1), np.nan)])
         lines += [line[: np.isnan(line).argmax()].copy() for line in block]
     return lines[: shape[0]]
-
-
-def _common(row: Row, names: Sequence[str]) -> Floats | None:
-    """The abscissae of these curves: None if the row has none of them, and empty if they disagree."""
-    found = [row.outputs[name].abscissae for name in names if name in row.outputs]
-    if not found:
-        return None
-    return found[0] if all(each is found[0] or np.array_equal(each, found[0]) for each in found) else _NOTHING
 
 
 def _part(name: str, part: str, dropped: bool = False) -> Callable[[Row], Floats | None]:

@@ -8,12 +8,13 @@ from functools import cached_property
 from typing import Any
 
 from surrogate_core.base.curve import Curve
+from surrogate_core.data.columns import OWN_ABSCISSAE
 from surrogate_core.data.history import Iteration, Row
 from surrogate_core.spec.problem import Problem
 from surrogate_core.spec.variables import Fixed, Variable
 
 from .codec import Entry
-from .curves import OWN_ABSCISSAE, POINTS, curve_from, reference
+from .curves import POINTS, curve_from, reference
 from .encoding import Format
 from .record import Record
 

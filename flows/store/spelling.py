@@ -4,8 +4,9 @@ import unicodedata
 from itertools import combinations
 
 from surrogate_core.base.errors import InputError
+from surrogate_core.data.columns import OWN_ABSCISSAE
 
-from .curves import DROPPED, OWN_ABSCISSAE
+from .curves import DROPPED
 from .files import Files
 from .layout import EXTRA, columns
 from .record import Record

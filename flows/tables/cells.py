@@ -52,6 +52,11 @@ def output_value(cell: Any, decimals: Decimals) -> float | None:
     return math.nan if word in _NO_VALUE else _number(cell, decimals)
 
 
+def is_list(cell: Any) -> bool:
+    """Whether a cell holds several values, as a list of JSON or as the text of one."""
+    return isinstance(cell, list) or (isinstance(cell, str) and cell.lstrip()[:1] == "[" and cell.rstrip()[-1] == "]")
+
+
 def says_no_value(text: str) -> bool:
     """Whether `text` is one of the words for a run that gave no number."""
     return folded(text) in _NO_VALUE or ((value := parse_number(text)) is not None and not math.isfinite(value))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from surrogate_core.base.arrays import Value
+from surrogate_core.base.curve import Curve
 from surrogate_core.base.errors import InputError
 from surrogate_core.data.history import Status
 from surrogate_core.spec.problem import Problem
@@ -28,7 +29,7 @@ class Entry:
 
     line: int
     x: dict[str, Value]
-    outputs: dict[str, float] = field(default_factory=dict)
+    outputs: dict[str, Any] = field(default_factory=dict)
     status: Status = "pending"
     message: str = ""
     id: int | None = None
@@ -69,11 +70,19 @@ class Table:
 
 
 def read_entry(
-    line: int, cells: Mapping[str, Any], problem: Problem, decimals: Mapping[str, Decimals], failure: str = ""
+    line: int,
+    cells: Mapping[str, Any],
+    problem: Problem,
+    decimals: Mapping[str, Decimals],
+    failure: str = "",
+    curves: Mapping[str, Curve | str | None] = {},
 ) -> Entry:
-    """The entry, or a `ValueError` that names the bad cell. `failure` is another tool's word that the run failed."""
+    """The entry, or a `ValueError` that names the bad cell. `failure` is another tool's word that the run failed.
+
+    The `curves` have been read already. A text in place of one says why it fails the run.
+    """
     x: dict[str, Value] = {}
-    results: dict[str, float | None] = {}
+    results: dict[str, float | Curve | str | None] = {}
     name = ""
     try:
         for variable in problem.space.variables:
@@ -81,10 +90,10 @@ def read_entry(
             if name in cells or (variable not in problem.space.free and "eval_id" not in cells):
                 x[name] = variable_value(variable, cells.get(name), decimals[name])
         for name in problem.simulated_names:
-            results[name] = output_value(cells.get(name), decimals[name])
+            results[name] = curves[name] if name in curves else _result(name, cells.get(name), decimals[name])
     except ValueError as error:
         raise ValueError(f"{name} {error}") from None
-    outputs = {name: value for name, value in results.items() if value is not None and math.isfinite(value)}
+    outputs = {name: value for name, value in results.items() if isinstance(value, float | Curve)}
     status: Status
     status, reason = ("failed", failure) if failure else _outcome(cells, results)
     lacking = tuple(name for name in results if name not in outputs and status == "done")
@@ -93,18 +102,23 @@ def read_entry(
     return Entry(line, x, outputs, status, message or reason, id, seconds, lacking, own_status(cells) == "done")
 
 
+def _result(name: str, cell: Any, decimals: Decimals) -> float | str | None:
+    value = output_value(cell, decimals)
+    return value if value is None or math.isfinite(value) else f"output {name} is not a finite number: {cell!r:.80}"
+
+
 def own_status(cells: Mapping[str, Any]) -> str:
     return folded(titles([cells.get("eval_status")])[0])
 
 
-def _outcome(cells: Mapping[str, Any], results: Mapping[str, float | None]) -> tuple[Status, str]:
+def _outcome(cells: Mapping[str, Any], results: Mapping[str, object]) -> tuple[Status, str]:
     stated = own_status(cells)
     if stated not in ("", "pending", "done", *FAILED):
         raise ValueError(f"eval_status is {stated!r:.60}, which is not done, failed or pending")
     if stated in FAILED:
         return "failed", "marked as failed"
-    if bad := [name for name, value in results.items() if value is not None and not math.isfinite(value)]:
-        return "failed", "; ".join(f"output {name} is not a finite number: {cells[name]!r:.80}" for name in bad)
+    if reasons := [value for value in results.values() if isinstance(value, str)]:
+        return "failed", "; ".join(reasons)
     return "done" if stated == "done" or any(value is not None for value in results.values()) else "pending", ""
 
 

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+SHEET_ROWS = 2**20
+"""The rows of a workbook's sheet."""
 SPACES = " "
 """The delimiter of columns that stand between any number of spaces."""
 COMMENT = re.compile(r"\s*(?:[#%!*$]+|//+)\s*")

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from surrogate_core.base.arrays import Value
+from surrogate_core.base.curve import Curve
 from surrogate_core.data.history import IMPORTED, Row
 from surrogate_core.data.results import amended, finished
 from surrogate_core.spec.problem import Problem
@@ -200,15 +201,22 @@ def _same_result(problem: Problem, row: Row, entry: Entry) -> bool:
     if row.status == entry.status == "failed":
         return True
     shared = row.outputs.keys() & entry.outputs.keys()
-    if not all(math.isclose(row.outputs[name], entry.outputs[name], rel_tol=SAME) for name in shared):
+    if not all(_same_value(row.outputs[name], entry.outputs[name]) for name in shared):
         return False
-    if row.status == "failed":  # The table does not know that a formula is undefined.
+    if row.status == "failed":  # The table does not know that a formula is undefined, or a curve too short.
         return (
             len(shared) == len(problem.simulated_names) and finished(problem, row, row.outputs, None).status != "done"
         )
     if entry.status == "failed":  # Only an output that was added later has no number.
         return bool(shared) and shared == row.outputs.keys() - problem.formulas.keys() != set(problem.simulated_names)
     return bool(entry.outputs) or not row.outputs
+
+
+def _same_value(first: float | Curve, second: float | Curve) -> bool:
+    if isinstance(first, Curve) and isinstance(second, Curve):
+        pairs = ((first.abscissae, second.abscissae), (first.values, second.values))
+        return len(first) == len(second) and all(np.allclose(*pair, rtol=SAME, atol=0) for pair in pairs)
+    return not (isinstance(first, Curve) or isinstance(second, Curve)) and math.isclose(first, second, rel_tol=SAME)
 
 
 def _gain(row: Row, entry: Entry) -> bool:

@@ -52,7 +52,8 @@ def read_points(
             layout.take_for(name, names[-1])
         if missing := layout.missing(keys[:2], f"Give the columns the titles {output.over!r} and {name!r}."):
             raise missing
-        rows, table = layout.read(), Table(grid.place, [], layout.notes)
+        rows = layout.read()
+        table = Table(grid.place, [], [note if place in note else f"{place}: {note}" for note in layout.notes])
         table.refuse(layout.faults)
     columns = {key: [row.values[key] for row in rows] for key in keys if key in layout.columns}
     return Points(table, rows, by_column(columns, columns, grid.delimiter, mark))
@@ -75,9 +76,8 @@ def read_data(path: Path, output: Output, expected: Collection[str] = ()) -> tup
             data[key].append(value)
     points.table.refuse(faults)
     _check_whole(str(path), output, data)
-    notes = [note if str(path) in note else f"{path}: {note}" for note in points.table.notes]
     where = f"{points.table.place}{'s' * (len(gaps) > 1)} {listed(gaps, 8)}"
-    return data, notes + [f"Left out the gaps in the data of {output.name}: {where}."] * bool(gaps)
+    return data, points.table.notes + [f"Left out the gaps in the data of {output.name}: {where}."] * bool(gaps)
 
 
 def _point(cells: Mapping[str, Any], keys: list[str], decimals: Mapping[str, Decimals]) -> dict[str, float]:

@@ -7,15 +7,18 @@ from pathlib import Path
 from typing import Literal
 
 from surrogate_core.base.errors import InputError, one_of, suggest
+from surrogate_core.data.columns import OWN_ABSCISSAE
 from surrogate_core.spec.problem import Problem
 
 from ..system.encodings import naming_encoding, read_bytes, read_stream
-from .cells import labels_of
+from .cells import FAILED, labels_of
+from .curves import CurveReader
 from .decimals import MARKS, by_column
 from .entries import Table, id_hint, own_status, read_entry
 from .formats import read_grid
 from .grid import Grid, blank, folded, uncommented
 from .layout import Cells, Layout, Wanted
+from .runs import Run, gather
 from .states import States
 
 Purpose = Literal["import", "tell", "predict"]
@@ -39,6 +42,7 @@ def read_table(
     names = list(problem.space.names)
     if purpose != "predict":
         names += [*problem.output_names, "eval_status", "eval_message", "eval_seconds", "eval_id"]
+        names += [*dict.fromkeys(problem.curves.values()), *(OWN_ABSCISSAE + name for name in problem.curves)]
     place = "standard input" if str(path) == "-" else str(path)
     data = read_stream(sys.stdin.buffer, place) if str(path) == "-" else read_bytes(path)
     labels = [label for v in problem.space.variables for label in labels_of(v) if isinstance(label, str)]
@@ -46,7 +50,7 @@ def read_table(
         grid = _without(read_grid(data, place, names, labels, sheet), ignore)
         layout = Layout(grid, _wanted(problem, names), place, with_states=purpose != "predict")
         table = Table(grid.place, [], layout.notes, _missing_outputs(layout, problem, purpose, partial))
-        _fill(table, layout, problem, purpose, mark)
+        _fill(table, layout, problem, purpose, mark, path.parent)
         if not partial:
             gaps = (e for e in table.entries if e.lacking and not (e.vouched and e.outputs))
             layout.faults += map(table.gap, gaps)
@@ -56,7 +60,8 @@ def read_table(
 
 def _wanted(problem: Problem, names: list[str]) -> Wanted:
     labels = {v.name: {folded(str(label)) for label in own} for v in problem.space.variables if (own := labels_of(v))}
-    return Wanted(names, problem.units, labels, problem.formulas, problem.output_names)
+    units = problem.units | dict.fromkeys(problem.curves.values(), "")
+    return Wanted(names, units, labels, problem.formulas, [*problem.output_names, *problem.curves.values()])
 
 
 def _without(grid: Grid, ignore: Collection[str]) -> Grid:
@@ -79,25 +84,38 @@ def _missing_outputs(layout: Layout, problem: Problem, purpose: Purpose, partial
     return error
 
 
-def _fill(table: Table, layout: Layout, problem: Problem, purpose: Purpose, mark: str | None) -> None:
-    rows = layout.read()
+def _fill(table: Table, layout: Layout, problem: Problem, purpose: Purpose, mark: str | None, folder: Path) -> None:
+    rows, with_curves = layout.read(), bool(problem.curves) and purpose != "predict"
+    numeric = [v.name for v in problem.space.variables if not labels_of(v)]
+    numeric += [*problem.simulated_names, *problem.curves.values()]
+    columns = {name: [row.values.get(name) for row in rows] for name in layout.columns}
+    decimals = by_column(columns, numeric, layout.grid.delimiter, mark)
+    runs = gather(rows, problem) if with_curves else [Run(row, {}, [row]) for row in rows]
     hints: dict[int, int | None] = {}
     if purpose == "import":
-        hints = {row.line: id_hint(row.values.pop("eval_id", None)) for row in rows}
-        rows = [row for row in rows if not all(map(blank, row.values.values()))]
-    numeric = [v.name for v in problem.space.variables if not labels_of(v)] + list(problem.simulated_names)
-    columns = {name: [row.values.get(name) for row in rows] for name in layout.columns}
-    decimals, states = by_column(columns, numeric, layout.grid.delimiter, mark), States(row.states for row in rows)
-    for row in rows:
+        hints = {run.cells.line: id_hint(run.cells.values.pop("eval_id", None)) for run in runs}
+        runs = [run for run in runs if any(map(_says_something, run.lines))]
+    states, reader = States(run.cells.states for run in runs), CurveReader(problem, table.place, folder, decimals, mark)
+    layout.faults += [run.conflict for run in runs if run.conflict]
+    for run in (run for run in runs if not run.conflict):
+        row = run.cells
         try:
             state, words = (None, "") if own_status(row.values) in ("done", "failed") else states.of(row.states)
             if state == "unfinished" or (state == "failed" and _lacks_design(row, problem)):
                 table.unfinished.append((row.line, words))
                 continue
-            entry = read_entry(row.line, row.values, problem, decimals, words if state == "failed" else "")
+            failure = words if state == "failed" else ""
+            curves = reader.read(run.lines, bool(failure) or own_status(row.values) in FAILED) if with_curves else {}
+            entry = read_entry(row.line, row.values, problem, decimals, failure, curves)
             table.entries.append(replace(entry, id=hints[row.line]) if hints else entry)
         except ValueError as error:
             layout.faults.append((row.line, str(error)))
+    table.notes.extend(reader.notes())
+
+
+def _says_something(row: Cells) -> bool:
+    """An id alone is no run to import."""
+    return not all(blank(cell) for name, cell in row.values.items() if name != "eval_id")
 
 
 def _lacks_design(row: Cells, problem: Problem) -> bool:

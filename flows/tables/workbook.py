@@ -14,7 +14,7 @@ import openpyxl
 from surrogate_core.base.errors import InputError, one_of
 
 from ..system.encodings import FILE_BYTES
-from .grid import Grid, Unreadable, titles
+from .grid import SHEET_ROWS, Grid, Unreadable, titles
 from .header import HEADER_CHARACTERS, HEADER_LINES, likeliest, match, worth_reading
 from .legend import read_legend
 
@@ -23,7 +23,6 @@ PACKING, DENSE_BYTES = 100, 4 * 2**20
 """Spreadsheets pack their sheets 5 to 30 times. Little may be packed far tighter, so that a small file is quick."""
 SHEETS = 50
 """How many sheets are searched for the table."""
-_SHEET_ROWS = 2**20
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,7 @@ def _header(sheet: Any, names: Sequence[str]) -> _Header:
 def _rows(sheet: Any, above: int, columns: Sequence[int]) -> Iterator[tuple[int, list[Any]]]:
     """The cells in `columns` of each row that has any. What stands further right is never filled up to."""
     rows, previous = sheet.iter_rows(max_col=columns[-1] + 1), None
-    for number, row in enumerate(islice(rows, above, _SHEET_ROWS), above + 1):
+    for number, row in enumerate(islice(rows, above, SHEET_ROWS), above + 1):
         if row is not previous:  # The rows that a file leaves out are all the same object.
             previous, cells = row, [row[i] for i in columns]
             if any(hasattr(cell, "row") for cell in cells):

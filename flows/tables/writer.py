@@ -11,15 +11,23 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from surrogate_core.base import limits
 from surrogate_core.base.errors import InputError, one_of
+from surrogate_core.data.columns import OWN_ABSCISSAE, sharing
 from surrogate_core.spec.problem import Problem
 
-from ..system.terminal import printable
+from ..system.encodings import FILE_BYTES
+from ..system.terminal import printable, say
 from .formulas import guard
+from .grid import SHEET_ROWS
 from .units import column_units, with_units
 
 Columns = Mapping[str, Sequence[Any]]
 
+_ONCE = ("eval_iteration", "eval_started", "eval_seconds", "eval_message", "eval_origin")
+"""The columns that only the first of a run's lines fills."""
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
 
 
@@ -35,8 +43,33 @@ def format_for(given: str | None, path: Path | None) -> str:
 
 
 def write_table(columns: Columns, path: Path | None, format: str, problem: Problem | None = None) -> None:
-    """Write the columns, with the units that the `problem` gives them."""
-    deliver(FORMATS[format](with_units(columns, column_units(problem) if problem else {}, format)), path)
+    """Write the columns, with the units that the `problem` gives them.
+
+    A cell may be a curve's array. That is a list in JSON, and elsewhere gives its row a line for each point.
+    """
+    if problem and format != "json":
+        columns = _stacked(columns, problem)
+    lines = sum(map(_height, zip(*columns.values(), strict=True))) if format != "json" else 0
+    if format == "xlsx" and lines >= SHEET_ROWS:
+        remedy = "Write CSV or JSON, or only the best rows with --pareto."
+        raise InputError(str(path), f"the table has {lines} lines, and a sheet holds {SHEET_ROWS - 1}", remedy)
+    deliver(data := FORMATS[format](with_units(columns, column_units(problem) if problem else {}, format)), path)
+    if lines > limits.ROWS or len(data) > FILE_BYTES:
+        say(f"Warning: to import this table, split it into parts of {limits.ROWS} lines and {FILE_BYTES >> 20} MB.")
+
+
+def _stacked(columns: Columns, problem: Problem) -> Columns:
+    """Curves with one `over` and different abscissae follow one another, each empty where the others are."""
+    table = {name: list(cells) for name, cells in columns.items()}
+    for over, names in sharing(problem).items():
+        own = [table.pop(OWN_ABSCISSAE + name) for name in names if OWN_ABSCISSAE + name in table]
+        for i, places in enumerate(zip(*own, strict=True)):
+            found = {name: each for name, each in zip(names, places, strict=True) if isinstance(each, np.ndarray)}
+            if found and not isinstance(table[over][i], np.ndarray):
+                table[over][i], start = np.concatenate(list(found.values())), 0
+                for name, each in found.items():
+                    table[name][i], start = np.concatenate([np.full(start, np.nan), table[name][i]]), start + len(each)
+    return table
 
 
 def deliver(data: bytes, path: Path | None) -> None:
@@ -69,15 +102,34 @@ def _rows(columns: Columns) -> Iterator[list[Any]]:
         yield [_plain(cell) for cell in cells]
 
 
+def _lines(columns: Columns) -> Iterator[list[Any]]:
+    """The header and the rows, with a line for each point of a row's curves."""
+    yield list(columns)
+    repeated = [name not in _ONCE for name in columns]
+    for cells in _rows(columns):
+        for i in range(_height(cells)):
+            yield [
+                (cell[i] if i < len(cell) else None) if isinstance(cell, list) else cell if again or not i else None
+                for cell, again in zip(cells, repeated, strict=True)
+            ]
+
+
+def _height(cells: Sequence[Any]) -> int:
+    return max((len(cell) for cell in cells if isinstance(cell, list | np.ndarray)), default=1)
+
+
 def _plain(cell: Any) -> Any:
+    if isinstance(cell, np.ndarray):
+        return [_plain(number) for number in cell.tolist()]
     if isinstance(cell, datetime):
         return cell.isoformat(timespec="milliseconds").replace("+00:00", "Z")
     return None if isinstance(cell, float) and not math.isfinite(cell) else cell
 
 
 def _delimited(columns: Columns, delimiter: str) -> bytes:
-    lines = (delimiter.join(map(_field, cells)) + "\n" for cells in (list(columns), *_rows(columns)))
-    return "".join(lines).encode(errors="backslashreplace")
+    lines = (delimiter.join(map(_field, cells)) + "\n" for cells in _lines(columns))
+    (file := io.BytesIO()).writelines(line.encode(errors="backslashreplace") for line in lines)
+    return file.getvalue()
 
 
 def _field(cell: Any) -> str:
@@ -108,7 +160,7 @@ def _workbook(columns: Columns) -> bytes:
         cell.data_type = "s" if isinstance(value, str) else "n"
         return cell
 
-    for cells in (list(columns), *_rows(columns)):
+    for cells in _lines(columns):
         sheet.append([typed(cell) for cell in cells])
     book.save(file := io.BytesIO())
     return file.getvalue()
