@@ -45,6 +45,8 @@ def catch_up(writer: Writer, simulator: Simulator, workload: Callable[[], Worklo
         writer.commit(rows, changes=[writer.change(what, afresh=bool(rows)) | {"reading": now}])
     for name, tally in tallies.items():
         say(_words(name, tally, name in moved))
+    if failed := [row for row in rows if row.status == "failed"]:
+        say(f"Warning: {len(failed)} of these runs count as failed. In evaluation {failed[0].id}, {failed[0].message}.")
 
 
 def _launched_earlier(stored: Stored, problem: Problem, workload: Callable[[], Workload]) -> list[Row]:

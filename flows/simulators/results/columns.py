@@ -63,7 +63,8 @@ class Points:
         try:
             cells = self.table.cells(row)
             x, y = cells[self.places[0]], cells[self.places[1]]
-            if x or y:
+            dimensionless = self.count == 1 and x == y == "-"  # A line of units.
+            if (x or y) and not dimensionless:
                 self.y.append(self._number(y, row))
                 self.x.append(self._number(x, row))
         except Failed as error:

@@ -115,6 +115,7 @@ PROBES = "# Probe 0 (0.01 0 0)\n#  Probe 0\n#   Time\n   0   (5 0 0)\n   1   (6 
 @pytest.mark.parametrize(
     ("text", "entry"),
     [
+        ("t,v\n-,-\n0,5\n1,6\n2,8\n", {}),
         ("v,t\n5,0\n6,1\n8,2", {}),
         ("T [s];V [mV]\n0;5,0\n1;6,0\n2;8,0\n", {}),
         ("t,v,x,w\n0,5,0,1\n1,6,1,1\n2,8,2,1\n,,3,1\n", {}),
