@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from .analysis.predicted_front import Predicted
     from .analysis.recommendation import Recommendation
     from .analysis.sensitivity import Indices
+    from .calibration.answer import Calibration
     from .surrogates.models import Models
 
 SPENT = "the budget is spent"
@@ -87,6 +88,7 @@ class Study:
         self._verdict: str | None = None
         self._progress: dict[str, Any] | None = None
         self._models: Models | None = None
+        self._calibration: Calibration | None = None
         self._recommended: list[Recommendation | None] = []
 
     def ask(self, count: int = 1) -> list[Row]:
@@ -221,7 +223,7 @@ class Study:
         return not self.history.pending.any() and self.stop_reason is not None
 
     def progress(self) -> dict[str, Any]:
-        """Where the study stands: the counts `done` and `failed`, and its `best` value, `hypervolume` or `models`."""
+        """The counts `done` and `failed`, and `best`, `hypervolume`, `misfit` or `models`."""
         if self._progress is None:
             history, earlier = self.history, self._measured
             counts = {"done": history.succeeded.sum(), "failed": history.failed.sum()}
@@ -253,22 +255,44 @@ class Study:
         rough, the best row is also the luckiest. The models then choose the best design that keeps all limits with a
         probability of 95%, which may lie near a simulated one. If no design is that safe, it is among the safest, and
         its `confident` is false. It is None while no row is feasible and no design has a chance of 5% to be.
+        With `goal = "match"` and a rough simulator, it has the values of `calibration`.
 
         With several objectives it raises `InputError`: use `pareto`.
         """
-        from .analysis.recommendation import recommend
+        from .analysis.recommendation import recommend, recommend_fit
 
         if self.goal.several:
             raise InputError("recommend()", "the study has several objectives", "Use pareto() or predicted_pareto().")
         if not self._recommended:
             with threads_for(int(self.history.done.sum())):
-                self._recommended = [recommend(self.problem, self.history, self.rows, self.best(), self.models)]
+                self._recommended = [
+                    recommend_fit(self.problem, self.best(), self.advice().calibration, self.models)
+                    if self.problem.measured
+                    else recommend(self.problem, self.history, self.rows, self.best(), self.models)
+                ]
         return deepcopy(self._recommended[0])
+
+    def calibration(self) -> "Calibration":
+        """The parameters that fit the data best, by variable, each with `value`, `std` and its 95% `interval`.
+
+        Read its `notes`: they name what the data cannot determine, and a misfit that noise does not explain. It
+        raises `InputError` unless an output has `goal = "match"` and there are more results than variables.
+        """
+        from .calibration.inference import calibrate
+
+        if not self.problem.measured:
+            raise InputError("calibration()", 'no output has goal = "match"', "Give one that goal, and its `data`.")
+        if self._calibration is None:
+            with threads_for(0):
+                self._calibration = calibrate(self.problem, self.history, self.seed)
+        return self._calibration
 
     def advice(self, patient: bool = False) -> "Advice":
         """The scatter and the recommendation as the views show them. A failure of the models is told, not raised."""
-        from .analysis.advice import advise
+        from .analysis.advice import advise, advise_on_fit
 
+        if self.problem.measured:
+            return advise_on_fit(self.problem, self.calibration)
         return advise(self.problem, self.history, self.models, None if self.goal.several else self.recommend, patient)
 
     def pareto(self) -> list[Row]:
@@ -361,5 +385,5 @@ class Study:
         self._gate.remember(np.full(len(u), np.nan) if is_partial(self.problem, row) else u)
 
     def _changed(self) -> None:
-        self._verdict = self._progress = self._models = None
+        self._verdict = self._progress = self._models = self._calibration = None
         self._recommended = []

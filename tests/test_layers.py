@@ -20,8 +20,8 @@ FLOWS = {
 }
 ORDER = {
     "surrogate_core": [
-        *("base", "spec", "kriging", "data", "sampling", "surrogates", "acquisition", "optimisers", "analysis"),
-        *("goals", "strategies", "notebook", "study", "problems"),
+        *("base", "spec", "kriging", "data", "sampling", "surrogates", "acquisition", "optimisers", "calibration"),
+        *("analysis", "goals", "strategies", "notebook", "study", "problems"),
     ],
     "flows": [
         *("system", "tables", "studyfile", "clusters", "simulators", "store", "exchange", "report", "driver"),

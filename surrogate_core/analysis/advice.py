@@ -5,7 +5,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+from ..base.errors import InputError
 from ..base.threads import threads_for
+from ..calibration.answer import Calibration
 from ..data.history import History
 from ..data.pareto import front
 from ..data.penalties import penalties
@@ -37,6 +39,8 @@ class Advice:
     """A sentence on why there is none, although there may be one to give."""
     suspect: str = ""
     """Sentences on a best row that seems to be a failed run, or none."""
+    calibration: Calibration | None = None
+    """The answer of a study with measurements to meet, once it has one."""
 
     @property
     def note(self) -> str:
@@ -119,6 +123,17 @@ def advise(
         return replace(
             advice, withheld=f"The outputs could not be checked for scatter ({type(error).__name__}: {error})."
         )
+
+
+def advise_on_fit(problem: Problem, calibration: Callable[[], Calibration]) -> Advice:
+    """It never fails either. While there are too few results, it has nothing to say."""
+    try:
+        return Advice(problem, calibration=calibration())
+    except InputError:
+        return Advice(problem)
+    except Exception as error:
+        logger.debug("The calibration failed:", exc_info=True)
+        return Advice(problem, withheld=f"The intervals could not be found ({type(error).__name__}: {error}).")
 
 
 def _suspect(problem: Problem, history: History) -> str:

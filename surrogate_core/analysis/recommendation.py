@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from ..acquisition.feasibility import LogProbabilityOfFeasibility, Margin
 from ..acquisition.protocol import Derivatives, Term
 from ..base.arrays import Floats, Ints, Value
+from ..calibration.answer import Calibration
 from ..data.history import History, Row
 from ..data.penalties import modellable
 from ..data.ranking import ranked
@@ -65,7 +66,7 @@ class Recommendation:
     """
 
     x: dict[str, Value]
-    outputs: dict[str, float]
+    outputs: dict[str, Any]
     std: dict[str, float]
     id: int | None
     predicted: bool = False
@@ -103,6 +104,23 @@ def recommend(
     x = dict(rows[id].x) if id >= 0 else problem.space.decode(choice.u[0])
     outputs, std = (dict(zip(names, values[0].tolist(), strict=True)) for values in (choice.mean, choice.std))
     return Recommendation(x, outputs, std, id if id >= 0 else None, True, math.exp(choice.log_probability[0]), noise)
+
+
+def recommend_fit(
+    problem: Problem, best: Row | None, calibration: Calibration | None, models: Callable[[], Models]
+) -> Recommendation | None:
+    """The `best` row of a calibration or, if the simulator is rough, the calibrated values."""
+    if best is None or calibration is None or not calibration.rough:
+        return Recommendation.of(problem, best) if best else None
+    x = best.x | {name: each.value for name, each in calibration.items()}
+    u, log_probability = problem.space.encode(x)[None], 0.0
+    outputs, std = dict.fromkeys(problem.output_names, math.nan), dict.fromkeys(problem.output_names, math.nan)
+    for output in (output for output in problem.outputs if output.name in models().by_output):
+        mean, size = _Sloped(models().by_output[output.name], problem, 0.0, 1.0).predict(u)
+        outputs[output.name], std[output.name] = float(mean[0]), float(size[0])
+        if output.limited:
+            log_probability += float(LogProbabilityOfFeasibility(output.lower, output.upper)(mean, size)[0][0])
+    return Recommendation(x, outputs, std, None, True, math.exp(log_probability), models().noise)
 
 
 def may_be_rough(problem: Problem, history: History) -> bool:

@@ -18,6 +18,12 @@ Mask = NDArray[np.bool_]
 Value = float | int | str | bool
 
 
+def root_mean_square(values: Floats) -> float:
+    """It does not overflow."""
+    size = float(abs(values).max()) or 1.0
+    return size * float(np.sqrt(np.mean((values / size) ** 2)))
+
+
 def named_columns(data: Any, place: str, wanted: Collection[str] | None = None) -> dict[str, Any] | None:
     """The columns of a data frame, a structured array or a dict by name, or None if `data` has no names.
 

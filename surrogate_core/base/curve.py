@@ -11,9 +11,10 @@ import numpy as np
 from . import limits
 from .arrays import Floats
 
-ROUNDING = 1e-5
-"""The share of a range by which a curve may fall short of it, since solvers print six or seven digits."""
-LOOP = 1.5
+SLACK, ROUNDING = 2e-4, 1e-5
+"""A curve's end holds for one more of its steps, or for the rounding of its abscissa, but never for more than the first
+share of its range. Solvers print six or seven digits, and some start a tiny step after 0."""
+LOOP = 1.25
 """Sorting shortens the way up and down a shuffled curve. If it makes the way this much longer, there are branches."""
 
 _shared: WeakValueDictionary[int, Floats] = WeakValueDictionary()
@@ -57,13 +58,12 @@ class Curve:
 
     def at(self, places: Floats | float) -> Floats:
         """The values at these places. They are NaN beyond the curve's ends: nothing is extrapolated."""
-        x, slack = self.abscissae, self._slack
-        inside = (x[0] - slack <= places) & (places <= x[-1] + slack)
-        return np.where(inside, np.interp(places, x, self.values), np.nan)
+        first, last = self.reach
+        return np.where((first <= places) & (places <= last), np.interp(places, self.abscissae, self.values), np.nan)
 
     def covers(self, first: float, last: float) -> bool:
         """Whether `at` has a value from `first` to `last`."""
-        return bool(self.abscissae[0] - self._slack <= first and last <= self.abscissae[-1] + self._slack)
+        return bool(self.reach[0] <= first and last <= self.reach[1])
 
     def encode(self) -> dict[str, str]:
         """Plain data with every bit of the numbers, in under half the room that their digits would take."""
@@ -79,8 +79,15 @@ class Curve:
         return cls(x, y)
 
     @property
-    def _slack(self) -> float:
-        return ROUNDING * float(self.abscissae[-1] - self.abscissae[0])
+    def reach(self) -> tuple[float, float]:
+        """The first and the last place at which it has a value."""
+        x = self.abscissae
+        first, last, steps = float(x[0]), float(x[-1]), (np.ptp(x[:2]), np.ptp(x[-2:]))
+        before, after = (
+            min(step + ROUNDING * abs(end), SLACK * (last - first))
+            for end, step in zip((first, last), steps, strict=True)
+        )
+        return first - float(before), last + float(after)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -117,6 +124,8 @@ def ascending(x: Floats, y: Floats, over: str) -> Any:
     """The order that sorts the points. A loop, such as loading and unloading, has no such order and is refused."""
     falling = len(x) > 1 and bool((np.diff(x) <= 0).all())
     order = np.arange(len(x))[::-1] if falling else np.argsort(x, kind="stable")
-    if abs(np.diff(y[order] / 2)).sum() > LOOP * abs(np.diff(y / 2)).sum():
+    directions = np.sign(np.diff(x))
+    sweeps = np.count_nonzero(np.diff(directions[directions != 0])) < len(x) / 3
+    if sweeps and abs(np.diff(y[order] / 2)).sum() > LOOP * abs(np.diff(y / 2)).sum():
         raise ValueError(f"goes back and forth in {over}, with different values; give it over time or a step's number")
     return order

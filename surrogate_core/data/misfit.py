@@ -15,8 +15,9 @@ ASSUMED = 0.01
 """The noise, as a share of their size, of measurements that state none and are too few to show it."""
 SPARE = 2
 """Measurements beyond the number of variables from which their noise can be estimated."""
-EXACT = 1e-10
-"""The least noise that is estimated, as a share of the data's size. A perfect match would have infinite weight."""
+EXACT, FINEST = 1e-12, 1e-5
+"""As shares of the data's size: the misfit that counts as none, and the least noise that is estimated. Data without
+noise is met only as finely as designs can differ."""
 
 Noise = Literal["stated", "estimated", "assumed"]
 
@@ -84,7 +85,7 @@ class Misfit:
 
     def noise(self, squares: Floats) -> Floats:
         """The factor (g,) on each group's `scale` that gives its noise, if these sums of squares were the least."""
-        return np.where(self.estimated, np.sqrt(squares / self.counts + EXACT**2), 1.0)
+        return np.where(self.estimated, np.maximum(np.sqrt(squares / self.counts), FINEST), 1.0)
 
 
 def _unstated(data: Mapping[str, Measured], least: int) -> Group:

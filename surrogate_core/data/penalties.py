@@ -32,7 +32,7 @@ def without_penalties(problem: Problem, history: History) -> History:
         off = _penalised(problem, history, SHEER)
     if not off.any() or (history.done & ~off).sum() < LEAST_BELOW:
         return history
-    return _failing(history, off)
+    return as_failed(history, off)
 
 
 def penalties(problem: Problem, history: History) -> Mask:
@@ -62,12 +62,12 @@ def modellable(problem: Problem, history: History) -> History:
     """The history in which a row has failed if `penalties` leaves nothing of it."""
     if not (off := np.asarray(penalties(problem, history).all(axis=1))).any():
         return history
-    kept: History = history.memo.setdefault(modellable, _failing(history, off))
+    kept: History = history.memo.setdefault(modellable, as_failed(history, off))
     kept.memo[penalties] = penalties(problem, history) & ~off[:, None]
     return kept
 
 
-def _failing(history: History, off: Mask) -> History:
+def as_failed(history: History, off: Mask) -> History:
     return replace(
         history,
         y=np.where(off[:, None], np.nan, history.y),

@@ -4,16 +4,20 @@ from ..spec.problem import Problem
 from .accuracy import Accuracy
 from .feasibility import Feasibility
 from .front import Front
+from .match import Match
 from .optimum import Optimum
 from .protocol import Answer, Goal
 
-__all__ = ["Accuracy", "Answer", "Feasibility", "Front", "Goal", "Optimum", "goal_of"]
+__all__ = ["Accuracy", "Answer", "Feasibility", "Front", "Goal", "Match", "Optimum", "goal_of"]
 
 
 def goal_of(problem: Problem) -> Goal:
     """The goal that follows from the outputs' keys. This is the one place that counts the objectives."""
+    if problem.measured:
+        return Match(problem)
     if len(problem.objectives) > 1:
         return Front(problem)
     if problem.objectives:
         return Optimum(problem)
-    return Feasibility(problem) if problem.constraints and not problem.modelled else Accuracy(problem)
+    modelled = problem.modelled or problem.modelled_curves
+    return Feasibility(problem) if problem.constraints and not modelled else Accuracy(problem)

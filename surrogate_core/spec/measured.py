@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base import limits
-from ..base.arrays import Floats, named_columns
+from ..base.arrays import Floats, named_columns, root_mean_square
 from ..base.curve import Curve, ascending, numbers
 from ..base.errors import InputError, number
 
@@ -25,6 +25,10 @@ class Measured:
         if self.abscissae is None or not isinstance(result, Curve):
             return np.array([result], dtype=float)
         return result.values if np.array_equal(result.abscissae, self.abscissae) else result.at(self.abscissae)
+
+    def misfit(self, result: float | Curve) -> float:
+        """The root mean square of a run's residuals."""
+        return root_mean_square(self.simulated(result) - self.values)
 
     def shortfall(self, result: float | Curve, over: str) -> str:
         """How a run's curve fails to reach all the data, as the rest of a sentence about it, or nothing."""

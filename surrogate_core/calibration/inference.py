@@ -1,0 +1,226 @@
+"""From a study's rows to the answer of its calibration."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from ..base.arrays import Floats, Ints
+from ..base.errors import InputError
+from ..base.layout import listed
+from ..data.history import History
+from ..data.misfit import ASSUMED, Group
+from ..spec.problem import Problem
+from ..spec.variables import Choice, Integer, Ordered, Pinned, Real
+from .answer import Agreement, Calibration, Parameter
+from .lack_of_fit import WIDEN_FROM, LackOfFit
+from .posterior import ParameterPosterior
+from .residuals import ResidualModel, plausible, ranking
+
+LEVEL = 0.95
+"""The probability with which an interval holds its parameter."""
+SETTLED_GAIN, SETTLED_DOUBT = 1.0, 0.25
+"""A fit has settled if the model expects to gain less than this on the best row, and if its own error shifts the fit by
+less than this. Both are in squared standard deviations."""
+ROUGH = 0.01
+"""The simulator is rough if its scatter shifts the fit by more than this, in squared standard deviations."""
+UNDETERMINED, LOOSE, TIED = 0.8, 0.25, 0.95
+"""A parameter is not determined if its interval takes the first share of its range. Nor is it if only bounds hold it,
+and it takes the second share or has this correlation with another."""
+MISLEADING = 2.0
+"""The usual standard error is given unless sampling shows it to be off by this factor."""
+_NAMED = 6
+"""Names that a sentence lists."""
+
+Numeric = Real | Integer | Ordered
+
+
+def calibrate(problem: Problem, history: History, seed: int) -> Calibration:
+    """The answer from the rows so far. Raises `InputError` if they are too few."""
+    history, d = plausible(problem, history), problem.space.dimension
+    if (usable := int(history.done.sum())) < min(d + 1, problem.space.size):
+        problem_ = f"it needs at least {d + 1} results, and has {usable}"
+        raise InputError("calibration()", problem_, "Run or import some more.")
+    order = ranking(problem, history)
+    if not history.allowed[order[0]]:
+        raise InputError("calibration()", "no result is within the bounds and the rules", "Run or import some.")
+    model = ResidualModel.fit(problem, history, int(order[0]), 6 * d + 30)
+    posterior = ParameterPosterior.around(model, history, int(order[0]))
+    return _Inference(problem, history, order, posterior, np.random.default_rng(seed)).answer()
+
+
+@dataclass(frozen=True, eq=False)
+class _Inference:
+    """Places are in the unit cube, unless they are the posterior's own."""
+
+    problem: Problem
+    history: History
+    order: Ints
+    posterior: ParameterPosterior
+    rng: np.random.Generator
+
+    def answer(self) -> Calibration:
+        space = self.problem.space
+        parameters = {v.name: self._parameter(i) for i, v in enumerate(space.free) if not isinstance(v, Pinned)}
+        numeric = {space.free[i].name: i for i in np.flatnonzero(space.ordered)}
+        matrix = {a: {b: float(self.correlations[i, j]) for b, j in numeric.items()} for a, i in numeric.items()}
+        notes = [*self._on_the_search(), *self._on_the_misfit(), *self._on_the_parameters(parameters, matrix)]
+        flags = self.settled, self.samples is not None, self.rough
+        return Calibration(parameters, self.row, matrix, self._agreements(), notes, *flags, self.problem.units)
+
+    @property
+    def row(self) -> int:
+        return int(self.order[0])
+
+    @cached_property
+    def rough(self) -> bool:
+        model, best = self.posterior.model, self.posterior.best[None]
+        scatter = self.posterior.doubt(best)[0] / model.predict(best)[1][0] * model.kriging.nugget
+        return bool(scatter > ROUGH and len(model.kriging.X) > 2 * best.size + 2)
+
+    @cached_property
+    def settled(self) -> bool:
+        posterior = self.posterior
+        if self.history.done.sum() >= self.problem.space.size:
+            return True
+        gain = posterior.gain(posterior.model.warp.forward(self.history.u[self.row]))
+        near = np.median(posterior.doubt(np.clip(posterior.draws(100, self.rng, 0.3), 0.0, 1.0)))
+        enough = self.history.done.sum() >= len(posterior.best) + 3
+        return bool(enough and (gain <= SETTLED_GAIN or self.rough) and near <= SETTLED_DOUBT)
+
+    @cached_property
+    def best(self) -> Floats:
+        """The model's optimum, unless the model cannot be trusted that far."""
+        u = self.problem.space.snap(self.posterior.model.warp.backward(self.posterior.best))
+        return u if self.settled or self.rough else self.history.u[self.row]
+
+    @cached_property
+    def samples(self) -> Floats | None:
+        """Those of the posterior, or None if linearising will do."""
+        if not self.problem.space.ordered.any() or (self.settled and self.posterior.is_quadratic(self.rng)):
+            return None
+        return self.posterior.model.warp.backward(self.posterior.sample(self.rng))
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """That of the linearised fit, without any prior."""
+        return self.posterior.covariance(prior=1e3)
+
+    @cached_property
+    def correlations(self) -> Floats:
+        covariance = self.covariance if self.samples is None else np.atleast_2d(np.cov(self.samples.T))
+        sizes = np.sqrt(covariance.diagonal()) + 1e-150
+        return np.where(np.eye(len(sizes), dtype=bool), 1.0, np.clip(covariance / np.outer(sizes, sizes), -1.0, 1.0))
+
+    @cached_property
+    def quantile(self) -> float:
+        freedom = self.posterior.freedom
+        return float(stdtrit(freedom, (1 + LEVEL) / 2) if math.isfinite(freedom) else ndtri((1 + LEVEL) / 2))
+
+    @cached_property
+    def peers(self) -> Ints:
+        """The rows that fit so nearly as well as the best one that every interval must hold them."""
+        model, squares = self.posterior.model, self.history.squares
+        rows = self.order[self.history.feasible[self.order]]
+        least = np.minimum(model.squares(self.posterior.best), squares[self.row]) if self.settled else squares[self.row]
+        return np.extract(((squares[rows] - least) / model.noise**2).sum(axis=1) <= self.quantile**2, rows)
+
+    @cached_property
+    def ends(self) -> Floats:
+        """The interval (2, d) that the posterior gives."""
+        if self.samples is not None:
+            ordered, count = np.sort(self.samples, axis=0), math.ceil(LEVEL * len(self.samples))
+            first = (ordered[count - 1 :] - ordered[: len(ordered) - count + 1]).argmin(axis=0)
+            return np.take_along_axis(ordered, np.array([first, first + count - 1]), axis=0)
+        reach = self.quantile * np.sqrt(self.covariance.diagonal())
+        return self.posterior.model.warp.backward(np.clip(self.posterior.best + np.outer([-1, 1], reach), 0.0, 1.0))
+
+    @cached_property
+    def rivals(self) -> Ints:
+        """Those of the `peers` that belong to another solution."""
+        gaps = abs(self.history.u[self.peers] - self.best)
+        width = np.where(self.problem.space.ordered, self.ends[1] - self.ends[0], 0.0)
+        return np.extract((gaps > 2 * width + 1e-3).any(axis=1), self.peers)
+
+    def _parameter(self, i: int) -> Parameter:
+        variable = self.problem.space.free[i]
+        value = variable.value(self.best[i])
+        if isinstance(variable, Choice | Pinned):
+            return Parameter(value, math.nan, None, bool(np.ptp([self.best[i], *self.history.u[self.peers, i]]) < 1e-9))
+        held = np.concatenate([self.ends[:, i], self.history.u[self.peers, i], [self.best[i]]])
+        width, alone = float(np.ptp(self.ends[:, i])), 2 * self.quantile * math.sqrt(self.covariance[i, i])
+        tied = np.delete(abs(self.correlations[i]), i).max(initial=0.0) > TIED
+        determined = not (width > UNDETERMINED or (alone > 1 and (width > LOOSE or tied)))
+        low, high = variable.numbers(np.array([0.0, 1.0] if width > UNDETERMINED else [held.min(), held.max()]))
+        at_bound = bool(min(self.best[i], 1 - self.best[i]) <= (0.5 / variable.levels if variable.levels else 0) + 1e-6)
+        return Parameter(value, self._std(variable, i), (float(low), float(high)), determined, at_bound)
+
+    def _std(self, variable: Numeric, i: int) -> float:
+        z = self.posterior.best
+        u, rate = self.posterior.model.warp.backward(z)[i], self.posterior.model.warp.rate(z)[i]
+        slope = np.diff(variable.amounts(u + np.array([-1e-6, 1e-6])))[0] / 2e-6
+        usual = float(slope * rate * math.sqrt(self.covariance[i, i]))
+        if self.samples is None:
+            return usual
+        sampled = float(variable.amounts(self.samples[:, i]).std())
+        return usual if self.settled and sampled / MISLEADING < usual < sampled * MISLEADING else sampled
+
+    def _agreements(self) -> dict[str, Agreement]:
+        posterior, found = self.posterior, {}
+        for group, factor, lack in zip(posterior.model.misfit.groups, posterior.noise, posterior.lacks, strict=True):
+            scales = np.split(factor * group.scale, len(group.data))
+            for (name, data), noise in zip(group.data.items(), scales, strict=True):
+                simulated = data.simulated(self.history.outputs[self.row][name])
+                found[name] = Agreement(data.abscissae, data.values, simulated, noise, group.noise, lack.explained)
+        return {name: found[name] for name in self.problem.measured}
+
+    def _on_the_search(self) -> Iterator[str]:
+        if not self.settled:
+            yield "The fit has not settled, so more runs may move it. The intervals allow for the model's doubt."
+        if not self.history.feasible[self.row]:
+            yield "No run keeps every limit yet, so the answer may break one."
+        elif (margins := self.posterior.linearisation.margins).size:
+            equal = self.problem.equalities
+            strict = np.append(np.ones(len(margins) - len(equal) - equal.sum(), bool), ~equal)
+            if (margins[: len(strict)][strict] < 1e-5).any():
+                yield "A limit or a rule holds the fit back: the data would be met better beyond it."
+        if len(self.rivals):
+            yield f"Evaluation {self.rivals[0]} fits as well with other values, so the intervals hold both solutions."
+
+    def _on_the_misfit(self) -> Iterator[str]:
+        groups = self.posterior.model.misfit.groups
+        for group, lack in zip(groups, self.posterior.lacks, strict=True):
+            if not lack.explained:
+                yield _unexplained(group, lack)
+        if assumed := [name for group in groups if group.noise == "assumed" for name in group.data]:
+            yield (
+                f"The data of {listed(assumed, _NAMED)} is too little to show its noise, which is therefore taken as "
+                f"{ASSUMED:.0%} of its size. The intervals rest on that: state `std`."
+            )
+
+    def _on_the_parameters(self, parameters: Mapping[str, Parameter], matrix: Mapping[str, Any]) -> Iterator[str]:
+        loose = [name for name, each in parameters.items() if not each.determined]
+        tied = [a for a in loose if a in matrix and any(abs(matrix[a].get(b, 0)) > 0.7 for b in loose if b != a)]
+        if tied:
+            yield f"The data determines only a combination of {listed(tied, _NAMED)}. Fix one, or measure more."
+        if alone := [name for name in loose if name not in tied]:
+            yield f"The data cannot determine {listed(alone, _NAMED)} within the bounds."
+        if bound := [name for name, each in parameters.items() if each.at_bound and each.determined]:
+            yield f"The best fit has {listed(bound, _NAMED)} on a bound. If a value beyond it is possible, widen it."
+
+
+def _unexplained(group: Group, lack: LackOfFit) -> str:
+    signs = [f"is {lack.excess:.3g} times the {group.noise} noise"] * (lack.excess > 1)
+    signs += ["follows a pattern"] * (lack.pattern > 1)
+    remedy = f"The intervals are widened {lack.widening:.2g} times, which is only a guide."
+    if 1 < lack.pattern < WIDEN_FROM and lack.excess == 1:
+        remedy = f"The intervals take the noise as independent, and may be {lack.pattern:.2g} times too narrow."
+    causes = (
+        "The simulator may lack an effect, the noise may be larger or correlated, or a better fit may lie elsewhere."
+    )
+    names = listed(list(group.data), _NAMED)
+    return f"Noise does not explain the misfit of {names}: it {' and '.join(signs)}. {causes} {remedy}"

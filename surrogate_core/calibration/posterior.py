@@ -1,0 +1,181 @@
+"""The distribution of the parameters given the data, on the model of the residuals.
+
+The prior is even within the bounds, rules and limits. The likelihood counts the model's own doubt as further noise.
+All points are in the coordinates z of the model's warp.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..data.history import History
+from ..optimisers.least_squares import Linearisation
+from .lack_of_fit import LackOfFit
+from .residuals import ResidualModel
+
+REACH = 0.25
+"""How far from the best row the model's optimum may lie, as a share of each range."""
+RANGE = 12**-0.5
+"""The standard deviation of an even prior. It stands in for the bounds where the data says nothing."""
+STIFF = 1e5
+"""An equality counts as a measurement that is precise to one part in so many."""
+QUADRATIC = 0.85
+"""The share of its draws that the linearised posterior must be worth, as importance samples of the true one."""
+WALKERS, STEPS, THINNING = 200, 360, 6
+"""The chains, their length, of which the first half is dropped, and every how many steps they are recorded."""
+
+
+@dataclass(frozen=True, eq=False)
+class ParameterPosterior:
+    """Around `best`, the model's optimum. The `model` is weighted by the noise, widened for any lack of fit."""
+
+    model: ResidualModel
+    best: Floats
+    noise: Floats
+    """The factor (g,) on each group's scale that gives its noise."""
+    lacks: tuple[LackOfFit, ...]
+    freedom: float
+    """The degrees of freedom of the least well estimated noise. They are infinite if all noise is stated."""
+
+    @classmethod
+    def around(cls, model: ResidualModel, history: History, row: int, reach: float = REACH) -> Self:
+        """The optimum and the groups' noise depend on each other, so they are found in turns."""
+        misfit, best = model.misfit, model.warp.forward(history.u[row])
+        for _ in range(1 if len(misfit.groups) == 1 else 3):
+            best = model.optimum(best, reach)
+            model = model.reweighted(misfit.noise(model.squares(best)))
+        jacobian = model.linearise(best).jacobian[:, model.free]
+        precision = jacobian.T @ jacobian + np.eye(jacobian.shape[1]) / RANGE**2
+        fitted = np.bincount(model.groups, (jacobian * np.linalg.solve(precision, jacobian.T).T).sum(axis=1))
+        freedom = np.maximum(misfit.counts - fitted, 1.0)
+        noise = misfit.noise(model.squares(best) * misfit.counts / freedom)
+        groups = zip(misfit.groups, fitted, strict=True)
+        lacks = tuple(LackOfFit.of(group, group.residuals(history.outputs[row]), used) for group, used in groups)
+        widened = model.reweighted(noise * [lack.widening for lack in lacks])
+        return cls(widened, best, noise, lacks, float(freedom[misfit.estimated].min(initial=math.inf)))
+
+    @cached_property
+    def linearisation(self) -> Linearisation:
+        return self.model.linearise(self.best)
+
+    @cached_property
+    def precision(self) -> Floats:
+        """The data's and the equalities' alone (d, d). A variable that cannot move has none."""
+        here, equal = self.linearisation, int(self.model.problem.equalities.sum())
+        rows = np.vstack([here.jacobian, STIFF * here.normals[len(here.normals) - equal :]]) * self.model.free
+        return np.asarray(rows.T @ rows)
+
+    def covariance(self, prior: float = RANGE) -> Floats:
+        """That of the linearised fit (d, d), with a normal prior of this deviation. It has the model's doubt too."""
+        free = self.model.free
+        inverse = np.linalg.pinv(self.precision + np.diag(free / prior**2), rcond=1e-30, hermitian=True)
+        shifts = self.model.root @ self.linearisation.jacobian @ inverse
+        return np.asarray((inverse + self._at_best[1] * shifts.T @ shifts) * np.outer(free, free))
+
+    def draws(self, count: int, rng: np.random.Generator, widening: float = 1.0) -> Floats:
+        """Points (count, d) of the linearised posterior, which may lie outside the cube."""
+        sizes, axes = np.linalg.eigh(self.covariance())
+        return np.asarray(self.best + widening * rng.normal(size=(count, len(sizes))) * np.sqrt(abs(sizes)) @ axes.T)
+
+    def doubt(self, z: Floats) -> Floats:
+        """How far the model's error at these points may shift the fit (k,), in squared standard deviations."""
+        along = self.model.root @ self.linearisation.jacobian
+        inverse = np.linalg.pinv(self.precision + np.eye(len(self.best)) / RANGE**2, rcond=1e-30, hermitian=True)
+        return np.asarray(self.model.predict(z)[1] * np.mean(np.sum(along @ inverse * along, axis=0)))
+
+    def gain(self, z: Floats) -> float:
+        """By how much the optimum fits better than a point (d,), in units of the noise's variance."""
+        return float((self.model.predict(z[None])[0] ** 2).sum() - (self._at_best[0] ** 2).sum())
+
+    def deviance(self, z: Floats) -> Floats:
+        """Minus twice the log likelihood (k,), over that of the optimum. It is infinite where the prior is 0."""
+        problem, u = self.model.problem, self.model.warp.backward(z)
+        residuals, variance, margins = self.model.predict(z)
+        squares, volume = self._doubted(residuals, variance)
+        least, least_volume = self._doubted(self._at_best[0][None], np.array([self._at_best[1]]))
+        excess, allowed = squares - least, ((z >= 0) & (z <= 1)).all(axis=1) & (margins >= self._slack).all(axis=1)
+        if math.isfinite(self.freedom):
+            excess = (self.freedom + self.model.free.sum()) * np.log1p(np.maximum(excess / self.freedom, -0.5))
+        if problem.rules:
+            rules = np.nan_to_num(problem.residuals(u), nan=np.inf)
+            allowed &= (rules[:, ~problem.equalities] <= 0).all(axis=1)
+            excess = excess + ((STIFF * rules[:, problem.equalities]) ** 2).sum(axis=1)
+        return np.where(allowed, excess + volume - least_volume, np.inf)
+
+    def is_quadratic(self, rng: np.random.Generator) -> bool:
+        """Whether the linearised posterior is the true one, as far as its draws can tell."""
+        steps = self.draws(1000, rng) - self.best
+        expected = (steps @ np.linalg.pinv(self.covariance(), rcond=1e-30, hermitian=True) * steps).sum(axis=1)
+        if math.isfinite(self.freedom):
+            expected = (self.freedom + self.model.free.sum()) * np.log1p(expected / self.freedom)
+        misses = self.deviance(self.best + steps) - expected
+        if np.isinf(misses).mean() > 0.01:
+            return False
+        weights = np.exp((misses.min() - misses) / 2)
+        return bool(weights.sum() ** 2 >= QUADRATIC * len(weights) * (weights**2).sum())
+
+    def sample(self, rng: np.random.Generator) -> Floats:
+        """Points (k, d) of the true posterior, by differential evolution Markov chains (ter Braak 2006).
+
+        The chains start spread over the linearised posterior and are cooled, so that they line a curved valley.
+        """
+        z = self._walkers(rng)
+        cost, kept, scale = self._cost(z), [], 2.38 / math.sqrt(2 * self.model.free.sum())
+        heat = max(float(np.median(cost - self._cost(self.best[None]))) / len(self.best), 1.0)
+        jitter = self.draws(len(z) * 4, rng) - self.best
+        for step in range(STEPS):
+            lengths = scale * 10 ** np.minimum(rng.uniform(-2, 1.5, (len(z), 1)), 0.0)
+            moves = z[rng.permutation(len(z))] - z[rng.permutation(len(z))]
+            trial = z + lengths * (moves + 0.01 * rng.choice([-1, 1], (len(z), 1)) * rng.choice(jitter, len(z)))
+            new, temperature = self._cost(trial), heat ** max(1 - 3 * step / STEPS, 0.0)
+            taken = new < cost + 2 * temperature * rng.exponential(size=len(z))
+            z[taken], cost[taken] = trial[taken], new[taken]
+            if step == STEPS // 3:
+                lost = cost > np.median(cost) + 4 * np.subtract(*np.quantile(cost, [0.75, 0.25])) + 10
+                others = rng.choice(np.flatnonzero(~lost), lost.sum())
+                z[lost], cost[lost] = z[others], cost[others]
+            if 2 * step >= STEPS and step % THINNING == 0:
+                kept.append(z.copy())
+        return np.vstack(kept)
+
+    def _walkers(self, rng: np.random.Generator) -> Floats:
+        """Draws that the prior forbids are mirrored, or else drawn in towards the optimum."""
+        steps = self.draws(max(WALKERS, 4 * len(self.best)), rng) - self.best
+        steps = np.clip(self.best + steps, 0.0, 1.0) - self.best
+        for factor in (-1.0, -0.5) * 10 + (0.0,):
+            if not (outside := np.isinf(self.deviance(self.best + steps))).any():
+                break
+            steps[outside] *= factor
+        return np.asarray(self.best + steps)
+
+    def _cost(self, z: Floats) -> Floats:
+        """Minus twice the log density. The prior is even in the user's own scale, not in the warp's."""
+        inside = np.clip(z, 0.0, 1.0)
+        prior = np.where((inside == z).all(axis=1), -2 * np.log(self.model.warp.rate(inside)).sum(axis=1), np.inf)
+        return np.asarray(np.minimum(self.deviance(inside) + prior, 1e300))
+
+    @cached_property
+    def _at_best(self) -> tuple[Floats, float]:
+        residuals, variance, _ = self.model.predict(self.best[None])
+        return residuals[0], float(variance[0])
+
+    @cached_property
+    def _slack(self) -> Floats:
+        """A limit that even the optimum breaks is no part of the prior."""
+        return np.where(self.model.predict(self.best[None])[2][0] >= 0, 0.0, -np.inf)
+
+    @cached_property
+    def _axes(self) -> tuple[Floats, Floats]:
+        """The variances and the directions of the model's error."""
+        _, sizes, axes = np.linalg.svd(self.model.root, full_matrices=False)
+        return sizes**2, axes
+
+    def _doubted(self, residuals: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        """The sum of squares and the log determinant, under the noise and the model's error together."""
+        doubts = variance[:, None] * self._axes[0]
+        excused = ((residuals @ self._axes[1].T) ** 2 * doubts / (1 + doubts)).sum(axis=1)
+        return (residuals**2).sum(axis=1) - excused, np.log1p(doubts).sum(axis=1)
