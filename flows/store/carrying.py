@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from surrogate_core.base.arrays import Value
+from surrogate_core.base.curve import Curve
 from surrogate_core.base.errors import InputError, suggest
 from surrogate_core.data.history import Row
 from surrogate_core.data.results import failed_by_problem, finished
@@ -163,12 +164,18 @@ class Carrier:
         computed = [name for name in self.old.formulas if self._moved.get(name) not in keys]
         own = {_key(self.old, name): value for name, value in row.outputs.items() if name not in computed}
         stated = {_key(new, name): self._stated(name) for name in new.output_names if name in self.past.renamed_from}
-        known = _known(own, row.dropped.get("outputs", {}), self._moved, stated)
+        known = _known(own, self._keyed(row.dropped.get("outputs", {})), self._moved, stated)
         outputs = {name: known.pop(key) for name, key in keys.items() if key in known}
         row = replace(row, dropped=_with(row.dropped, "outputs", known))
         if failed_by_problem(row):
             return finished(new, row, outputs, None)
         return row if row.status == "pending" else replace(row, outputs=new.completed(row.x, outputs))
+
+    def _keyed(self, dropped: Mapping[str, Any]) -> dict[str, Any]:
+        """A curve that arrived after it was dropped has no known abscissa. It must still not pass for a number."""
+        late = {key: key.rstrip("/") for key, value in dropped.items() if isinstance(value, Curve) and not _over(key)}
+        keys = {key: f"{name}/{self.new.curves.get(name, '')}" for key, name in late.items()}
+        return {keys.get(key, key): value for key, value in dropped.items()}
 
     def _was(self, variable: Variable) -> Value:
         if variable.name in self.past.was:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -75,11 +75,11 @@ def read_entry(
     problem: Problem,
     decimals: Mapping[str, Decimals],
     failure: str = "",
-    curves: Mapping[str, Curve | str | None] = {},
+    curves: Callable[[], Mapping[str, Curve | str | None]] = dict,
 ) -> Entry:
     """The entry, or a `ValueError` that names the bad cell. `failure` is another tool's word that the run failed.
 
-    The `curves` have been read already. A text in place of one says why it fails the run.
+    `curves` reads those, once the other cells are found good. A text in place of one says why it fails the run.
     """
     x: dict[str, Value] = {}
     results: dict[str, float | Curve | str | None] = {}
@@ -90,9 +90,10 @@ def read_entry(
             if name in cells or (variable not in problem.space.free and "eval_id" not in cells):
                 x[name] = variable_value(variable, cells.get(name), decimals[name])
         for name in problem.simulated_names:
-            results[name] = curves[name] if name in curves else _result(name, cells.get(name), decimals[name])
+            results[name] = None if name in problem.curves else _result(name, cells.get(name), decimals[name])
     except ValueError as error:
         raise ValueError(f"{name} {error}") from None
+    results |= curves()
     outputs = {name: value for name, value in results.items() if isinstance(value, float | Curve)}
     status: Status
     status, reason = ("failed", failure) if failure else _outcome(cells, results)

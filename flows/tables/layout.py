@@ -144,7 +144,8 @@ class Layout:
         sure = [unit != texts[name] or unit == own[name] or is_unit(unit) for name, unit in units.items()]
         vague = len(units) > 1 and not any(re.match(r"\W*\d(?!/)", text) for text in texts.values())
         run = numeral(values.get("eval_id")) or any(self._is_label(name, cell) for name, cell in values.items())
-        if run or not units or any(numeral(texts[name]) or says_no_value(texts[name]) for name in units):
+        plain = bool(texts) and not units and "1" not in texts.values()
+        if run or not (units or plain) or any(numeral(texts[name]) or says_no_value(texts[name]) for name in units):
             return False
         if not (all(sure) or (vague and not surely)):
             return False

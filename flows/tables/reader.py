@@ -1,5 +1,6 @@
 """The one reader of users' tables: find the format, the header and the columns, and check every row."""
 
+import functools
 import sys
 from collections.abc import Collection
 from dataclasses import replace
@@ -105,7 +106,7 @@ def _fill(table: Table, layout: Layout, problem: Problem, purpose: Purpose, mark
                 table.unfinished.append((row.line, words))
                 continue
             failure = words if state == "failed" else ""
-            curves = reader.read(run.lines, bool(failure) or own_status(row.values) in FAILED) if with_curves else {}
+            curves = functools.partial(reader.read, run.lines, bool(failure) or own_status(row.values) in FAILED)
             entry = read_entry(row.line, row.values, problem, decimals, failure, curves)
             table.entries.append(replace(entry, id=hints[row.line]) if hints else entry)
         except ValueError as error:

@@ -1,6 +1,7 @@
 """The long form of a table with curves: a line for each point, which are gathered here into runs."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -9,8 +10,8 @@ from typing import Any
 from surrogate_core.spec.problem import Problem
 
 from ..system.encodings import parse_number
-from .cells import is_list
-from .grid import blank, numeral
+from .cells import is_list, labels_of
+from .grid import blank, folded, numeral
 from .layout import Cells
 
 _REMARKS = ("eval_message", "eval_seconds")
@@ -38,17 +39,25 @@ def gather(rows: Iterable[Cells], problem: Problem) -> list[Run]:
     """
     runs: list[Run] = []
     latest: dict[object, Run] = {}
-    run = None
+    run, labels = None, {v.name: _spellings(labels_of(v)) for v in problem.space.variables if labels_of(v)}
     for row in rows:
         filled = {name: cell for name, cell in row.values.items() if not blank(cell)}
         key = {name: _meaning(filled[name]) for name in ("eval_id", *problem.space.names) if name in filled}
+        key |= {name: known.get(folded(str(key[name])), key[name]) for name, known in labels.items() if name in key}
         design, id = frozenset(pair for pair in key.items() if pair[0] != "eval_id"), key.get("eval_id")
-        known = (run, latest.get((id, design)), latest.get(design if id is None else id))
-        if not (run := next((each for each in known if each and _continues(each, key, filled, problem)), None)):
+        recent = (run, latest.get((id, design)), latest.get(design if id is None else id))
+        if not (run := next((each for each in recent if each and _continues(each, key, filled, problem)), None)):
             runs.append(run := Run(Cells(row.line, dict.fromkeys(row.values), {}), key))
             latest |= dict.fromkeys((id, design, (id, design)), run)
         _add(run, row, filled, problem)
     return runs
+
+
+def _spellings(labels: Iterable[Any]) -> dict[str, Any]:
+    """The choice that each folded text stands for, unless it could be two."""
+    words = {label: folded(str(label)) for label in labels}
+    counts = Counter(words.values())
+    return {word: label for label, word in words.items() if counts[word] == 1}
 
 
 def _is_point(filled: Mapping[str, Any], problem: Problem) -> bool:
@@ -88,7 +97,7 @@ def _add(run: Run, row: Cells, filled: Mapping[str, Any], problem: Problem) -> N
         for name, cell in cells.items():
             if (first := held.get(name)) is None:
                 held[name] = cell
-            elif first != cell and _meaning(first) != _meaning(cell) and name not in _REMARKS and not run.conflict:
+            elif not (name in run.key or name in _REMARKS or run.conflict or _meaning(first) == _meaning(cell)):
                 earlier = f"{first!r:.40} earlier in the same run"
                 run.conflict = row.line, f"{name} is {cell!r:.40} here and {earlier}; a run has one value of it"
 

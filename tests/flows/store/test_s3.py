@@ -6,6 +6,7 @@ import sys
 import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import fsspec
 import fsspec.config
@@ -16,6 +17,7 @@ import xarray
 from moto.server import create_backend_app
 from werkzeug.serving import WSGIRequestHandler, make_server
 
+from surrogate_core.base.curve import Curve
 from surrogate_core.base.errors import InputError
 from surrogate_flows import open_dataset
 from surrogate_flows.store import claim, journal, read_store
@@ -112,6 +114,17 @@ def test_a_store_at_a_url_is_continued_and_opens_in_xarray(store, writing, advan
     assert list(found.mass.values[:6]) == list(found.z.values[:6])
     assert np.isnan(found.mass.values[6:8]).all()
     xarray.testing.assert_identical(open_dataset(store), found)
+
+
+def test_curves_in_a_bucket_grow_and_shrink(store, writing):
+    with writing(outputs={"mass": None, "stress": None, "u": {"over": "t"}}) as writer:
+        [row] = writer.stored.study().ask(1)
+        for points in (1500, 3):
+            curve = Curve.of(range(points), range(points))
+            writer.commit([replace(row, outputs={"u": curve}, status="done")])
+            assert table(store)["u"].values.tolist() == [list(range(points))]
+    assert open_files(store).names("u") == ["c.0.0", "zarr.json"]
+    assert read_store(store).rows[0].outputs == {"u": curve}
 
 
 def test_of_writers_that_start_together_exactly_one_gets_the_store(store, writing):

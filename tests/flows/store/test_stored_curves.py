@@ -178,6 +178,15 @@ def test_edits_lose_no_curve_and_never_take_one_kind_for_another(store, opened):
     assert after(voltage={"over": "t"}) == {"voltage": first}
 
 
+def test_a_curve_that_arrives_after_it_was_dropped_returns_only_as_a_curve(opened):
+    with opened(mass={}) as writer:
+        writer.commit([Row(0, {"r": 0.5}, {"mass": 1.0}, "done", dropped={"outputs": {"voltage": curve(3)}})])
+    with opened(mass={}, voltage={}) as writer:
+        assert writer.stored.rows[0].outputs == {"mass": 1}
+    with opened(mass={}, voltage=VOLTAGE) as writer:
+        assert writer.stored.rows[0].outputs == {"mass": 1, "voltage": curve(3)}
+
+
 def test_a_run_that_fell_short_returns_when_the_data_is_cut_and_the_log_stays_short(store, opened):
     with opened(voltage=matching(2, 10_000)) as writer:
         tell(writer, 0, voltage=curve(9))

@@ -152,6 +152,12 @@ def test_lines_are_gathered_into_runs_also_where_a_design_is_repeated(lines, r):
     assert [(e.x["r"], e.outputs) for e in table.entries] == [(x, {"voltage": RAMP, "mass": 7}) for x in (2, r)]
 
 
+def test_a_choice_in_another_case_and_dashes_for_units_do_not_split_a_run():
+    Path("lab.toml").write_text(Path("lab.toml").read_text().replace("lower = 0, upper = 10", 'choices = ["al", "ti"]'))
+    [entry] = read("r,time,voltage,mass\n,-,,-\nAL,0,1,7\nal,0.5,1.5,7\nAl,1,3,7").entries
+    assert (entry.x, entry.outputs["voltage"]) == ({"r": "al"}, RAMP)
+
+
 def test_a_table_sorted_by_time_is_gathered_and_a_gap_is_named():
     table = read("eval_id,r,time,voltage,mass\n0,2,0,1,7\n1,2,0,5,8\n0,2,1,3,7\n1,2,1,,8\n1,2,2,6,8")
     assert [e.outputs["voltage"] for e in table.entries] == [Curve.of([0, 1], [1, 3]), Curve.of([0, 2], [5, 6])]
@@ -169,6 +175,7 @@ def test_a_table_sorted_by_time_is_gathered_and_a_gap_is_named():
         ("2,,lab.toml,7", "line 2: lab.toml: there is no column for 'time'"),
         ('2,"[0,1]","[1,2,3]",7', "voltage has 3 values, but time has 2"),
         ('2,"[0,1]","[1. 2. ... 9.]",7', "which is not a list like"),
+        ("x,0,1,7\n2,0.5,3,7\n2,1,3,7", "line 2: r is 'x'"),
         ("2,,,7", "line 2: voltage is empty"),
     ],
 )
