@@ -121,7 +121,7 @@ def intervals(options: Options) -> None:
     seeds, shares = options.seeds(40), []
 
     def measure(fit: Fit) -> list[float]:
-        budgets = (20 + 8 * fit.dimension, 4 + 2 * fit.dimension)
+        budgets = (16 + 6 * fit.dimension, 4 + 2 * fit.dimension)
         held = [np.array([_held(replace(fit, seed=seed), budget) for seed in seeds]) for budget in budgets]
         return [share for each in held for share in (each[:, :-1].mean(), each[:, -1].mean())]
 
@@ -132,7 +132,7 @@ def intervals(options: Options) -> None:
             yield [f"{fit.name} ({fit.dimension})", *(f"{share:.0%}" for share in found)]
         yield ["Mean", *(f"{share:.1%}" for share in np.mean(shares, axis=0))]
 
-    table(["Problem (parameters)", "Held, 8d + 20 runs", "Settled", "Held, 2d + 4 runs", "Settled"], rows())
+    table(["Problem (parameters)", "Held, 6d + 16 runs", "Settled", "Held, 2d + 4 runs", "Settled"], rows())
 
 
 def speed(options: Options) -> None:

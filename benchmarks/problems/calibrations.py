@@ -201,5 +201,6 @@ FITS = [
         replace(_BY_NAME[name], name=f"{name}-rough", kind="rough", roughness=0.1)
         for name in ("chwirut2", "step", "spill", "gauss1")
     ),
+    replace(_BY_NAME["two_modes"], name="two_modes-rougher", kind="rough", roughness=0.5),
     replace(_BY_NAME["hardening"], name="hardening-printed", kind="printed", digits=3),
 ]

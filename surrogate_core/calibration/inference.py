@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,10 +14,11 @@ from ..base.errors import InputError
 from ..base.layout import listed
 from ..data.history import History
 from ..data.misfit import ASSUMED, Group
+from ..sampling.gate import RESOLUTION
 from ..spec.problem import Problem
 from ..spec.variables import Choice, Integer, Ordered, Pinned, Real
 from .answer import Agreement, Calibration, Parameter
-from .lack_of_fit import WIDEN_FROM, LackOfFit
+from .lack_of_fit import LackOfFit, is_exact
 from .posterior import ParameterPosterior
 from .residuals import ResidualModel, plausible, ranking
 
@@ -28,6 +29,8 @@ SETTLED_GAIN, SETTLED_DOUBT = 1.0, 0.25
 less than this. Both are in squared standard deviations."""
 ROUGH = 0.01
 """The simulator is rough if its scatter shifts the fit by more than this, in squared standard deviations."""
+EVIDENT = 4.0
+"""The model's optimum replaces the best row if it gains this many times what the model's error could feign."""
 UNDETERMINED, LOOSE, TIED = 0.8, 0.25, 0.95
 """A parameter is not determined if its interval takes the first share of its range. Nor is it if only bounds hold it,
 and it takes the second share or has this correlation with another."""
@@ -50,7 +53,11 @@ def calibrate(problem: Problem, history: History, seed: int) -> Calibration:
         raise InputError("calibration()", "no result is within the bounds and the rules", "Run or import some.")
     model = ResidualModel.fit(problem, history, int(order[0]), 6 * d + 30)
     posterior = ParameterPosterior.around(model, history, int(order[0]))
-    return _Inference(problem, history, order, posterior, np.random.default_rng(seed)).answer()
+    rough = posterior.scatter > ROUGH and usable > 2 * d + 2
+    gain = posterior.gain(start := model.warp.forward(history.u[order[0]]))
+    if not rough and gain < min(EVIDENT * d * posterior.doubt(posterior.best[None])[0], SETTLED_GAIN):
+        posterior = replace(posterior, best=start)
+    return _Inference(problem, history, order, posterior, rough, np.random.default_rng(seed)).answer()
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +68,7 @@ class _Inference:
     history: History
     order: Ints
     posterior: ParameterPosterior
+    rough: bool
     rng: np.random.Generator
 
     def answer(self) -> Calibration:
@@ -77,20 +85,17 @@ class _Inference:
         return int(self.order[0])
 
     @cached_property
-    def rough(self) -> bool:
-        model, best = self.posterior.model, self.posterior.best[None]
-        scatter = self.posterior.doubt(best)[0] / model.predict(best)[1][0] * model.kriging.nugget
-        return bool(scatter > ROUGH and len(model.kriging.X) > 2 * best.size + 2)
-
-    @cached_property
     def settled(self) -> bool:
         posterior = self.posterior
-        if self.history.done.sum() >= self.problem.space.size:
+        space, warp, done = self.problem.space, posterior.model.warp, self.history.done.sum()
+        if done >= space.size or done < space.dimension + 3:
+            return bool(done >= space.size)
+        if all(map(is_exact, posterior.model.misfit.groups, self.history.squares[self.row])):
             return True
-        gain = posterior.gain(posterior.model.warp.forward(self.history.u[self.row]))
-        near = np.median(posterior.doubt(np.clip(posterior.draws(100, self.rng, 0.3), 0.0, 1.0)))
-        enough = self.history.done.sum() >= len(posterior.best) + 3
-        return bool(enough and (gain <= SETTLED_GAIN or self.rough) and near <= SETTLED_DOUBT)
+        row = warp.forward(self.history.u[self.row])
+        reached = posterior.gain(row) <= SETTLED_GAIN or abs(posterior.best - row).max() < 2 * RESOLUTION
+        near = warp.forward(space.snap(warp.backward(np.clip(posterior.draws(100, self.rng, 0.3), 0.0, 1.0))))
+        return bool((reached or self.rough) and np.median(posterior.doubt(near)) <= SETTLED_DOUBT)
 
     @cached_property
     def best(self) -> Floats:
@@ -180,7 +185,7 @@ class _Inference:
 
     def _on_the_search(self) -> Iterator[str]:
         if not self.settled:
-            yield "The fit has not settled, so more runs may move it. The intervals allow for the model's doubt."
+            yield "The fit has not settled, so more runs may move it. The intervals are only a guide until then."
         if not self.history.feasible[self.row]:
             yield "No run keeps every limit yet, so the answer may break one."
         elif (margins := self.posterior.linearisation.margins).size:
@@ -194,7 +199,7 @@ class _Inference:
     def _on_the_misfit(self) -> Iterator[str]:
         groups = self.posterior.model.misfit.groups
         for group, lack in zip(groups, self.posterior.lacks, strict=True):
-            if not lack.explained:
+            if self.settled and not lack.explained:
                 yield _unexplained(group, lack)
         if assumed := [name for group in groups if group.noise == "assumed" for name in group.data]:
             yield (
@@ -215,10 +220,10 @@ class _Inference:
 
 def _unexplained(group: Group, lack: LackOfFit) -> str:
     signs = [f"is {lack.excess:.3g} times the {group.noise} noise"] * (lack.excess > 1)
-    signs += ["follows a pattern"] * (lack.pattern > 1)
+    signs += ["follows a pattern"] * (lack.pattern > 1 or lack.waves)
     remedy = f"The intervals are widened {lack.widening:.2g} times, which is only a guide."
-    if 1 < lack.pattern < WIDEN_FROM and lack.excess == 1:
-        remedy = f"The intervals take the noise as independent, and may be {lack.pattern:.2g} times too narrow."
+    if lack.widening == 1:
+        remedy = "The intervals take it for independent noise, and so may be too narrow."
     causes = (
         "The simulator may lack an effect, the noise may be larger or correlated, or a better fit may lie elsewhere."
     )

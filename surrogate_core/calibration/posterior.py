@@ -14,6 +14,7 @@ import numpy as np
 from ..base.arrays import Floats
 from ..data.history import History
 from ..optimisers.least_squares import Linearisation
+from . import chains
 from .lack_of_fit import LackOfFit
 from .residuals import ResidualModel
 
@@ -25,8 +26,8 @@ STIFF = 1e5
 """An equality counts as a measurement that is precise to one part in so many."""
 QUADRATIC = 0.85
 """The share of its draws that the linearised posterior must be worth, as importance samples of the true one."""
-WALKERS, STEPS, THINNING = 200, 360, 6
-"""The chains, their length, of which the first half is dropped, and every how many steps they are recorded."""
+WALKERS = 200
+"""Markov chains. They all move at once, and so many cost little more than ten."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,17 @@ class ParameterPosterior:
         widened = model.reweighted(noise * [lack.widening for lack in lacks])
         return cls(widened, best, noise, lacks, float(freedom[misfit.estimated].min(initial=math.inf)))
 
+    @property
+    def scatter(self) -> float:
+        """How far the simulator's own roughness shifts the fit of one run, in squared standard deviations."""
+        return self._shift * self.model.kriging.nugget
+
+    @cached_property
+    def _shift(self) -> float:
+        along = self.model.root @ self.linearisation.jacobian
+        inverse = np.linalg.pinv(self.precision + np.eye(len(self.best)) / RANGE**2, rcond=1e-30, hermitian=True)
+        return float(np.mean(np.sum(along @ inverse * along, axis=0)))
+
     @cached_property
     def linearisation(self) -> Linearisation:
         return self.model.linearise(self.best)
@@ -83,9 +95,7 @@ class ParameterPosterior:
 
     def doubt(self, z: Floats) -> Floats:
         """How far the model's error at these points may shift the fit (k,), in squared standard deviations."""
-        along = self.model.root @ self.linearisation.jacobian
-        inverse = np.linalg.pinv(self.precision + np.eye(len(self.best)) / RANGE**2, rcond=1e-30, hermitian=True)
-        return np.asarray(self.model.predict(z)[1] * np.mean(np.sum(along @ inverse * along, axis=0)))
+        return self._shift * self.model.predict(z)[1]
 
     def gain(self, z: Floats) -> float:
         """By how much the optimum fits better than a point (d,), in units of the noise's variance."""
@@ -119,28 +129,16 @@ class ParameterPosterior:
         return bool(weights.sum() ** 2 >= QUADRATIC * len(weights) * (weights**2).sum())
 
     def sample(self, rng: np.random.Generator) -> Floats:
-        """Points (k, d) of the true posterior, by differential evolution Markov chains (ter Braak 2006).
+        """Points (k, d) of the true posterior."""
+        free = self.model.free
 
-        The chains start spread over the linearised posterior and are cooled, so that they line a curved valley.
-        """
-        z = self._walkers(rng)
-        cost, kept, scale = self._cost(z), [], 2.38 / math.sqrt(2 * self.model.free.sum())
-        heat = max(float(np.median(cost - self._cost(self.best[None]))) / len(self.best), 1.0)
-        jitter = self.draws(len(z) * 4, rng) - self.best
-        for step in range(STEPS):
-            lengths = scale * 10 ** np.minimum(rng.uniform(-2, 1.5, (len(z), 1)), 0.0)
-            moves = z[rng.permutation(len(z))] - z[rng.permutation(len(z))]
-            trial = z + lengths * (moves + 0.01 * rng.choice([-1, 1], (len(z), 1)) * rng.choice(jitter, len(z)))
-            new, temperature = self._cost(trial), heat ** max(1 - 3 * step / STEPS, 0.0)
-            taken = new < cost + 2 * temperature * rng.exponential(size=len(z))
-            z[taken], cost[taken] = trial[taken], new[taken]
-            if step == STEPS // 3:
-                lost = cost > np.median(cost) + 4 * np.subtract(*np.quantile(cost, [0.75, 0.25])) + 10
-                others = rng.choice(np.flatnonzero(~lost), lost.sum())
-                z[lost], cost[lost] = z[others], cost[others]
-            if 2 * step >= STEPS and step % THINNING == 0:
-                kept.append(z.copy())
-        return np.vstack(kept)
+        def placed(moving: Floats) -> Floats:
+            z = np.tile(self.best, (len(moving), 1))
+            z[:, free] = moving
+            return z
+
+        least = float(self._cost(self.best[None])[0])
+        return placed(chains.sample(lambda z: self._cost(placed(z)), self._walkers(rng)[:, free], least, rng))
 
     def _walkers(self, rng: np.random.Generator) -> Floats:
         """Draws that the prior forbids are mirrored, or else drawn in towards the optimum."""

@@ -198,8 +198,7 @@ class _Batch:
         if not self._room:
             return
         model, rng, count = posterior.model, self.context.rng, 100 + 4 * self._room
-        scatter = posterior.doubt(posterior.best[None])[0] / model.predict(posterior.best[None])[1][0]
-        z = posterior.draws(count, rng, SPREAD * np.sqrt(1 + 4 * scatter * model.kriging.nugget))
+        z = posterior.draws(count, rng, SPREAD * np.sqrt(1 + 4 * posterior.scatter))
         z += model.free * max(length / 4, FINEST) / np.sqrt(self.d) * rng.normal(size=z.shape)
         pool = self.context.gate.filter(model.warp.backward(np.clip(z, 0.0, 1.0)), self.points)
         pool = pool[works(self.context, pool)]
