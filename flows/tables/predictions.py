@@ -38,6 +38,7 @@ def predictions(models: Models, designs: Sequence[Mapping[str, Any]], curves: bo
     With curves, each design has a line for each of their points, and their abscissa is a column. Its numbers stand on
     every line. Curves that differ in their points get lines of their own, where the others' cells are empty.
     """
+    _tell_caveats(models)
     models = models if curves else replace(models, curves={})
     noise = models.noise | {name: model.noise for name, model in models.curves.items()}
     runs = models.predict(designs, of="run") if any(noise.values()) else {}
@@ -59,7 +60,6 @@ def predictions(models: Models, designs: Sequence[Mapping[str, Any]], curves: bo
             cells = np.full((len(designs), lines), np.nan)
             cells[:, stretches.get(name, slice(None))] = values if name in stretches else values[:, None]
             table[title] = cells.ravel().tolist()
-    _tell_caveats(models)
     for name, size in noise.items():
         if size:
             say(

@@ -18,7 +18,8 @@ from ..spec.problem import Problem
 from ..surrogates.blind_spots import everywhere
 from ..surrogates.checked import Checked
 from ..surrogates.composite import Composite, OutputModel
-from ..surrogates.curves.fit import NORMAL_95, hurried
+from ..surrogates.curves.bands import NORMAL_95
+from ..surrogates.curves.fit import hurried
 from ..surrogates.curves.model import CurveModel
 from ..surrogates.failure import fit_failure
 from ..surrogates.fit import fit

@@ -118,7 +118,7 @@ def _of_member(weight: float, member: Member, t: Floats, scaling: Floats) -> Opi
 
 
 def _of_curve(curve: CurveModel, reference: Floats, categorical: Sequence[int]) -> Iterator[Opinion]:
-    """The kriging of the components with the most error stands for the curve's, as a plain Matern model."""
+    """The kriging of the components with the most error stands for the curve's, and is as wary as a blend's guide."""
     model = curve.shape.components.hardest
     d, fitted = model.X.shape[1], model.hyperparameters
     lengths = np.minimum(model.lengthscales, LONGEST * np.sqrt(d))

@@ -49,10 +49,10 @@ class Sampled:
         curves: list[Curve] = [history.outputs[i][name] for i in ids]
         shared = all(np.array_equal(curve.abscissae, curves[0].abscissae) for curve in curves)
         grid = curves[0].abscissae if shared else _grid(curves, first, last)
-        chosen = np.linspace(0, len(grid) - 1, min(len(grid), most_values // len(ids))).round().astype(int)
+        chosen = evenly(len(grid), most_values // len(ids))
         places = grid[chosen]
         values = np.array([curve.values[chosen] if shared else curve.at(places) for curve in curves])
-        between = _between(curves, places, values) if len(places) < len(grid) else 0.0
+        between = _between(curves, places, values) if len(places) < len(grid) or not shared else 0.0
         caveats = _caveats(name, problem.curves[name], known[~kept], (first, last), None if matching else ends[kept])
         if len(ids) < kept.sum():
             caveats.append(f"The model of {name} takes {len(ids)} of {kept.sum()} evaluations, from all through them.")
@@ -90,20 +90,20 @@ def _grid(curves: Sequence[Curve], first: float, last: float) -> Floats:
     """Places as dense as the runs' own, twice over, since no run has its points just there."""
     own = [curves[i].abscissae for i in thinned(np.arange(len(curves)), _WITNESSES)]
     pooled = np.unique(np.concatenate([[first, last], *(x[(first < x) & (x < last)] for x in own)]))
-    return evenly(pooled, min(2 * int(np.median([len(x) for x in own])), GRID))
+    return pooled[evenly(len(pooled), min(2 * int(np.median([len(x) for x in own])), GRID))]
 
 
-def evenly(ascending: Floats, most: int) -> Floats:
-    """At most `most` of the places, with the first and the last, at equal steps of their rank."""
-    return np.asarray(ascending[np.linspace(0, len(ascending) - 1, min(most, len(ascending))).round().astype(int)])
+def evenly(count: int, most: int) -> Ints:
+    """At most `most` of `count` indices at equal steps, with the first and the last."""
+    return np.linspace(0, count - 1, min(most, count)).round().astype(int)
 
 
 def _between(curves: Sequence[Curve], places: Floats, values: Floats) -> float:
-    losses = []
+    losses, unit = [], float(abs(values).max()) or 1.0
     for i in thinned(np.arange(len(curves)), _WITNESSES):
         lost = Curve(places.copy(), values[i].copy()).at(curves[i].abscissae) - curves[i].values
-        losses.append(np.nanmean(lost**2))
-    return float(np.sqrt(np.mean(losses)))
+        losses.append(np.nanmean((lost / unit) ** 2))
+    return unit * float(np.sqrt(np.mean(losses)))
 
 
 def _caveats(name: str, over: str, short: Ints, stretch: tuple[float, float], ends: Floats | None) -> list[str]:

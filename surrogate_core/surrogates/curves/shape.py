@@ -7,10 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from ...base.arrays import Floats
+from ...base.errors import number, one_of
 from ..checked import Checked
 from .components import Components, Fitter
 from .packing import packed, unpacked
-from .warp import Form, Warp
+from .warp import ENDS, Form, Warp
 
 _HEADROOM = 3.0
 """A logarithm is predicted up to this far above the rows' greatest, a factor of 20, so that nothing overflows."""
@@ -35,6 +36,10 @@ class Shape:
         marks = form.marks(axis, values)
         warp, models = Warp.of(form, axis, marks), [fitter(f"mark {i}", mark) for i, mark in enumerate(marks.T)]
         return cls(form, Components.fit(warp.aligned(values, marks), fitter, firsts), ceiling, warp, models)
+
+    @property
+    def points(self) -> int:
+        return len(self.warp.axis if self.warp else self.components.mean)
 
     def predict(self, u: Floats, scatter: bool) -> tuple[Floats, Floats]:
         """With `scatter`, the deviation is that of a run about the mean."""
@@ -67,4 +72,7 @@ class Shape:
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         form, marks = Form(**data["form"]), [Checked.from_dict(each) for each in data["marks"]]
         warp = Warp(form, **{key: unpacked(each) for key, each in data["warp"].items()}) if form.feature else None
-        return cls(form, Components.from_dict(data["components"]), float(data["ceiling"]), warp, marks)
+        one_of(form.ends, "ends", ENDS)
+        if len(marks) != (form.count * (1 + form.widths) if form.feature else 0):
+            raise ValueError("its marks do not suit its form")
+        return cls(form, Components.from_dict(data["components"]), number(data["ceiling"], "ceiling"), warp, marks)

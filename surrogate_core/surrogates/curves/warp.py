@@ -7,6 +7,7 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.thinning import thinned
+from ...kriging.factor import BLOCK
 from .landmarks import landmarks
 from .sampled import evenly
 
@@ -70,7 +71,7 @@ class Warp:
         usual = marks.mean(axis=0)
         some = [*thinned(np.arange(len(marks)), _WITNESSES), *marks.argmin(axis=0), *marks.argmax(axis=0)]
         pooled = np.unique(cls(form, axis, usual, axis).onto(marks[some]).round(12))
-        return cls(form, axis, usual, evenly(pooled, int(_FINER * len(axis))))
+        return cls(form, axis, usual, pooled[evenly(len(pooled), int(_FINER * len(axis)))])
 
     def onto(self, marks: Floats) -> Floats:
         """Where on the grid (k, p) the axis lies, for curves with these marks (k, m)."""
@@ -107,6 +108,12 @@ def straight(grid: Floats, values: Floats, places: Floats) -> Floats:
 
 def cubic(grid: Floats, values: Floats, places: Floats) -> Floats:
     """The same along cubic Hermite pieces, which do not blunt a peak."""
+    size = max(BLOCK // places.shape[1], 1)
+    blocks = (slice(first, first + size) for first in range(0, len(values), size))
+    return np.vstack([_hermite(grid, values[rows], places[rows]) for rows in blocks])
+
+
+def _hermite(grid: Floats, values: Floats, places: Floats) -> Floats:
     rank = np.interp(places, grid, np.arange(len(grid), dtype=float))
     left = np.minimum(rank.astype(int), len(grid) - 2)
     share, step, flat = rank - left, np.diff(grid)[left], left + len(grid) * np.arange(len(values))[:, None]
