@@ -94,16 +94,16 @@ def accuracy(options: Options) -> None:
         case, rows = item
         studies = ((seed, *filled(case, rows, seed)) for seed in options.seeds(3))
         ours, of_mean, of_runs, theirs, held = np.transpose([judged(case, s, seed, u) for seed, s, u in studies])
-        covered = f"{of_runs.mean():.0%}" + (f" (mean {of_mean.mean():.0%})" if case.roughness else "")
+        covered = f"{of_runs.mean():.0%} ({of_runs.min():.0%})" + f", mean {of_mean.mean():.0%}" * bool(case.roughness)
         errors = [f"{gmean(each):.2%}" for each in (ours, theirs)]
         return [case.name, len(case.bounds), rows, *errors, gmean(ours / theirs), covered, f"{held.mean():.0%}"]
 
     def shown(cells: list) -> list:
         ratios.append(cells[5])
-        return [*cells[:5], f"{cells[5]:.2f}", *cells[6:]]
+        return [*cells[:5], f"{cells[5]:.2f}".replace("0.00", "under 0.01"), *cells[6:]]
 
     items = [(case, each * len(case.bounds)) for case in options.chosen(CURVES) for each in ROWS]
-    header = ["Problem", "Variables", "Rows", "Error", "Peer's error", "Ratio", "Coverage", "Peer's coverage"]
+    header = ["Problem", "Variables", "Rows", "Error", "Peer's error", "Ratio", "Coverage (least)", "Peer's coverage"]
     table(header, map(shown, options.map(line, items)))
     print(f"The geometric mean of the ratios is {gmean(ratios):.2f}.\n")
 
@@ -111,7 +111,7 @@ def accuracy(options: Options) -> None:
 def steering(options: Options) -> None:
     def run(case: CurveCase, strategy: str, seed: int) -> list[float]:
         study = Study(Problem.from_dict(case.spec()), 10 * len(case.bounds), seed, strategy)
-        while rows := study.ask(2 if strategy == "auto" else study.budget):
+        while rows := study.ask(3 if strategy == "auto" else study.budget):
             for row in rows:
                 study.tell(row.id, case(row.x))
         return [*judged(case, study, seed), study.progress()["models"]["y"]["error"]]
@@ -140,7 +140,7 @@ def steering(options: Options) -> None:
 
 
 def speed(options: Options) -> None:
-    """Times are the processor's. The memory is what the final fit takes beside the rows."""
+    """Times are the processor's. The memory is what the final fit takes beside the rows; tracing it slows that fit."""
 
     def timed(action) -> tuple[float, object]:
         start, result = time.process_time(), action()

@@ -18,7 +18,7 @@ PRECISION = 1e-9
 FLOOR = 0.02
 """The least deviation, as a share of the errors' root mean square. A place where no row was missed is not exact."""
 LEAST_SIZE = 0.1
-"""The least factor on the deviations."""
+"""The least factor on the deviations, so that errors which are small by luck leave some band."""
 _WHITE = 0.5
 """Errors are roughness if, over most of the curve, this share of their variance is new from one point to the next."""
 _WHITE_POINTS = 50
@@ -50,13 +50,26 @@ def calibrated(sampled: Sampled, unit: float, shape: Shape, errors: Floats, std:
     white = _white(values, errors, spread)
     noise = max(np.sqrt(np.mean(white**2)), _nuggets(shape, u[:_WITNESSES])) if noisy or white.any() else 0.0
     misses = np.sqrt(np.mean(errors**2, axis=1)) / span if squares > PRECISION**2 and span else np.zeros(n)
-    sizes = unit, widening, float(unit * least), sampled.between, float(unit * noise), white
-    own = sampled.abscissae, sampled.ids.tolist(), sampled.places, shape
-    return CurveModel(*own, *sizes, figures, unknown, sampled.caveats, misses=misses)
+    return CurveModel(
+        abscissae=sampled.abscissae,
+        ids=sampled.ids.tolist(),
+        places=sampled.places,
+        shape=shape,
+        unit=unit,
+        widening=widening,
+        least=float(unit * least),
+        between=sampled.between,
+        noise=float(unit * noise),
+        white=white,
+        figures=figures,
+        unknown=unknown,
+        caveats=sampled.caveats,
+        misses=misses,
+    )
 
 
 def _size(errors: Floats, std: Floats) -> float:
-    """The factor on `std` under which 95% of the errors are within the band. It is never so small as to trust luck."""
+    """The factor on `std` under which 95% of the errors are within the band."""
     return max(float(np.quantile(abs(errors) / std, 0.95)) / NORMAL_95, LEAST_SIZE)
 
 

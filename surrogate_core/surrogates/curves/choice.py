@@ -40,10 +40,8 @@ def promising(axis: Floats, values: Floats, plain: list[Form], smoothers: Sequen
         at = np.hstack([_left_out(mark[:, None], smoothers) for mark in marks.T])
         shape = _left_out(warp.aligned(scaled[form.log], marks), smoothers)
         mean = cubic(warp.grid, shape, warp.onto(at))
-        return (
-            float(np.mean(((np.exp(np.minimum(mean, 1.0)) if form.log else mean) - values) ** 2))
-            * TOLL ** marks.shape[1]
-        )
+        mean = np.exp(np.minimum(mean, 1.0)) if form.log else mean
+        return float(np.mean((mean - values) ** 2) * TOLL ** marks.shape[1])
 
     counts = [(feature, count + 1) for feature, most in FEATURES.items() for count in range(most)]
     first = sorted((Form(form.log, *each, ends="shift") for form in plain for each in counts), key=error)[:REFINED]
