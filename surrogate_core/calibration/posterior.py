@@ -137,8 +137,7 @@ class ParameterPosterior:
             z[:, free] = moving
             return z
 
-        least = float(self._cost(self.best[None])[0])
-        return placed(chains.sample(lambda z: self._cost(placed(z)), self._walkers(rng)[:, free], least, rng))
+        return placed(chains.sample(lambda z: self._cost(placed(z)), self._walkers(rng)[:, free], rng))
 
     def _walkers(self, rng: np.random.Generator) -> Floats:
         """Draws that the prior forbids are mirrored, or else drawn in towards the optimum."""
