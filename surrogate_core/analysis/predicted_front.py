@@ -1,6 +1,6 @@
 """The front according to a study's models. Unlike the reported front, none of it has been simulated."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _SIZE, _GENERATIONS = 100, 60
 
 @dataclass(frozen=True)
 class Predicted:
-    """A design with the mean and the standard deviation of each output, as the models have them."""
+    """A design with the mean and the standard deviation of each output, as the models have them. A curve's are NaN."""
 
     x: dict[str, Value]
     outputs: dict[str, float]
@@ -37,7 +37,8 @@ def predicted_front(models: Models, history: History, seed: int = 0) -> list[Pre
         u = np.unique(np.where(evaluate(moved)[1][:, None] <= 0, moved, u), axis=0)
         u = u[np.argsort(evaluate(u)[0][:, 0])]
     designs = [problem.space.decode(point) for point in u]
-    predictions = models.predict(designs) if designs else {}
+    predictions = replace(models, curves={}).predict(designs) if designs else {}
+    predictions |= dict.fromkeys(problem.curves, (np.full(len(designs), np.nan),) * 2)
     return [
         Predicted(x, *({name: float(pair[part][i]) for name, pair in predictions.items()} for part in (0, 1)))
         for i, x in enumerate(designs)
