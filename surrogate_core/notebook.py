@@ -19,9 +19,9 @@ _WIDTH = 100
 
 
 def text(goal: Goal, rows: Sequence[Row], history: History, settings: str, advice: "Advice") -> str:
-    """The counts, a table of the best design, the front or the latest rows, and the advice."""
+    """The counts, any calibration, a table of the best design, the front or the latest rows, and the advice."""
     lines = [f"Study: {_counts(history, settings)}"]
-    for caption, table in [_table(goal, rows, history), *_advised(advice)]:
+    for caption, table in [*_calibrated(advice), _table(goal, rows, history), *_advised(advice)]:
         lines += [caption, *(line for block in aligned(table, _WIDTH, right=True) for line in block)]
     return "\n".join(lines)
 
@@ -29,11 +29,18 @@ def text(goal: Goal, rows: Sequence[Row], history: History, settings: str, advic
 def html(goal: Goal, rows: Sequence[Row], history: History, settings: str, advice: "Advice") -> str:
     """The same as `text`, in HTML."""
     parts = [f"<p><b>Study:</b> {escape(_counts(history, settings))}</p>"]
-    for caption, table in [_table(goal, rows, history), *_advised(advice)]:
+    for caption, table in [*_calibrated(advice), _table(goal, rows, history), *_advised(advice)]:
         cells = "".join(map(_html_row, table, ["th", *["td"] * len(table)]))
         parts.append(f"<p>{escape(caption)}</p>" + f"<table>{cells}</table>" * bool(table))
     # Notebooks typeset what stands between dollar signs, except inside these classes.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _calibrated(advice: "Advice") -> Iterator[tuple[str, list[list[str]]]]:
+    if (found := advice.calibration) is not None:
+        yield "Calibrated parameters:", [[_shown(cell) for cell in row] for row in found.table]
+        yield from ((sentence, []) for sentence in found.summary)
+        yield from ((f"Warning: {note}", []) for note in found.notes)
 
 
 def _advised(advice: "Advice") -> Iterator[tuple[str, list[list[str]]]]:
@@ -41,7 +48,7 @@ def _advised(advice: "Advice") -> Iterator[tuple[str, list[list[str]]]]:
     if note := advice.note:
         yield note, []
     if advice.design:
-        values = advice.design.x | advice.estimates
+        values = advice.design.x | {n: text for n, text in advice.estimates.items() if n not in advice.problem.curves}
         titles = [titled(name, advice.problem.units[name]) for name in values]
         yield f"Recommended design ({advice.source}):", [titles, [_shown(value) for value in values.values()]]
         yield advice.promise, []

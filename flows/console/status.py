@@ -9,16 +9,19 @@ from textwrap import wrap
 from typing import Any
 
 from surrogate_core.base.layout import aligned
+from surrogate_core.calibration.answer import Calibration
 from surrogate_core.data.history import Row
 from surrogate_core.spec.units import quantity, titled
 from surrogate_core.study import Study
 
 from ..store.baseline import Comparison
+from ..store.brief import in_words
 from ..store.summary import (
     comparison,
     described,
     dropped_words,
     duration,
+    failures,
     lacking_words,
     leaders,
     produced,
@@ -52,9 +55,9 @@ def status_lines(summary: Mapping[str, Any], study: Study) -> Iterator[str]:
         yield from ("", "Latest iterations:")
         for entry, line in history[-_HISTORY_ROWS:]:
             yield from _entry(f"  {entry['iteration']:>4}  ", f"after {entry['done']} done: {line}")
-    if summary["failures"]:
+    if kinds := failures(study.rows):
         yield from ("", "Failures:")
-        for kind in summary["failures"][:10]:
+        for kind in kinds[:10]:
             yield from _entry(f"  {kind['count']:>4}  ", described(kind))
             yield from _entry(" " * 8, produced(kind, study.problem.units))
     if summary["changes"]:
@@ -65,16 +68,24 @@ def status_lines(summary: Mapping[str, Any], study: Study) -> Iterator[str]:
 
 
 def result_lines(study: Study) -> list[str]:
-    """The best design or the front beside any baseline, how much the outputs scatter, and the models' own choice."""
+    """Any calibration, the best design or the front beside any baseline, the scatter, and the models' own choice."""
     advice, compared, units = study.advice(), comparison(study), study.problem.units
     notes = (compared.words if compared else "", lacking_words(study), dropped_words(study), advice.note)
-    paragraphs = [_leader_lines(study, compared), *map(_prose, notes)]
+    paragraphs = [*_calibration(advice.calibration), _leader_lines(study, compared), *map(_prose, notes)]
     if design := advice.design:
         values = {name: quantity(value, units[name]) for name, value in design.x.items()}
-        values |= advice.quantities
+        values |= {name: text for name, text in advice.quantities.items() if name not in study.problem.curves}
         table = _design(values, compared.cells(design.outputs, design.x) if compared else {}, "recommended")
         paragraphs.append([f"Recommended design ({advice.source}):", *table, *_prose(advice.promise)])
     return [line for paragraph in paragraphs if paragraph for line in ("", *paragraph)][1:]
+
+
+def _calibration(found: Calibration | None) -> list[list[str]]:
+    if found is None:
+        return []
+    warnings = [line for note in found.notes for line in _prose(f"Warning: {note}")]
+    sentences = [line for sentence in found.summary for line in _prose(sentence)]
+    return [["Calibrated parameters:", *_joined(_blocks(found.table))], sentences, warnings]
 
 
 def _leader_lines(study: Study, compared: Comparison | None) -> list[str]:
@@ -83,7 +94,7 @@ def _leader_lines(study: Study, compared: Comparison | None) -> list[str]:
     if study.goal.several:
         return _front(study, rows)
     row, caveat, units = rows[0], study.goal.answer(study.history).caveat, study.problem.units
-    values = {name: quantity(value, units[name]) for name, value in (row.x | row.outputs).items()}
+    values = {name: in_words(value, units[name]) for name, value in (row.x | row.outputs).items()}
     table = _design(values, compared.cells(row.outputs, row.x) if compared else {}, "best")
     return [f"{study.goal.title} (evaluation {row.id}{caveat and f', {caveat}'}):", *table]
 
@@ -97,7 +108,8 @@ def _front(study: Study, rows: Sequence[Row]) -> list[str]:
     """The objectives come first, and the variables last."""
     problem, step, baseline = study.problem, -(-len(rows) // _FRONT_ROWS), study.baseline()
     objectives = (problem.output_names[j] for j in problem.objectives)
-    names = list(dict.fromkeys([*objectives, *problem.output_names, *problem.space.names]))
+    numbers = (name for name in problem.output_names if name not in problem.curves)
+    names = list(dict.fromkeys([*objectives, *numbers, *problem.space.names]))
     listed = [(str(row.id), row) for row in rows[::step]]
     listed += [("baseline", baseline)] if baseline and baseline.status == "done" else []
     table = [[label, *(shown((row.x | row.outputs).get(name, "")) for name in names)] for label, row in listed]

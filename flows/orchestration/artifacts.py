@@ -1,4 +1,4 @@
-"""The study's progress, best designs and recommendation as Prefect artifacts, updated in place."""
+"""The study's progress, best designs, recommendation and calibration as Prefect artifacts, updated in place."""
 
 import json
 import re
@@ -7,11 +7,15 @@ from typing import Any
 
 from prefect.client.orchestration import SyncPrefectClient
 
+from surrogate_core.calibration.answer import Calibration
+from surrogate_core.data.history import Row
+from surrogate_core.spec.problem import Problem
 from surrogate_core.spec.units import titled
 
 from ..driver.driver import Driver
 from ..store.baseline import Comparison
-from ..store.summary import shown, standing
+from ..store.brief import misfits
+from ..store.summary import correlation_table, shown, standing
 
 _ROWS = 100
 _BYTES = 1 << 20
@@ -48,7 +52,6 @@ class Artifacts:
     def _contents(self) -> dict[str, tuple[str, Any, str]]:
         driver, view = self._driver, self._driver.coordinator.view
         study, done, failed = driver.study, driver.counts["done"], driver.counts["failed"]
-        units = study.problem.units
         finished = driver.ending is not None and driver.ending.outcome == "finished"
         share = 1.0 if finished else max(study.budget - view.remaining - driver.open, 0) / study.budget
         advice, result = driver.coordinator.advice, standing(study, view.progress)
@@ -56,15 +59,18 @@ class Artifacts:
         line = markdown(f"{done} done, {failed} failed, budget {study.budget}. {result}")
         contents: dict[str, tuple[str, Any, str]] = {"progress": ("progress", round(100 * min(share, 1.0), 1), line)}
         if study.goal.listing:
-            blank = dict.fromkeys(study.problem.output_names, "")
-            rows = [{"eval_id": row.id, **blank, **row.outputs, **row.x} for row in view.leaders[:_ROWS]]
+            rows = [_listed(study.problem, row) for row in view.leaders[:_ROWS]]
             leaders, baseline = view.leaders if study.goal.several else view.leaders[:1], study.baseline()
             compared = Comparison(study.problem, baseline, leaders).words if baseline else ""
             about = ". ".join(filter(None, (study.goal.listing, compared)))
-            contents["best-designs"] = (*table(_titled(rows, units)), markdown(about))
+            contents["best-designs"] = (*table(rows), markdown(about))
         if advice.design:
             about = markdown(f"The design to build ({advice.source}). {advice.promise} {advice.scatter}")
-            contents["recommended-design"] = (*table(_titled([advice.estimates | advice.design.x], units)), about)
+            design = _titled(study.problem, advice.estimates | advice.design.x)
+            contents["recommended-design"] = (*table([design]), about)
+        if advice.calibration is not None:
+            about = f"The calibrated parameters. Evaluation {advice.calibration.id} fits best."
+            contents["calibration"] = ("markdown", calibration_page(advice.calibration), about)
         newest = [{"iteration": i.number, **_flat(i.progress)} for i in study.iterations[: -_ROWS - 1 : -1]]
         contents["iterations"] = (*table(newest), "Where the study stood at each iteration, newest first")
         return contents
@@ -75,14 +81,35 @@ def markdown(text: str) -> str:
     return _MARKUP.sub(r"\\\g<0>", _LINK.sub("\N{WORD JOINER}", text))
 
 
-def _titled(rows: list[dict[str, Any]], units: Mapping[str, str]) -> list[dict[str, Any]]:
-    return [{titled(name, units.get(name, "")): value for name, value in row.items()} for row in rows]
+def calibration_page(found: Calibration) -> str:
+    """The warnings, the parameters, the misfits and the correlations, as Markdown."""
+    warnings = [f"**Warning:** {markdown(note)}" for note in found.notes]
+    sentences = [f"The output {markdown(sentence)}" for sentence in found.summary]
+    correlations = [_markdown_table(rows)] if (rows := correlation_table(found)) else []
+    return "\n\n".join([*warnings, _markdown_table(found.table), *sentences, *correlations])
+
+
+def _listed(problem: Problem, row: Row) -> dict[str, Any]:
+    """A row's cells, with the misfit of each matched curve."""
+    sizes = misfits(problem, row.outputs).items()
+    fits = {titled(f"{name} misfit", problem.units[name]): size for name, size in sizes if name in problem.curves}
+    return {
+        "eval_id": row.id,
+        **fits,
+        **_titled(problem, dict.fromkeys(problem.output_names, "") | row.outputs | row.x),
+    }
+
+
+def _titled(problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
+    """All but the curves, under their headings."""
+    return {titled(name, problem.units[name]): v for name, v in values.items() if name not in problem.curves}
 
 
 def _flat(progress: dict[str, Any]) -> dict[str, Any]:
     figures = {key: progress[key] for key in ("done", "failed", "best", "front", "hypervolume") if key in progress}
+    fits = {f"{name} misfit": size for name, size in progress.get("misfit", {}).items()}
     models = progress.get("models", {}).items()
-    return figures | {f"{name} {key}": v for name, model in models for key, v in model.items() if v is not None}
+    return figures | fits | {f"{name} {key}": v for name, model in models for key, v in model.items() if v is not None}
 
 
 def table(rows: list[dict[str, Any]]) -> tuple[str, str]:
@@ -96,7 +123,11 @@ def table(rows: list[dict[str, Any]]) -> tuple[str, str]:
         kind, data = "table", json.dumps(texts)
     else:
         names = list(dict.fromkeys(key for row in texts for key in row))
-        lines = [names, ["---"] * len(names), *([row.get(name, "") for name in names] for row in texts)]
-        cells = ("|".join(" ".join(markdown(text).split()) for text in line) for line in lines)
-        kind, data = "markdown", "\n".join(f"|{line}|" for line in cells)
+        kind, data = "markdown", _markdown_table([names, *([row.get(name, "") for name in names] for row in texts)])
     return table(rows[: len(rows) // 2]) if len(json.dumps(data)) > _BYTES else (kind, data)
+
+
+def _markdown_table(rows: list[list[str]]) -> str:
+    lines = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
+    cells = ("|".join(" ".join(markdown(text).split()) for text in line) for line in lines)
+    return "\n".join(f"|{line}|" for line in cells)

@@ -1,20 +1,25 @@
-"""What the report opens with: the best design, the front or the models' accuracy."""
+"""What the report opens with: the best design, the front, the models' accuracy or the misfit."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from surrogate_core.base.arrays import Value
+from surrogate_core.base.curve import Curve
 from surrogate_core.data.history import Row
-from surrogate_core.goals import Accuracy, Front, Optimum
+from surrogate_core.goals import Accuracy, Front, Match, Optimum
 from surrogate_core.spec.outputs import Output
 from surrogate_core.spec.units import quantity, titled, with_unit
 from surrogate_core.spec.variables import Choice, Fixed, Integer, Ordered, Real, Variable
 
+from ..store.brief import in_words, misfits
 from ..store.summary import assignments, reference_words, shown
 from .view import View
 
 _NEAR = 0.005
+_NAMED = 2
+"""Matched outputs whose misfits fit in the opening. The fit and the residuals show the others."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,7 @@ class Answer:
     variables: list[Item] = field(default_factory=list)
     outputs: list[Item] = field(default_factory=list)
     table: list[list[str]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def answer(view: View) -> Answer:
@@ -53,17 +59,21 @@ def answer(view: View) -> Answer:
         return _accuracy(view)
     if row is None:
         return Answer("Result", "No feasible design yet", "Every result lies outside the bounds or the rules.")
+    if isinstance(goal, Match):
+        return _match(view, row)
     if not view.leaders:
-        return _card(view, row, "Result", "No feasible design yet", f"Evaluation {row.id} comes nearest to the limits.")
+        return design_card(
+            view, row, "Result", "No feasible design yet", f"Evaluation {row.id} comes nearest to the limits."
+        )
     if isinstance(goal, Front):
         return _front(view, row)
     detail = f"Evaluation {row.id}, of {history.feasible.sum()} feasible in {history.done.sum()} done."
     if not isinstance(goal, Optimum):
-        return _card(view, row, "Result", "A feasible design", detail)
+        return design_card(view, row, "Result", "A feasible design", detail)
     output = goal.objective
     if output.noisy or output.name in view.advice.noise:
         detail += f" The output is {'noisy' if output.noisy else 'rough'}, so this value may flatter the design."
-    return _card(
+    return design_card(
         view,
         row,
         "Best result" if view.advice.design else goal.title,
@@ -77,7 +87,10 @@ def recommendation(view: View) -> Answer | None:
     advice, problem = view.advice, view.problem
     if (design := advice.design) is None:
         return None
-    estimates, outputs = advice.quantities, [output for output in problem.outputs if output.name in design.outputs]
+    estimates, outputs = (
+        advice.quantities,
+        [output for output in problem.outputs if output.name in design.outputs and not output.over],
+    )
     headline = assignments({output.name: estimates[output.name] for output in outputs if output.optimised})
     verdict, tone = ("likely met", "good") if design.confident else ("in doubt", "near")
     items = [
@@ -86,7 +99,7 @@ def recommendation(view: View) -> Answer | None:
         else replace(_output(o, design.outputs[o.name]), value=estimates[o.name])
         for o in outputs
     ]
-    variables = [_variable(variable, design.x) for variable in problem.space.variables]
+    variables = [variable_item(variable, design.x) for variable in problem.space.variables]
     kicker = f"Recommended design ({advice.source})"
     card = Answer(kicker, headline or "The safest design", advice.promise, variables, items)
     return _beside_baseline(view, card, design.outputs, design.x)
@@ -105,6 +118,10 @@ def span(variable: Variable) -> str:
 def demand(output: Output) -> str:
     """What is wanted of an output, in words."""
     parts = [output.goal] if output.goal else []
+    if (data := output.data) is not None:
+        count = len(data.values)
+        what = f"{count} measurement{'s' * (count > 1)}" if output.over else quantity(data.values[0], output.unit)
+        parts = [f"match {what}"]
     if output.equals is not None:
         parts.append(f"{shown(output.equals)} ± {quantity(output.upper - output.equals, output.unit)}")
     else:
@@ -113,8 +130,8 @@ def demand(output: Output) -> str:
     return ", ".join(parts) or "recorded"
 
 
-def _card(view: View, row: Row, kicker: str, headline: str, detail: str) -> Answer:
-    variables = [_variable(variable, row.x) for variable in view.problem.space.variables]
+def design_card(view: View, row: Row, kicker: str, headline: str, detail: str) -> Answer:
+    variables = [variable_item(variable, row.x) for variable in view.problem.space.variables]
     outputs = [_output(output, row.outputs.get(output.name, math.nan)) for output in view.problem.outputs]
     return _beside_baseline(view, Answer(kicker, headline, detail, variables, outputs), row.outputs, row.x)
 
@@ -129,7 +146,7 @@ def _beside_baseline(view: View, card: Answer, outputs: Mapping[str, float], x: 
     return replace(card, variables=list(map(compared, card.variables)), outputs=list(map(compared, card.outputs)))
 
 
-def _variable(variable: Variable, x: Mapping[str, Value]) -> Item:
+def variable_item(variable: Variable, x: Mapping[str, Value]) -> Item:
     value, text = x[variable.name], quantity(x[variable.name], variable.unit)
     if isinstance(variable, Fixed | Choice):
         return Item(variable.name, text, "fixed" if isinstance(variable, Fixed) else f"of {span(variable)}")
@@ -146,7 +163,9 @@ def _ends(variable: Real | Integer | Ordered) -> tuple[float, float]:
     return variable.lower, variable.upper
 
 
-def _output(output: Output, value: float) -> Item:
+def _output(output: Output, value: float | Curve) -> Item:
+    if isinstance(value, Curve):
+        return Item(output.name, "curve", in_words(value, output.unit).removeprefix("curve of "))
     text = quantity(value, output.unit) if math.isfinite(value) else "not known"
     if not (output.limited and math.isfinite(value)):
         return Item(output.name, text, demand(output))
@@ -155,6 +174,17 @@ def _output(output: Output, value: float) -> Item:
     if output.equals is None and any(math.isclose(value, end, rel_tol=_NEAR) for end in (output.lower, output.upper)):
         return Item(output.name, text, f"{demand(output)}: just met", "near")
     return Item(output.name, text, f"{demand(output)}: met", "good")
+
+
+def _match(view: View, row: Row) -> Answer:
+    found, units, sizes = view.advice.calibration, view.problem.units, misfits(view.problem, row.outputs)
+    words = " and ".join(f"{with_unit(f'{size:.3g}', units[name])} in {name}" for name, size in sizes.items())
+    headline = f"Misfit of {words}" if len(sizes) <= _NAMED else f"Best fit to {len(sizes)} outputs"
+    if found is None:
+        return design_card(view, row, "Calibration", headline, "The parameters have no intervals yet.")
+    detail = " ".join(found.summary) if len(sizes) <= _NAMED else ""
+    detail += "" if found.notes else " Noise explains the misfit, and the data determines every parameter."
+    return Answer("Calibration", headline, detail.strip(), warnings=found.notes)
 
 
 def _front(view: View, balanced: Row) -> Answer:
@@ -182,7 +212,7 @@ def _accuracy(view: View) -> Answer:
     done = int(view.history.done.sum())
     if view.models is None:
         return Answer("Models", "No model yet", f"{done} results are in, and a model needs at least {view.enough}.")
-    figures = {view.problem.output_names[j]: view.accuracy[j] for j in view.problem.modelled or view.fitted}
+    figures = {view.problem.output_names[j]: view.accuracy[j] for j in view.modelled}
     if any(entry["error"] is None for entry in figures.values()):
         return Answer("Models", "The error cannot be known yet", f"{done} results are in.")
     worst = max(entry["error"] for entry in figures.values())
@@ -190,6 +220,12 @@ def _accuracy(view: View) -> Answer:
     headline = f"Error of {'at most ' * (len(figures) > 1)}{percent(worst)} of the range"
     detail = "The root mean square error to expect of the predicted mean at a random design."
     return Answer("Models", headline, detail, table=[["Output", "Error", "Q²", "Inside the 95% interval"], *table])
+
+
+def quality(figures: Mapping[str, Any]) -> str:
+    """A model's figures in one line."""
+    error = "unknown" if figures["error"] is None else percent(figures["error"])
+    return f"Error {error} · Q² {figures['q2']:.3f} · {figures['coverage']:.0%} in the interval"
 
 
 def percent(share: float) -> str:

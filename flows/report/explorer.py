@@ -18,7 +18,7 @@ _PACKED = 200
 
 
 def explorer(view: View) -> Section | None:
-    if view.models is None or view.centre is None:
+    if view.models is None or view.centre is None or not view.fitted:
         return None
     lead = (
         f"Move the variables from evaluation {view.centre.id}, and see what the models predict. The blue band is the "
@@ -31,7 +31,7 @@ def explorer(view: View) -> Section | None:
 
 def explorer_data(view: View) -> dict[str, Any] | None:
     """What `explorer.js` reads."""
-    if view.models is None or view.centre is None:
+    if view.models is None or view.centre is None or not view.fitted:
         return None
     problem, arrays = view.problem, dict[tuple[Any, ...], int]()
     names = [problem.output_names[j] for j in dict.fromkeys([*view.fitted, *problem.sources(view.fitted)])]

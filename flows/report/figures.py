@@ -25,7 +25,7 @@ Trace = dict[str, Any]
 
 @dataclass(frozen=True)
 class Figure:
-    """A trace with `rows`, a list of ids, shows each of those designs on hover."""
+    """A trace with `rows`, a list of ids, shows each of those designs on hover. A line with a `row` shows one."""
 
     data: list[Trace]
     layout: dict[str, Any]
@@ -37,7 +37,10 @@ class Figure:
 
 @dataclass(frozen=True)
 class Section:
-    """`width` is the least width of a figure in pixels: as many stand side by side as fit."""
+    """`width` is the least width of a figure in pixels: as many stand side by side as fit.
+
+    The `table` of words stands above the figures, and that of `numbers` below them.
+    """
 
     id: str
     title: str
@@ -45,6 +48,7 @@ class Section:
     figures: list[Figure] = field(default_factory=list)
     width: int = 2000
     table: list[list[str]] = field(default_factory=list)
+    numbers: list[list[str]] = field(default_factory=list)
 
 
 def label(value: Any, most: int = 48) -> str:

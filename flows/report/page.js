@@ -46,7 +46,10 @@
     if (plot.data || plot.closest("[hidden]")) return;
     const { data, layout } = figures[plot.id];
     if (data[0].heights) return drawParallel(plot);
-    const traces = data.map((t) => (t.rows ? { ...t, hovertext: t.rows.map(describe), hoverinfo: "text" } : t));
+    const traces = data.map((trace) => {
+      const hovertext = trace.rows?.map(describe) ?? ("row" in trace ? describe(trace.row) : null);
+      return hovertext ? { ...trace, hovertext, hoverinfo: "text" } : trace;
+    });
     await Plotly.newPlot(plot, traces, { ...layout, template }, config);
   }
 

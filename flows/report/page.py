@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import json
-import math
 from datetime import UTC, datetime
 from importlib.resources import files
 from typing import Any
@@ -16,9 +15,12 @@ from surrogate_core.data.columns import columns
 from surrogate_core.spec.outputs import Output
 
 from ..store import Stored
+from ..store.brief import for_json, misfits
 from ..store.summary import counts, dropped_words, duration, lacking_words, seconds_run, state_of
 from ..system.terminal import printable
 from .answer import answer, demand, recommendation, span
+from .calibration import fit, parameter_data, parameters, residuals
+from .curves import simulated
 from .explorer import explorer, explorer_data
 from .failures import failure_section
 from .figures import Section
@@ -29,7 +31,10 @@ from .responses import sensitivity, slices, validation
 from .timeline import timeline
 from .view import View
 
-_SECTIONS = (front, convergence, parallel, explorer, slices, validation, sensitivity, failure_section, timeline)
+_SECTIONS = (
+    *(fit, residuals, parameters, front, simulated, convergence, parallel),
+    *(explorer, slices, validation, sensitivity, failure_section, timeline),
+)
 _SCRIPTS = ("common.js", "page.js", "models.js", "explorer.js")
 _MESSAGE_LENGTH = 1000
 
@@ -39,8 +44,7 @@ def render(stored: Stored) -> str:
     view = View(stored, stored.study())
     with threads_for(int(view.history.done.sum())):
         opening = {"answer": answer(view), "recommendation": recommendation(view), "prospects": prospects(view)}
-        caveats = view.models.caveats if view.models else []
-        notes = [lacking_words(view.study), dropped_words(view.study), view.advice.note, *caveats]
+        notes = [lacking_words(view.study), dropped_words(view.study), view.advice.note, *view.caveats]
         sections = [section for build in _SECTIONS if (section := build(view))]
         data = {"figures": _figures(sections), "table": _table(view), "explorer": explorer_data(view)}
     scripts = [_asset("plotly", "package_data/plotly.min.js"), *(_asset(__package__, name) for name in _SCRIPTS)]
@@ -51,6 +55,7 @@ def render(stored: Stored) -> str:
         notes=" ".join(filter(None, notes)),
         against_baseline=view.comparison.words if view.comparison else "",
         sections=sections,
+        parameters=parameter_data(view),
         style=_asset(__package__, "page.css"),
         data=_json(data),
         scripts=scripts,
@@ -83,7 +88,9 @@ def _facts(view: View) -> dict[str, Any]:
 
 def _definition(output: Output) -> str:
     unit = f"in {output.unit}" if output.unit and not output.limited else ""
-    return ", ".join(filter(None, [output.formula and f"= {output.formula}", demand(output), unit]))
+    unit = "" if output.data is not None and not output.over else unit
+    curve = f"curve over {output.over}" if output.over else ""
+    return ", ".join(filter(None, [output.formula and f"= {output.formula}", curve, demand(output), unit]))
 
 
 def _figures(sections: list[Section]) -> dict[str, Any]:
@@ -95,19 +102,23 @@ def _figures(sections: list[Section]) -> dict[str, Any]:
 
 
 def _table(view: View) -> dict[str, Any]:
-    """The rows, with the outputs first: on a narrow screen they matter most."""
+    """The rows, with the outputs first: on a narrow screen they matter most. Of a curve it has any misfit."""
     problem, history, ids = view.problem, view.history, np.flatnonzero(view.shown).tolist()
     table = columns(problem, [view.study.rows[i] for i in ids])
     top, best = {row.id for row in view.leaders}, "front" if view.goal.several else "best"
     kinds = np.select([~history.done, ~history.allowed, ~history.feasible], ["", "outside", "infeasible"], "")
     table["eval_status"] = [best if i in top else str(kinds[i]) or view.study.rows[i].status for i in ids]
     table["eval_message"] = [printable(message[:_MESSAGE_LENGTH]) for message in table["eval_message"]]
-    values = [*problem.output_names, *(variable.name for variable in problem.space.free)]
+    matched = {f"eval_misfit_{name}": name for name in problem.measured if name in problem.curves}
+    sizes = [misfits(problem, history.outputs[i]) if history.done[i] else {} for i in ids] if matched else []
+    table |= {column: [each.get(name) for each in sizes] for column, name in matched.items()}
+    numbers = [name for name in problem.output_names if name not in problem.curves]
+    values = [*matched, *numbers, *(variable.name for variable in problem.space.free)]
     names = ["eval_id", "eval_status", *values, "eval_seconds", "eval_origin", "eval_message"]
     rows = list(zip(*(table[name] for name in names), strict=True))
     return {
-        "names": names,
-        "units": [problem.units.get(name, "") for name in names],
+        "names": [f"{matched[name]} misfit" if name in matched else name for name in names],
+        "units": [problem.units.get(matched.get(name, name), "") for name in names],
         "values": len(values),
         "rows": rows,
     }
@@ -115,18 +126,4 @@ def _table(view: View) -> dict[str, Any]:
 
 def _json(data: Any) -> str:
     """Without a "<", no text in it can end the script element."""
-    return json.dumps(_plain(data), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, np.ndarray) and value.dtype.kind in "fi" and np.isfinite(value).all():
-        return value.tolist()
-    if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return value
+    return json.dumps(for_json(data), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")

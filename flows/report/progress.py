@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from surrogate_core.base.arrays import Floats
+from surrogate_core.base.arrays import Floats, Ints
 from surrogate_core.data import pareto
+from surrogate_core.data.misfit import Misfit
 from surrogate_core.data.penalties import penalties
-from surrogate_core.goals import Front, Optimum
+from surrogate_core.goals import Front, Match, Optimum
 
 from .figures import (
     BLUE,
@@ -45,10 +46,13 @@ def convergence(view: View) -> Section | None:
     elif isinstance(view.goal, Optimum) and view.leaders:
         figures.append(_best_so_far(view))
         leads.append("Each result, and the best feasible one so far. Point at a result to see its design.")
+    elif isinstance(view.goal, Match) and view.leaders:
+        figures.append(_misfit(view))
+        leads.append("The misfit of each run, and of the best fit so far. Point at a run to see its design.")
     elif view.leaders and view.study.progress().get("hypervolume"):
         figures.append(_hypervolume(view))
         leads.append("The hypervolume is the size of what the front dominates. It levels off as the front settles.")
-    if problem.modelled and view.models is not None and (errors := _errors(view)):
+    if (problem.modelled or problem.modelled_curves) and view.models is not None and (errors := _errors(view)):
         figures.append(errors)
         leads.append("The expected error of each model as the results came in.")
     return Section("convergence", "Convergence", " ".join(leads), figures) if figures else None
@@ -72,28 +76,53 @@ def _best_so_far(view: View) -> Figure:
     shown[top] = True
     good, bad = view.ids(shown & history.feasible), view.ids(shown & ~history.feasible)
     steps = np.union1d(np.flatnonzero(shown & (best == y)), [len(y) - 1])
-    data = [
-        dots("Infeasible", bad, bad, y[bad], GREY, symbol="circle-open"),
-        dots("Feasible", good, good, y[good], PALE),
-        curve("Best so far", steps, best[steps], BLUE, shape="hv", width=2.5),
-        *_baseline(view, None, j),
-        dots("Best", top, top, y[top], ORANGE, symbol="star", size=15),
-    ]
+    data = _results(view, good, bad, y, curve("Best so far", steps, best[steps], BLUE), top)
     log = (decades if output.goal == "minimize" else lopsided)(y[shown])
-    limits = {} if log else _without_outliers(y[shown], y[[*top, *_baseline_ids(view)]])
+    limits = {} if log else _without_outliers(y[shown], y[[*top, *view.baseline_ids]])
     return _over_evaluations(view, data, output_axis(output, log, y[shown]) | limits)
 
 
-def _baseline_ids(view: View) -> list[int]:
-    row = view.comparison.baseline if view.comparison else None
-    return [row.id] if row and view.history.done[row.id] else []
+def _misfit(view: View) -> Figure:
+    assert view.centre is not None
+    history, misfit, top = view.history, Misfit.of(view.problem), [view.centre.id]
+    deviance = np.where(history.feasible, misfit.deviance(history.squares), np.nan)
+    steps = np.flatnonzero(deviance == np.fmin.accumulate(deviance))
+    good, bad = view.ids(history.feasible), view.ids(history.done & ~history.feasible)
+    (name, agreement), *others = view.agreements.items()
+    if others:
+        weights = misfit.noise(history.squares[top[0]]) ** -2.0
+        y, noise, yaxis = np.sqrt(history.squares @ weights / misfit.counts.sum()), 1.0, axis("Misfit over the noise")
+    else:
+        y, noise, data = np.full(len(history), np.nan), agreement.typical_noise, view.problem.measured[name]
+        ids = np.unique(np.concatenate([good, bad, steps]))
+        y[ids] = [data.misfit(history.outputs[i][name]) for i in ids]
+        yaxis = axis(f"Misfit of {name}", view.problem.units[name])
+    end, known = len(history) - 1, y[~np.isnan(y)]
+    traces = [
+        *([] if np.isnan(noise) else [curve("Noise", [0, end], [noise] * 2, GREEN, width=1, dash="dash")]),
+        *_results(view, good, bad, y, curve("Best so far", [*steps, end], y[[*steps, steps[-1]]], BLUE), top),
+    ]
+    return _over_evaluations(view, traces, yaxis | (logarithmic(known) if known.min() > 0 else {}))
 
 
-def _baseline(view: View, across: int | None, up: int) -> list[Trace]:
-    """Its marker, against an output or else against its number."""
-    ids, y = _baseline_ids(view), view.history.y
+def _results(view: View, good: Ints, bad: Ints, y: Floats, best: Trace, top: list[int]) -> list[Trace]:
+    """The feasible and infeasible rows' `y` over their numbers, with the line of the best so far."""
+    return [
+        dots("Infeasible", bad, bad, y[bad], GREY, symbol="circle-open"),
+        dots(
+            "Feasible" if view.problem.constraints or not view.problem.measured else "Runs", good, good, y[good], PALE
+        ),
+        best | {"line": best["line"] | {"shape": "hv", "width": 2.5}},
+        *_baseline(view, np.arange(len(y)), y),
+        dots("Best", top, top, y[top], ORANGE, symbol="star", size=15),
+    ]
+
+
+def _baseline(view: View, x: Floats | Ints, y: Floats) -> list[Trace]:
+    """Its marker, among all rows' `x` and `y`."""
+    ids = view.baseline_ids
     marker = {"symbol": "diamond-open", "size": 13, "line": {"width": 2}}
-    return [dots("Baseline", ids, ids if across is None else y[ids, across], y[ids, up], INK, **marker)] * len(ids)
+    return [dots("Baseline", ids, x[ids], y[ids], INK, **marker)] * len(ids)
 
 
 def _without_outliers(values: Floats, kept: Floats) -> dict[str, Any]:
@@ -134,7 +163,7 @@ def _over_evaluations(view: View, data: list[Trace], yaxis: dict[str, Any]) -> F
 
 def _errors(view: View) -> Figure | None:
     data = []
-    for j, colour in zip(view.problem.modelled, _COLOURS, strict=False):
+    for j, colour in zip(view.modelled, _COLOURS, strict=False):
         name = view.problem.output_names[j]
         records = [i.progress for i in view.study.iterations if name in i.progress.get("models", {})]
         errors = {record["measured"]: record["models"][name]["error"] for record in records}
@@ -159,12 +188,12 @@ def _pair(view: View, a: int, b: int) -> Figure:
         dots("Infeasible", bad, y[bad, a], y[bad, b], GREY, size=8, symbol="circle-open"),
         dots("Dominated", good, y[good, a], y[good, b], PALE, size=8),
         predicted | {"rows": None, "hoverinfo": "skip", "visible": bool(view.predicted)},
-        *_baseline(view, a, b),
+        *_baseline(view, y[:, a], y[:, b]),
         dots("Front", top, y[top, a], y[top, b], ORANGE, size=8, line={"color": "#7a4300", "width": 1}),
     ]
     layout = {}
     for key, j in (("xaxis", a), ("yaxis", b)):
         layout[key] = output_axis(problem.outputs[j], lopsided(y[top, j]), y[history.done, j])
         if layout[key]["type"] == "linear" and np.ptp(y[top, j]) > 0:
-            layout[key]["range"] = padded(y[[*top, *_baseline_ids(view)], j], 0.12)
+            layout[key]["range"] = padded(y[[*top, *view.baseline_ids], j], 0.12)
     return Figure(data, layout, height=440 if len(problem.objectives) == 2 else 340)

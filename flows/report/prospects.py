@@ -8,7 +8,7 @@ import numpy as np
 from surrogate_core.analysis.forecast import greatest_promise
 from surrogate_core.base.arrays import Floats
 from surrogate_core.data import pareto
-from surrogate_core.goals import Accuracy, Feasibility, Optimum
+from surrogate_core.goals import Accuracy, Feasibility, Match, Optimum
 from surrogate_core.spec.units import with_unit
 
 from .answer import percent
@@ -47,6 +47,8 @@ def prospects(view: View) -> Prospects:
         return Prospects("unlikely", ["Every possible design has been evaluated."])
     if history.failed.any() and not history.succeeded.any():
         return Prospects("early", ["Mend the cause of the failures first."])
+    if isinstance(view.goal, Match):
+        return _for_fit(view)
     if view.models is None:
         return Prospects("early", [f"A forecast needs a model, and that needs at least {view.enough} results."])
     if isinstance(view.goal, Accuracy):
@@ -72,6 +74,26 @@ def _window(view: View) -> tuple[int, Floats]:
     count = min(max(len(finished) // 4, 5), len(finished))
     earlier = finished[:-count]
     return count, view.problem.costs(history.y[earlier[history.feasible[earlier]]])
+
+
+def _for_fit(view: View) -> Prospects:
+    if (found := view.advice.calibration) is None:
+        return Prospects("early", [f"Intervals need at least {view.problem.space.dimension + 1} usable results."])
+    if not found.settled:
+        return Prospects(
+            "likely", ["The fit has not settled, so more runs may move the values or narrow the intervals."]
+        )
+    reasons = ["The fit has settled: more runs near it would leave the answer as it is."]
+    if not view.leaders:
+        return Prospects("maybe", [*reasons, "But no run keeps every limit. Check that the limits can be met."])
+    if not all(each.explained for each in found.outputs.values()):
+        doubt = "But a better fit may lie elsewhere. If more runs find none, check the simulator and the noise."
+        return Prospects("maybe", [*reasons, doubt])
+    if not all(each.determined for each in found.values()):
+        reasons.append("A parameter that is not determined needs other measurements, and not more runs.")
+    elif any(each.at_bound for each in found.values()):
+        reasons.append("They can help only if you widen the bound on which it lies.")
+    return Prospects("unlikely", reasons)
 
 
 def _for_feasibility(view: View) -> Prospects:
@@ -129,7 +151,7 @@ def _for_front(view: View) -> Prospects:
 
 def _for_models(view: View) -> Prospects:
     problem, done = view.problem, view.history.done.sum()
-    errors = {problem.outputs[j]: view.accuracy[j]["error"] for j in problem.modelled or view.fitted}
+    errors = {problem.outputs[j]: view.accuracy[j]["error"] for j in view.modelled}
     if None in errors.values():
         return Prospects("likely", ["A few runs at other designs would show how accurate the models are."])
     output, aim = max(errors, key=errors.__getitem__), view.study.stop.error or WORTH

@@ -12,7 +12,8 @@ from surrogate_core.spec.units import titled
 from surrogate_core.spec.variables import Choice, Free, Ordered
 from surrogate_core.surrogates.models import fitted_rows, scatter
 
-from .answer import percent
+from .answer import quality
+from .curves import left_out
 from .figures import (
     BAND,
     BLUE,
@@ -32,7 +33,7 @@ from .figures import (
     variable_axis,
 )
 from .parallel import leading
-from .view import View
+from .view import MOST_OUTPUTS, View
 
 _STEPS = 61
 _BARS = 12
@@ -42,7 +43,7 @@ _RUN, _RUN_BAND = "#c9ced6", "rgba(120, 128, 140, 0.16)"
 
 
 def slices(view: View) -> Section | None:
-    if view.models is None or (row := view.centre) is None:
+    if view.models is None or not view.fitted or (row := view.centre) is None:
         return None
     figures = [figure for j in view.fitted for figure in _slices(view, row, j)]
     lead = (
@@ -53,7 +54,7 @@ def slices(view: View) -> Section | None:
         lead += " Where an output scatters, the wider grey interval holds 95% of new runs."
     lead += " Dashed lines are limits." if view.problem.constraints else ""
     lead += " Designs that break a rule are left out." if view.problem.rules else ""
-    if len(view.fitted) < len(view.problem.outputs):
+    if len(view.fitted) < len(view.problem.outputs) - len(view.problem.curves):
         lead += f" {len(view.fitted)} of {len(view.problem.outputs)} outputs are shown."
     return Section("slices", "Model slices", lead, figures, 300)
 
@@ -61,15 +62,16 @@ def slices(view: View) -> Section | None:
 def validation(view: View) -> Section | None:
     if view.models is None:
         return None
-    lead = (
-        "Each result as predicted from the others, with the 95% interval of a run. A good model stays on the diagonal. "
-        "The error is the one to expect at a random design, as a share of the range."
-    )
-    return Section("validation", "Leave-one-out check", lead, [_left_out(view, j) for j in view.fitted], 320)
+    lead = "Each result as predicted from the others, with the 95% interval of a run. "
+    lead += "A good model stays on the diagonal. " * bool(view.fitted)
+    lead += "The error is the one to expect at a random design, as a share of the range."
+    curves = [figure for name in list(view.curve_models)[:MOST_OUTPUTS] for figure in left_out(view, name)]
+    figures = [*curves, *(_left_out(view, j) for j in view.fitted)]
+    return Section("validation", "Leave-one-out check", lead, figures, 460 if curves else 320) if figures else None
 
 
 def sensitivity(view: View) -> Section | None:
-    if view.models is None or view.problem.space.dimension < 2:
+    if view.models is None or not view.fitted or view.problem.space.dimension < 2:
         return None
     lead = (
         "Sobol indices from the models: the share of an output's variance over the whole range that a variable "
@@ -146,16 +148,14 @@ def _left_out(view: View, j: int) -> Figure:
     fitted = fitted_rows(view.problem, modellable(view.problem, history), j)
     kept, ids = view.shown[fitted], view.ids(fitted)
     y, (mean, std) = history.y[ids, j], (part[kept] for part in model.leave_one_out())
-    ends, quality = padded(np.append(y, mean)), view.accuracy[j]
+    ends = padded(np.append(y, mean))
     data = [
         curve("", ends, ends, GREY, width=1),
         dots("", ids, y, mean, BLUE, size=6 if len(ids) < 300 else 4) | {"error_y": _whiskers(_Z * std, PALE, 1)},
     ]
     layout = {"xaxis": axis("Simulated", range=ends), "yaxis": axis("Predicted", range=ends), "showlegend": False}
-    error = "unknown" if quality["error"] is None else percent(quality["error"])
-    note = f"Error {error} · Q² {quality['q2']:.3f} · {quality['coverage']:.0%} in the interval"
     output = view.problem.outputs[j]
-    return Figure(data, layout, titled(output.name, output.unit), note, 300)
+    return Figure(data, layout, titled(output.name, output.unit), quality(view.accuracy[j]), 300)
 
 
 def _shares(view: View, j: int) -> Figure:

@@ -1,24 +1,26 @@
 """What the parts of a report share: the rows to show, the design to centre on, and the models."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from surrogate_core.analysis.accuracy import measure
+from surrogate_core.analysis.accuracy import measure, measure_curve
 from surrogate_core.analysis.advice import Advice
 from surrogate_core.analysis.predicted_front import Predicted, predicted_front
 from surrogate_core.analysis.sensitivity import POINTS, Indices, predicts, sobol_indices
 from surrogate_core.base.arrays import Floats, Ints, Mask
+from surrogate_core.calibration.answer import Agreement
 from surrogate_core.data.history import History, Row
 from surrogate_core.data.penalties import modellable
 from surrogate_core.goals import Front, Goal
 from surrogate_core.kriging.patches import PATCH_ROWS
 from surrogate_core.spec.problem import Problem
 from surrogate_core.study import Study
+from surrogate_core.surrogates.curves.model import CurveModel
 from surrogate_core.surrogates.models import Models
 
 from ..store import Stored
@@ -57,6 +59,25 @@ class View:
     def comparison(self) -> Comparison | None:
         return comparison(self.study)
 
+    @property
+    def baseline_ids(self) -> list[int]:
+        """The baseline's id if it is done, or none."""
+        row = self.study.baseline()
+        return [row.id] if row and self.history.done[row.id] else []
+
+    @cached_property
+    def agreements(self) -> dict[str, Agreement]:
+        """How the `centre` meets each output's data. Before there is a calibration, only a stated noise is known."""
+        if self.advice.calibration is not None:
+            return self.advice.calibration.outputs
+        found = {}
+        for name, data in self.problem.measured.items():
+            if self.centre is not None:
+                noise = np.full(len(data.values), np.nan) if data.std is None else data.std
+                simulated = data.simulated(self.centre.outputs[name])
+                found[name] = Agreement(data.abscissae, data.values, simulated, noise, "stated", True)
+        return found
+
     @cached_property
     def reference(self) -> Floats:
         """The costs from which status measures the hypervolume. The study must have one."""
@@ -87,6 +108,8 @@ class View:
     def centre(self) -> Row | None:
         """The best design, the most balanced one of a front, the one nearest to feasible, or the most central one."""
         history = self.history
+        if self.problem.measured and (found := self.advice.calibration) is not None:
+            return self.study.rows[found.id]
         if self.leaders and self.problem.objectives:
             costs = self.problem.costs(history.y[[row.id for row in self.leaders]])
             spans = np.where(np.ptp(costs, axis=0) > 0, np.ptp(costs, axis=0), 1.0)
@@ -98,9 +121,13 @@ class View:
 
     @cached_property
     def outputs(self) -> list[int]:
-        """The outputs that get figures, those with a goal or a limit first."""
+        """The numbers that get figures, those with a goal or a limit first.
+
+        A calibration's runs crowd around its answer and say little of the rest, so only modelled outputs get any.
+        """
         problem = self.problem
-        order = (*problem.objectives, *problem.modelled, *problem.constraints, *range(len(problem.outputs)))
+        others = () if problem.measured else (*problem.constraints, *range(len(problem.outputs)))
+        order = (*problem.objectives, *problem.modelled, *others)
         known = np.isfinite(self.history.y).sum(axis=0)
         return [j for j in dict.fromkeys(order) if known[j]][:MOST_OUTPUTS]
 
@@ -110,6 +137,14 @@ class View:
         counts = np.isfinite(self.history.y).sum(axis=0)
         return [j for j in self.outputs if counts[j] >= self.enough]
 
+    @cached_property
+    def modelled(self) -> list[int]:
+        """The numbers and curves with `goal = "model"` or, if no output has a goal or a limit, the first ones."""
+        outputs = self.problem.outputs
+        if any(output.goal or output.limited for output in outputs):
+            return [j for j, output in enumerate(outputs) if output.goal == "model"]
+        return [*self.fitted, *[j for j, output in enumerate(outputs) if output.over][:MOST_OUTPUTS]]
+
     @property
     def enough(self) -> int:
         """The number of results from which a model says anything."""
@@ -117,18 +152,36 @@ class View:
 
     @cached_property
     def models(self) -> Models | None:
-        """The models that `predict` uses, or None if there are too few results or the fit fails."""
-        if self.history.done.sum() < self.enough:
+        """The models that `predict` uses, or None if there are too few results or the fit fails.
+
+        Of the curves it has only the `modelled` ones, since the others are drawn as they were simulated.
+        """
+        if self.history.done.sum() < self.enough or (self.problem.measured and not self.modelled):
             return None
         try:
-            return self._trimmed.models()
+            models, outputs = self._trimmed.models(), (self.problem.outputs[j] for j in self.modelled)
+            return replace(models, curves={o.name: models.curves[o.name] for o in outputs if o.over})
         except (np.linalg.LinAlgError, ValueError, ArithmeticError) as error:
             warnings.warn(f"The report has no models, since their fit failed: {error}", stacklevel=1)
             return None
 
+    @property
+    def curve_models(self) -> Mapping[str, CurveModel]:
+        return self.models.curves if self.models else {}
+
+    @property
+    def caveats(self) -> list[str]:
+        """Those of the models, without a word on the curves that get none."""
+        if (models := self.models) is None:
+            return []
+        outputs = tuple(o for o in models.problem.outputs if not o.over or o.name in models.curves)
+        return replace(models, problem=replace(models.problem, outputs=outputs)).caveats
+
     @cached_property
     def advice(self) -> Advice:
-        """With the scatter of every output that has a model, whatever the goal."""
+        """The calibration or, whatever the other goal, the scatter of every output that has a model."""
+        if self.problem.measured:
+            return self.study.advice()
         if self.models is None:
             return Advice(self.problem)
         noise = {name: size for name, size in self.models.noise.items() if size}
@@ -142,7 +195,9 @@ class View:
     def accuracy(self) -> dict[int, dict[str, Any]]:
         """The figures of each model that is shown or was asked for."""
         study, outputs = self._trimmed, dict.fromkeys((*self.fitted, *self.problem.modelled))
-        return {j: measure(study.problem, study.history, self.model(j)) for j in outputs}
+        numbers = {j: measure(study.problem, study.history, self.model(j)) for j in outputs}
+        curves = {self.problem.output_names.index(name): model for name, model in self.curve_models.items()}
+        return numbers | {j: measure_curve(study.problem, study.history, model) for j, model in curves.items()}
 
     def predicts(self, index: int) -> bool:
         return predicts(self.model(index), self.accuracy[index])
@@ -167,7 +222,7 @@ class View:
     def _trimmed(self) -> Study:
         """The study without the recorded-only outputs that get no figures, and so need no fit."""
         problem, settings = self.problem, self.stored.settings
-        kept = {o.name for j, o in enumerate(problem.outputs) if j in self.outputs or o.goal or o.limited}
+        kept = {o.name for j, o in enumerate(problem.outputs) if j in self.outputs or o.goal or o.limited or o.over}
         kept.update(*((*each.parts, *each.programs) for name, each in problem.formulas.items() if name in kept))
         if not (dropped := set(problem.output_names) - kept) or kept <= problem.formulas.keys():
             return self.study

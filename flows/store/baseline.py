@@ -9,9 +9,12 @@ import numpy as np
 from surrogate_core.analysis.baseline import Change, compare
 from surrogate_core.base.layout import listed
 from surrogate_core.data.history import Row
+from surrogate_core.data.misfit import Misfit
 from surrogate_core.goals import goal_of
 from surrogate_core.spec.problem import Problem
 from surrogate_core.spec.units import quantity, with_unit
+
+from .brief import misfits
 
 _NAMED = 4
 """Outputs that a sentence names."""
@@ -37,11 +40,15 @@ class Comparison:
         if not problem.admits(row.x):
             return "lies outside the bounds or the rules"
         lacking = [name for j in problem.wanted if (name := problem.output_names[j]) not in row.outputs]
-        return f"has no value of {listed(lacking, _NAMED)}" if lacking else ""
+        if lacking:
+            return f"has no value of {listed(lacking, _NAMED)}"
+        return "does not reach all the data" if problem.shortfalls(row.outputs) else ""
 
     @property
     def beaten_by(self) -> int | None:
-        """How many leaders are better than the baseline in every objective, or None if that cannot be said."""
+        """How many leaders are better than the baseline in every objective or in the fit, or None if unknown."""
+        if self.problem.measured:
+            return self._fits_better()
         names = [self.problem.output_names[j] for j in self.problem.objectives]
         known = self.baseline.status == "done" and all(name in self.baseline.outputs for name in names)
         if not (names and known and self.leaders):
@@ -60,6 +67,8 @@ class Comparison:
         if several:
             beat = "beats" if count == 1 else "beat"
             words = f"Of the designs on the front, {count or 'none'} {beat} the {who} in every objective."
+        elif moves := [f"the misfit of {_moved(change)}" for change in self._misfits().values()]:
+            words = f"Against the {who}, {'; '.join(moves[:_NAMED])}{'; and so on' * (len(moves) > _NAMED)}."
         else:
             change = self._changes(best)[self.problem.output_names[self.problem.objectives[0]]]
             words = f"Against the {who}, {_moved(change)}."
@@ -70,8 +79,8 @@ class Comparison:
         row, units = self.baseline, self.problem.units
         if row.status != "done" or (row.x == x and row.outputs == outputs):
             return {}
-        changes = {name: changed(change) for name, change in compare(self.problem, row, outputs).items()}
-        values = row.x | row.outputs
+        changes = {name: changed(change) for name, change in self._changes_to(outputs).items()}
+        values = {name: value for name, value in (row.x | row.outputs).items() if name not in self.problem.curves}
         return {name: (quantity(value, units[name]), changes.get(name, "")) for name, value in values.items()}
 
     def to_dict(self) -> dict[str, Any]:
@@ -80,10 +89,30 @@ class Comparison:
         found = self._changes(self.leaders[0]) if single else {}
         changes = {name: {"change": c.after - c.before, "relative": c.relative} for name, c in found.items()}
         design = {"id": row.id, "status": row.status, "feasible": not self.fault, "x": row.x, "outputs": row.outputs}
+        if self.problem.measured:
+            design["misfit"] = misfits(self.problem, row.outputs) if row.status == "done" else {}
         return design | {"changes": changes, "beaten_by": self.beaten_by, "comparison": self.words}
 
     def _changes(self, row: Row) -> dict[str, Change]:
-        return compare(self.problem, self.baseline, row.outputs)
+        return self._changes_to(row.outputs)
+
+    def _changes_to(self, outputs: Mapping[str, Any]) -> dict[str, Change]:
+        numbers = {name: value for name, value in outputs.items() if name not in self.problem.curves}
+        return compare(self.problem, self.baseline, numbers)
+
+    def _misfits(self) -> dict[str, Change]:
+        """The change in the misfit of each matched output, to three digits."""
+        before, after = (misfits(self.problem, row.outputs) for row in (self.baseline, self.leaders[0]))
+        matched = (output for output in self.problem.outputs if output.name in before)
+        return {o.name: Change(o, float(f"{before[o.name]:.3g}"), float(f"{after[o.name]:.3g}")) for o in matched}
+
+    def _fits_better(self) -> int | None:
+        known = self.baseline.status == "done" and misfits(self.problem, self.baseline.outputs)
+        if not (known and len(known) == len(self.problem.measured) and self.leaders):
+            return None
+        misfit = Misfit.of(self.problem)
+        before, after = (misfit.deviance(misfit.squares(row.outputs)) for row in (self.baseline, self.leaders[0]))
+        return int(after < before)
 
 
 def changed(change: Change) -> str:

@@ -9,16 +9,18 @@ import numpy as np
 
 from surrogate_core.analysis.recommendation import Recommendation
 from surrogate_core.base.layout import listed
+from surrogate_core.calibration.answer import Calibration
 from surrogate_core.data.history import IMPORTED, Row
-from surrogate_core.spec.units import quantity, with_unit
+from surrogate_core.spec.units import with_unit
 from surrogate_core.study import Study
 
 from . import Stored
 from .baseline import Comparison
+from .brief import for_json, in_words
 
 TIME_IS_UP = "the study's time is up"
 _PRODUCED = 8
-"""Outputs of a failed run that fit in a line or two."""
+"""Outputs of a failed run, or ids, that fit in a line or two."""
 _NUMBER = re.compile(r"(?<![\w.])[-+]?(0x[0-9a-f]+|\d+\.?\d*(e[-+]?\d+)?)", re.IGNORECASE)
 
 
@@ -28,7 +30,7 @@ def summarise(stored: Stored, study: Study | None = None) -> dict[str, Any]:
     state, reason = state_of(stored, study)
     several = study.goal.several
     best, advice, compared = leaders(study), study.advice(), comparison(study)
-    return {
+    summary = {
         "name": stored.name,
         "store": stored.location,
         "state": state,
@@ -44,6 +46,7 @@ def summarise(stored: Stored, study: Study | None = None) -> dict[str, Any]:
         "units": {name: unit for name, unit in study.problem.units.items() if unit},
         "lacking": lacking(study),
         "recommended": advice.design and _recommended(advice.design),
+        "calibration": None if advice.calibration is None else advice.calibration.to_dict(),
         "noise": advice.noise,
         "advice": " ".join(filter(None, (advice.note, advice.promise if advice.design else ""))),
         "progress": figures(study.progress()),
@@ -51,6 +54,7 @@ def summarise(stored: Stored, study: Study | None = None) -> dict[str, Any]:
         "failures": failures(study.rows),
         "changes": [{key: change[key] for key in ("time", "rows", "what")} for change in stored.changes],
     }
+    return dict(for_json(summary))
 
 
 def state_of(stored: Stored, study: Study) -> tuple[str, str]:
@@ -105,12 +109,28 @@ def comparison(study: Study) -> Comparison | None:
 
 def lacking(study: Study) -> dict[str, int]:
     """For each output that some done rows lack, how many do."""
-    missing = np.isnan(study.history.y[study.history.succeeded]).sum(axis=0).tolist()
-    return {name: count for name, count in zip(study.problem.output_names, missing, strict=True) if count}
+    problem, history = study.problem, study.history
+    missing = dict(zip(problem.output_names, np.isnan(history.y[history.succeeded]).sum(axis=0).tolist(), strict=True))
+    for name in problem.curves:
+        missing[name] = sum(name not in row.outputs for row in study.rows if row.status == "done")
+    return {name: count for name, count in missing.items() if count}
 
 
 def lacking_words(study: Study) -> str:
-    """Sentences on the done rows that lack outputs, or none."""
+    """Sentences on the done rows that lack outputs or a stretch of a matched curve, or none."""
+    return " ".join(filter(None, (_lacking_outputs(study), _falling_short(study))))
+
+
+def _falling_short(study: Study) -> str:
+    partial = np.flatnonzero(study.history.partial).tolist()
+    short = {i: reasons for i in partial if (reasons := study.problem.shortfalls(study.rows[i].outputs))}
+    if not short:
+        return ""
+    which, first = listed(list(short), _PRODUCED), min(short)
+    return f"Done rows that do not reach all the data are left out: {which}. In evaluation {first}, {short[first][0]}."
+
+
+def _lacking_outputs(study: Study) -> str:
     if not (missing := lacking(study)):
         return ""
     words = f"Some done rows lack an output: {', '.join(f'{name} in {count}' for name, count in missing.items())}."
@@ -126,6 +146,13 @@ def dropped_words(study: Study) -> str:
         if varied := {name: v for name, v in own.items() if any(other.get(name, v) != v for other in done)}:
             return f"Evaluation {row.id} was run with {assignments(varied)}, which the study no longer sets."
     return ""
+
+
+def correlation_table(calibration: Calibration) -> list[list[str]]:
+    """The correlations as rows of text under a header, or no rows if there is no pair. Near 1 a third digit tells."""
+    matrix = calibration.correlations
+    rows = [[a, *(f"{r:z.{2 + (0.99 < abs(r) < 1)}f}" for r in row.values())] for a, row in matrix.items()]
+    return [["correlation", *matrix], *rows] if len(rows) > 1 else []
 
 
 def figures(progress: Mapping[str, Any]) -> dict[str, Any]:
@@ -192,11 +219,11 @@ def _accuracy(model: Mapping[str, Any], unit: str) -> str:
 
 def assignments(values: Mapping[str, Any], units: Mapping[str, str] = {}) -> str:
     """Values as `name = value, ...`, with six digits and any units."""
-    return ", ".join(f"{name} = {quantity(value, units.get(name, ''))}" for name, value in values.items())
+    return ", ".join(f"{name} = {in_words(value, units.get(name, ''))}" for name, value in values.items())
 
 
 def shown(value: Any) -> str:
-    return quantity(value, "")
+    return in_words(value, "")
 
 
 def reference_words(study: Study) -> str:
