@@ -19,6 +19,7 @@ FILES = {
     "quarter_car": (),
     "quarter_car_front": (),
     "filter": ("filter.cir",),
+    "transient": ("transient.cir", "measured.csv"),
     "beam": ("beam.inp",),
     "aerofoil": ("xfoil.in",),
     "diffuser": (
@@ -32,7 +33,8 @@ FILES = {
 """The examples, each with the files beside its study file."""
 
 _HELP = (
-    "bracket (a Python function), quarter_car, quarter_car_front, filter (ngspice), beam (CalculiX), "
+    "bracket (a Python function), quarter_car, quarter_car_front, filter (ngspice), "
+    "transient (a calibration with ngspice), beam (CalculiX), "
     "aerofoil (XFOIL), diffuser (OpenFOAM), dakota (a Dakota driver), linkage (a simulator that fails), "
     "or a test problem such as branin or zdt1."
 )
