@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 from ...base.arrays import Floats
-from .components import Smoother
 from .landmarks import FEATURES, landmarks
+from .smoother import Smoother
 from .warp import ENDS, Form, Warp, cubic
 
 DECADES = 30.0

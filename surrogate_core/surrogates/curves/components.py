@@ -7,15 +7,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
 from ...base.arrays import Floats
 from ...kriging import KrigingModel
-from ...kriging.factor import solve
 from ..checked import Checked
 from .packing import packed, unpacked
+from .smoother import Smoother
 
 MOST = 100
 """Components that are kept. What the others hold counts as error."""
@@ -26,29 +26,6 @@ FOLDS = 10
 
 Fitter = Callable[[str, Floats], Checked]
 """Fits kriging to values (n,) at the rows. The name is that of its warm start."""
-
-
-@dataclass(frozen=True, eq=False)
-class Smoother:
-    """A kriging model's weights, applied to other values at its rows. Variances are shares of its process's."""
-
-    model: KrigingModel
-
-    @property
-    def nugget(self) -> float:
-        return self.model._fitted.nugget
-
-    def predict(self, u: Floats, values: Floats) -> tuple[Floats, Floats]:
-        """The means (k, c) of values (n, c) at the points u, and their variance (k,)."""
-        model, factor = self.model, self.model._factor
-        known, trend = model._whiten(model.correlation(u, model.X), model._frame.trend(u))
-        mean = (known + factor.Q @ trend).T @ solve(factor.L, np.ascontiguousarray(values))
-        return mean, (model._std(known, trend) / model._fitted.std) ** 2
-
-    def cross_errors(self, values: Floats) -> tuple[Floats, Floats]:
-        """The leave-one-out errors (n, c) of values (n, c), and their variance (n,), with the nugget."""
-        errors, precision = self.model._factor.cross_errors(values)
-        return errors, 1 / precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +44,7 @@ class Components:
     firsts: Sequence[int]
     """Each group's first component, from whose scores its model was tuned."""
     models: Sequence[Checked]
+    smoothers: Sequence[Smoother]
 
     @classmethod
     def fit(cls, values: Floats, fitter: Fitter, firsts: Sequence[int]) -> Self:
@@ -76,28 +54,26 @@ class Components:
         truncation = np.mean((values - mean - scores @ basis) ** 2, axis=0)
         firsts = [first for first in firsts if first < len(basis)]
         models = [fitter(f"score {first}", scores[:, first]) for first in firsts]
-        parts, shares = _cross_validated(scores, firsts, [smoother(model) for model in models])
+        parts, shares = _cross_validated(scores, firsts, smoothers := _smoothers(models))
         covariances = (part.T @ (part / share[:, None]) / len(part) for part, share in zip(parts, shares, strict=True))
         variances = np.array([abs((covariance @ basis * basis).sum(axis=0)) for covariance in covariances])
-        return cls(mean, basis, scores, parts.sum(axis=0), variances, truncation, firsts, models)
+        return cls(mean, basis, scores, parts.sum(axis=0), variances, truncation, firsts, models, smoothers)
 
     @cached_property
     def scatter(self) -> Floats:
         """The variance (q,) that no number of rows would remove. It is noise, or detail that looks like noise."""
-        return np.asarray(
-            np.array([smoother(model).nugget for model in self.models]) @ self.variances + self.truncation
-        )
+        return np.asarray(np.array([each.nugget for each in self.smoothers]) @ self.variances + self.truncation)
 
     @property
     def hardest(self) -> KrigingModel:
         """The model of the group with the most error."""
         sizes = [np.sum(group**2) for group in np.split(self.errors, self.firsts[1:], axis=1)]
-        return smoother(self.models[int(np.argmax(sizes))]).model
+        return self.smoothers[int(np.argmax(sizes))].model
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         """The mean and its variance (k, q), without the `scatter`."""
         groups = np.split(self.scores, self.firsts[1:], axis=1)
-        means, shares = zip(*(smoother(m).predict(u, s) for m, s in zip(self.models, groups, strict=True)), strict=True)
+        means, shares = zip(*(m.predict(u, s) for m, s in zip(self.smoothers, groups, strict=True)), strict=True)
         variance = np.transpose(shares) @ self.variances
         if (blind := self.models[0].blind.std(u)).any():
             spread = np.mean(self.scores**2, axis=0)
@@ -106,7 +82,7 @@ class Components:
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         """The mean and the variance (n, q) of each row as predicted from the others, with the `scatter`."""
-        shares = [smoother(model).cross_errors(self.scores[:, :1])[1] for model in self.models]
+        shares = [each.cross_errors(self.scores[:, :1])[1] for each in self.smoothers]
         variance = np.transpose(shares) @ self.variances + self.truncation
         return self.mean + (self.scores - self.errors) @ self.basis, variance
 
@@ -117,16 +93,16 @@ class Components:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         firsts, models = [int(first) for first in data["firsts"]], [Checked.from_dict(each) for each in data["models"]]
-        return cls(**{key: unpacked(data[key]) for key in _ARRAYS}, firsts=firsts, models=models)
+        return cls(
+            **{key: unpacked(data[key]) for key in _ARRAYS}, firsts=firsts, models=models, smoothers=_smoothers(models)
+        )
 
 
 _ARRAYS = ("mean", "basis", "scores", "errors", "variances", "truncation")
 
 
-def smoother(checked: Checked) -> Smoother:
-    if not isinstance(checked.model, KrigingModel):
-        raise TypeError("the model of a score is no kriging model")
-    return Smoother(checked.model)
+def _smoothers(models: Sequence[Checked]) -> list[Smoother]:
+    return [Smoother.of(cast(KrigingModel, checked.model)) for checked in models]
 
 
 def principal(centred: Floats, most: int) -> Floats:

@@ -17,10 +17,11 @@ from ...spec.problem import Problem
 from ..checked import Checked
 from .bands import calibrated
 from .choice import promising, scales
-from .components import Smoother, principal
+from .components import principal
 from .model import CurveModel
 from .sampled import Sampled, evenly, having
 from .shape import Shape
+from .smoother import Smoother
 from .warp import Form, axis_of
 
 KERNEL = "matern52"
@@ -184,4 +185,4 @@ class _Data:
         tuned = kriging.fit(self.u, score).hyperparameters
         lengths = np.clip(tuned["lengthscales"], *_LENGTHS), np.full(self.u.shape[1], _LONG)
         models = (untuned(kriging, self.u, score, tuned | {"lengthscales": each}) for each in lengths)
-        return promising(self.axis, self.values, plain, [Smoother(model) for model in models])
+        return promising(self.axis, self.values, plain, [Smoother.of(model) for model in models])

@@ -8,8 +8,8 @@ from scipy.stats import qmc
 from surrogate_core import InputError, Models, Problem, Study
 from surrogate_core.kriging import Kriging
 from surrogate_core.surrogates.curves import fit as fitting
-from surrogate_core.surrogates.curves.components import Smoother
 from surrogate_core.surrogates.curves.landmarks import landmarks
+from surrogate_core.surrogates.curves.smoother import Smoother
 from surrogate_core.surrogates.curves.warp import ENDS, Form, Warp
 
 VARIABLES = {"a": {"lower": 0, "upper": 1}, "b": {"lower": 0, "upper": 1}}
@@ -81,7 +81,7 @@ def test_a_row_that_is_unlike_all_others_is_missed_when_it_is_left_out():
 def test_shared_weights_give_what_kriging_gives_for_each_column():
     X, u = np.random.default_rng(0).random((2, 15, 2))
     model = Kriging("matern52", "linear").fit(X, np.sin(4 * X[:, 0]) + X[:, 1])
-    mean, share = Smoother(model).predict(u, np.column_stack([model.y, 3 - 2 * model.y]))
+    mean, share = Smoother.of(model).predict(u, np.column_stack([model.y, 3 - 2 * model.y]))
     expected, std = model.predict(u, return_std=True)
     assert mean == pytest.approx(np.column_stack([expected, 3 - 2 * expected]), abs=1e-7)
     assert np.sqrt(share) * model.hyperparameters["std"] == pytest.approx(std)
