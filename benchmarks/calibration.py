@@ -149,11 +149,11 @@ def speed(options: Options) -> None:
             study.tell(row.id, replace(fit, x=x).outputs(row.x))
         began = time.perf_counter()
         study.calibration()
-        times = np.median(seconds[200:]), max(seconds), time.perf_counter() - began
+        times = np.mean(seconds[150:]), max(seconds), time.perf_counter() - began
         return [f"{fit.name} ({fit.dimension})", *(f"{each:.2f}" for each in times)]
 
     fits = options.chosen(fit for fit in FITS if fit.name in ("step", "gauss1", "four_modes"))
-    table(["Problem (parameters)", "Median at 200 rows", "Longest", "The answer"], map(measure, fits))
+    table(["Problem (parameters)", "Mean, rows 150 to 220", "Longest", "The answer"], map(measure, fits))
 
 
 if __name__ == "__main__":

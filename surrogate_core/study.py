@@ -308,15 +308,16 @@ class Study:
         return self._models
 
     def predict(
-        self, designs: Sequence[Mapping[str, Any]], of: Literal["mean", "run"] = "mean"
+        self, designs: Sequence[Mapping[str, Any]], of: Literal["mean", "run"] = "mean", at: Any = None
     ) -> dict[str, tuple[Floats, Floats]]:
         """The means and standard deviations of each output at the designs, as `Models.predict` gives them.
 
+        A curve's arrays have a column for each of `models().abscissae[name]`, or for each place in `at`.
         It warns of penalty values that were left out, and of models whose error cannot be known.
         """
         for caveat in self.models().caveats:
             warnings.warn(caveat, stacklevel=2)
-        return self.models().predict(designs, of)
+        return self.models().predict(designs, of, at)
 
     def predicted_pareto(self) -> "list[Predicted]":
         """The front according to the models, as items with `x`, `outputs` and `std`. None has been simulated."""

@@ -133,7 +133,8 @@ def result_row(problem: Problem, row: Row, outcome: Outcome) -> Row:
     A run that began before an edit may give outputs that the study has dropped, or a number for what is now a curve.
     """
     fitting = {name: v for name, v in outcome.outputs.items() if isinstance(v, Curve) == (name in problem.curves)}
-    others: dict[str, Any] = {name: v for name, v in outcome.outputs.items() if name not in problem.simulated_names}
+    taken = fitting.keys() & set(problem.simulated_names)
+    others: dict[str, Any] = {name: v for name, v in outcome.outputs.items() if name not in taken}
     dropped = row.dropped | {"outputs": others} if others else row.dropped
     row = replace(row, started=outcome.started, seconds=outcome.seconds, worker=outcome.worker, dropped=dropped)
     return finished(problem, row, fitting, None if outcome.status == "done" else outcome.message)

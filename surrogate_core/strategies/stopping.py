@@ -8,7 +8,7 @@ from ..analysis import accuracy
 from ..base.errors import InputError
 from ..base.options import build, seconds
 from ..data.history import History
-from ..goals import Front, Goal, Optimum
+from ..goals import Front, Goal, Match, Optimum
 
 
 @dataclass(frozen=True)
@@ -18,9 +18,9 @@ class Stop:
     target: float | None = None
     """A value of the single objective that is good enough."""
     stall: int | None = None
-    """Evaluations in a row that improve the best value or the hypervolume by no more than `tolerance`."""
+    """Evaluations in a row that improve the best value, the hypervolume or the misfit by no more than `tolerance`."""
     tolerance: float = 1e-3
-    """As a share of the hypervolume, or of the gain of the best value over the median one."""
+    """As a share of the hypervolume or the sum of squares, or of the gain of the best value over the median one."""
     error: float | None = None
     """An expected error, as a share of the output's range, under which every modelled output must stay..."""
     patience: int = 5
@@ -53,8 +53,8 @@ def parse_stop(entry: object, goal: Goal) -> Stop:
             raise InputError(f"stop.{key}", f"got {value}", "Give a positive number.")
     if stop.target is not None and not isinstance(goal, Optimum):
         raise InputError("stop.target", "a target needs exactly one objective", "Remove it, or use `stall`.")
-    if stop.stall is not None and not isinstance(goal, Optimum | Front):
-        raise InputError("stop.stall", "no output is minimised or maximised", "Remove it, or use `error`.")
+    if stop.stall is not None and not isinstance(goal, Optimum | Front | Match):
+        raise InputError("stop.stall", "no output is minimised, maximised or matched", "Remove it, or use `error`.")
     if stop.error is not None and not (goal.problem.modelled or goal.problem.modelled_curves):
         raise InputError("stop.error", 'no output has goal = "model"', "Remove it, or give an output that goal.")
     return stop

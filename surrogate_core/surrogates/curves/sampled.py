@@ -42,7 +42,8 @@ class Sampled:
         known = having(problem, history, name)
         data = problem.measured[name].abscissae if name in problem.measured else None
         ends = np.array([history.outputs[i][name].abscissae[[0, -1]] for i in known])
-        matching = data is not None and (covering := _covering(ends, data[0], data[-1])).any()
+        covering = np.array([data is not None and history.outputs[i][name].covers(data[0], data[-1]) for i in known])
+        matching = covering.any()
         kept = covering if matching else _covering(ends, *_stretch(ends))
         first, last = ends[kept, 0].max(), ends[kept, 1].min()
         ids = thinned(known[kept], most_rows)
