@@ -29,7 +29,7 @@ class Estimate:
     reach: tuple[float, float] | None
 
 
-def fit(view: View) -> Section | None:
+def best_fit(view: View) -> Section | None:
     if not view.agreements or view.centre is None:
         return None
     curves, table = _curves(view), _numbers(view)

@@ -19,7 +19,7 @@ from .view import MOST_OUTPUTS, View
 
 _OTHERS, _FAILED, _LEADERS = 30, 5, 12
 """Curves of each kind in one figure. More would hide one another."""
-_FAINT, _FAINT_RED = "rgba(31,95,168,0.28)", "rgba(192,57,43,0.45)"
+_FAINT, _FAINT_RED = "rgba(31,95,168,0.28)", "rgba(192,57,43,0.7)"
 _BLOWN_UP = 10
 """A curve that spans this many times the usual range would flatten the others, and runs off the figure."""
 

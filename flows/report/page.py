@@ -19,7 +19,7 @@ from ..store.brief import for_json, misfits
 from ..store.summary import counts, dropped_words, duration, lacking_words, seconds_run, state_of
 from ..system.terminal import printable
 from .answer import answer, demand, recommendation, span
-from .calibration import fit, parameter_data, parameters, residuals
+from .calibration import best_fit, parameter_data, parameters, residuals
 from .curves import simulated
 from .explorer import explorer, explorer_data
 from .failures import failure_section
@@ -32,7 +32,7 @@ from .timeline import timeline
 from .view import View
 
 _SECTIONS = (
-    *(fit, residuals, parameters, front, simulated, convergence, parallel),
+    *(best_fit, residuals, parameters, front, simulated, convergence, parallel),
     *(explorer, slices, validation, sensitivity, failure_section, timeline),
 )
 _SCRIPTS = ("common.js", "page.js", "models.js", "explorer.js")

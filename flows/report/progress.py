@@ -158,7 +158,7 @@ def _over_evaluations(view: View, data: list[Trace], yaxis: dict[str, Any]) -> F
     failed = view.ids(view.history.failed)
     marks = dots("Failed", failed, failed, [0.025] * len(failed), RED, symbol="x-thin-open") | {"yaxis": "y2"}
     rug = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
-    return Figure([*data, marks], {"xaxis": axis("Evaluation"), "yaxis": yaxis, "yaxis2": rug})
+    return Figure([*data, marks], {"xaxis": axis("Evaluation", exponentformat="none"), "yaxis": yaxis, "yaxis2": rug})
 
 
 def _errors(view: View) -> Figure | None:

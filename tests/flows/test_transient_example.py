@@ -11,7 +11,7 @@ TRUE = {"coil": 22, "capacitor": 4.7, "esr": 6}
 def test_the_intervals_hold_the_values_that_made_the_data(surrogate, need, prefect_api):
     need("ngspice")
     surrogate("new", "ring", "--example", "transient")
-    assert "Calibrated parameters:" in surrogate("run", "ring", "--workers", 1, "--budget", 16).stdout
+    assert "Calibrated parameters:" in surrogate("run", "ring", "--workers", 1, "--budget", 14).stdout
     found = json.loads(surrogate("status", "ring", "--json").stdout)["calibration"]
     for name, value in TRUE.items():
         low, high = found["parameters"][name]["interval"]
