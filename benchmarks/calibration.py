@@ -16,7 +16,7 @@ from command import Options, main, table
 from keeping import RESULTS, kept
 from problems.calibrations import FITS, Fit
 from scipy.optimize import least_squares
-from scipy.stats import gmean
+from scipy.stats import gmean, norm, t
 
 from surrogate_core import Problem, Study
 
@@ -116,14 +116,25 @@ def _held(fit: Fit, budget: int) -> list[bool]:
     return [*(low <= true <= high for (low, high), true in zip(ends, fit.truth, strict=True)), answer.settled]
 
 
+def _held_by_formula(fit: Fit) -> float:
+    """The share of the usual linearised intervals that hold, with as many runs of the exact formula as they like."""
+    found, freedom = (
+        least_squares(lambda p: fit.model(fit.x, *p) - fit.data, fit.truth, x_scale="jac"),
+        len(fit.x) - fit.dimension,
+    )
+    reach = norm.ppf(0.975) * fit.noise if fit.seed % 2 else t.ppf(0.975, freedom) * np.sqrt(2 * found.cost / freedom)
+    return np.mean(abs(found.x - fit.truth) <= reach * np.linalg.norm(np.linalg.pinv(found.jac), axis=1))
+
+
 def intervals(options: Options) -> None:
     """Every other repeat states the noise."""
-    seeds, shares = options.seeds(40), []
+    seeds, shares = options.seeds(40, first=200), []
 
     def measure(fit: Fit) -> list[float]:
         budgets = (16 + 6 * fit.dimension, 4 + 2 * fit.dimension)
         held = [np.array([_held(replace(fit, seed=seed), budget) for seed in seeds]) for budget in budgets]
-        return [share for each in held for share in (each[:, :-1].mean(), each[:, -1].mean())]
+        usual = np.mean([_held_by_formula(replace(fit, seed=seed)) for seed in seeds])
+        return [usual, *(share for each in held for share in (each[:, :-1].mean(), each[:, -1].mean()))]
 
     def rows():
         fits = options.chosen(FITS)
@@ -132,7 +143,17 @@ def intervals(options: Options) -> None:
             yield [f"{fit.name} ({fit.dimension})", *(f"{share:.0%}" for share in found)]
         yield ["Mean", *(f"{share:.1%}" for share in np.mean(shares, axis=0))]
 
-    table(["Problem (parameters)", "Held, 6d + 16 runs", "Settled", "Held, 2d + 4 runs", "Settled"], rows())
+    table(
+        [
+            "Problem (parameters)",
+            "Held by a fit of the formula",
+            "Held, 6d + 16 runs",
+            "Settled",
+            "Held, 2d + 4 runs",
+            "Settled",
+        ],
+        rows(),
+    )
 
 
 def speed(options: Options) -> None:

@@ -48,7 +48,7 @@ def _advised(advice: "Advice") -> Iterator[tuple[str, list[list[str]]]]:
     if note := advice.note:
         yield note, []
     if advice.design:
-        values = advice.design.x | {n: text for n, text in advice.estimates.items() if n not in advice.problem.curves}
+        values = advice.design.x | advice.estimates
         titles = [titled(name, advice.problem.units[name]) for name in values]
         yield f"Recommended design ({advice.source}):", [titles, [_shown(value) for value in values.values()]]
         yield advice.promise, []

@@ -74,7 +74,7 @@ def result_lines(study: Study) -> list[str]:
     paragraphs = [*_calibration(advice.calibration), _leader_lines(study, compared), *map(_prose, notes)]
     if design := advice.design:
         values = {name: quantity(value, units[name]) for name, value in design.x.items()}
-        values |= {name: text for name, text in advice.quantities.items() if name not in study.problem.curves}
+        values |= advice.quantities
         table = _design(values, compared.cells(design.outputs, design.x) if compared else {}, "recommended")
         paragraphs.append([f"Recommended design ({advice.source}):", *table, *_prose(advice.promise)])
     return [line for paragraph in paragraphs if paragraph for line in ("", *paragraph)][1:]

@@ -94,8 +94,7 @@ def study_flow(study: str, store: str) -> State[Any]:
     outcome, result = live.ending.outcome, standing(live.driver.study, live.driver.coordinator.view.progress)
     message = f"{outcome.capitalize()}: {live.ending.reason}. {result}"
     if (advice := live.driver.coordinator.advice).design:
-        estimates = {name: text for name, text in advice.estimates.items() if name not in advice.problem.curves}
-        message += f". Recommended: {assignments(estimates | advice.design.x)}"
+        message += f". Recommended: {assignments(advice.estimates | advice.design.x)}"
     if (found := advice.calibration) is not None:
         values = (
             f"{name} = {value}{f' ({interval})' * bool(interval)}" for name, value, interval, *_ in found.table[1:]

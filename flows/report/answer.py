@@ -87,10 +87,8 @@ def recommendation(view: View) -> Answer | None:
     advice, problem = view.advice, view.problem
     if (design := advice.design) is None:
         return None
-    estimates, outputs = (
-        advice.quantities,
-        [output for output in problem.outputs if output.name in design.outputs and not output.over],
-    )
+    estimates = advice.quantities
+    outputs = [output for output in problem.outputs if output.name in estimates]
     headline = assignments({output.name: estimates[output.name] for output in outputs if output.optimised})
     verdict, tone = ("likely met", "good") if design.confident else ("in doubt", "near")
     items = [

@@ -84,9 +84,10 @@ class Advice:
 
     @property
     def estimates(self) -> dict[str, str]:
-        """Each output of the design as text, with its 95% interval unless it is exact."""
+        """Each number among the design's outputs as text, with its 95% interval unless it is exact."""
         assert self.design is not None
-        return {name: _estimate(mean, INTERVAL * self.design.std[name]) for name, mean in self.design.outputs.items()}
+        numbers = {name: mean for name, mean in self.design.outputs.items() if name not in self.problem.curves}
+        return {name: _estimate(mean, INTERVAL * self.design.std[name]) for name, mean in numbers.items()}
 
     @property
     def quantities(self) -> dict[str, str]:

@@ -23,7 +23,7 @@ _POWERS = np.array([(0, 0), (1, 0), (2, 0), (3, 0), (4, 0), (0, 1), (1, 1), (2, 
 
 @dataclass(frozen=True, eq=False)
 class Shear:
-    """Orthogonal axes, the longest first, each less a polynomial of the longer ones. That keeps volumes, and so the density."""
+    """Orthogonal axes, each less a polynomial of the longer ones. That keeps volumes, and so the density."""
 
     centre: Floats
     axes: Floats

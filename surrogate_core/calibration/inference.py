@@ -31,7 +31,7 @@ ROUGH = 0.01
 """The simulator is rough if its scatter shifts the fit by more than this, in squared standard deviations."""
 EVIDENT = 4.0
 """The model's optimum replaces the best row if it gains this many times what the model's error could feign."""
-UNDETERMINED, LOOSE, TIED = 0.8, 0.25, 0.95
+UNDETERMINED, LOOSE, TIED = 0.8, 0.25, 0.8
 """A parameter is not determined if its interval takes the first share of its range. Nor is it if only bounds hold it,
 and it takes the second share or has this correlation with another."""
 MISLEADING = 2.0
@@ -55,7 +55,8 @@ def calibrate(problem: Problem, history: History, seed: int) -> Calibration:
     posterior = ParameterPosterior.around(model, history, int(order[0]))
     rough = posterior.scatter > ROUGH and usable > 2 * d + 2
     gain = posterior.gain(start := model.warp.forward(history.u[order[0]]))
-    if not rough and gain < min(EVIDENT * d * posterior.doubt(posterior.best[None])[0], SETTLED_GAIN):
+    exact = all(map(is_exact, model.misfit.groups, history.squares[order[0]]))
+    if exact or (not rough and gain < min(EVIDENT * d * posterior.doubt(posterior.best[None])[0], SETTLED_GAIN)):
         posterior = replace(posterior, best=start)
     return _Inference(problem, history, order, posterior, rough, np.random.default_rng(seed)).answer()
 
@@ -94,7 +95,7 @@ class _Inference:
             return True
         row = warp.forward(self.history.u[self.row])
         reached = posterior.gain(row) <= SETTLED_GAIN or abs(posterior.best - row).max() < 2 * RESOLUTION
-        near = warp.forward(space.snap(warp.backward(np.clip(posterior.draws(100, self.rng, 0.3), 0.0, 1.0))))
+        near = posterior.draws(100, self.rng, 0.3)
         return bool((reached or self.rough) and np.median(posterior.doubt(near)) <= SETTLED_DOUBT)
 
     @cached_property
@@ -136,11 +137,17 @@ class _Inference:
 
     @cached_property
     def ends(self) -> Floats:
-        """The interval (2, d) that the posterior gives."""
+        """The interval (2, d) that the posterior gives.
+
+        From samples it is the shortest, and then grown to hold all that a likelihood ratio test would not reject.
+        """
         if self.samples is not None:
             ordered, count = np.sort(self.samples, axis=0), math.ceil(LEVEL * len(self.samples))
             first = (ordered[count - 1 :] - ordered[: len(ordered) - count + 1]).argmin(axis=0)
-            return np.take_along_axis(ordered, np.array([first, first + count - 1]), axis=0)
+            shortest = np.take_along_axis(ordered, np.array([first, first + count - 1]), axis=0)
+            deviance = self.posterior.deviance(self.posterior.model.warp.forward(self.samples))
+            likely = self.samples[deviance <= ndtri((1 + LEVEL) / 2) ** 2]
+            return np.quantile(np.vstack([shortest, likely]), [0, 1], axis=0)
         reach = self.quantile * np.sqrt(self.covariance.diagonal())
         return self.posterior.model.warp.backward(np.clip(self.posterior.best + np.outer([-1, 1], reach), 0.0, 1.0))
 
@@ -152,17 +159,25 @@ class _Inference:
         return np.extract((gaps > 2 * width + 1e-3).any(axis=1), self.peers)
 
     def _parameter(self, i: int) -> Parameter:
+        """A choice is determined once every other has had the runs of a short descent, and has fitted worse."""
         variable = self.problem.space.free[i]
         value = variable.value(self.best[i])
         if isinstance(variable, Choice | Pinned):
-            return Parameter(value, math.nan, None, bool(np.ptp([self.best[i], *self.history.u[self.peers, i]]) < 1e-9))
+            counts = np.unique(self.history.u[self.history.done & self.history.allowed, i], return_counts=True)[1]
+            tried = (counts >= min(self.problem.space.ordered.sum() + 3, self._per_level(i))).sum() >= variable.levels
+            alone = np.ptp([self.best[i], *self.history.u[self.peers, i]]) < 1e-9
+            return Parameter(value, math.nan, None, bool(tried and alone))
         held = np.concatenate([self.ends[:, i], self.history.u[self.peers, i], [self.best[i]]])
-        width, alone = float(np.ptp(self.ends[:, i])), 2 * self.quantile * math.sqrt(self.covariance[i, i])
+        width, unbounded = float(np.ptp(self.ends[:, i])), 2 * self.quantile * math.sqrt(self.covariance[i, i])
         tied = np.delete(abs(self.correlations[i]), i).max(initial=0.0) > TIED
-        determined = not (width > UNDETERMINED or (alone > 1 and (width > LOOSE or tied)))
+        determined = not (width > UNDETERMINED or (unbounded > 1 and (width > LOOSE or tied)))
         low, high = variable.numbers(np.array([0.0, 1.0] if width > UNDETERMINED else [held.min(), held.max()]))
         at_bound = bool(min(self.best[i], 1 - self.best[i]) <= (0.5 / variable.levels if variable.levels else 0) + 1e-6)
         return Parameter(value, self._std(variable, i), (float(low), float(high)), determined, at_bound)
+
+    def _per_level(self, i: int) -> float:
+        """The number of designs that have one value of a discrete variable."""
+        return self.problem.space.size / self.problem.space.free[i].levels
 
     def _std(self, variable: Numeric, i: int) -> float:
         z = self.posterior.best
@@ -212,7 +227,9 @@ class _Inference:
         tied = [a for a in loose if a in matrix and any(abs(matrix[a].get(b, 0)) > 0.7 for b in loose if b != a)]
         if tied:
             yield f"The data determines only a combination of {listed(tied, _NAMED)}. Fix one, or measure more."
-        if alone := [name for name in loose if name not in tied]:
+        if choices := [name for name in loose if name not in matrix]:
+            yield f"Another choice of {listed(choices, _NAMED)} fits as well, or has had too few runs to rule it out."
+        if alone := [name for name in loose if name not in (*tied, *choices)]:
             yield f"The data cannot determine {listed(alone, _NAMED)} within the bounds."
         if bound := [name for name, each in parameters.items() if each.at_bound and each.determined]:
             yield f"The best fit has {listed(bound, _NAMED)} on a bound. If a value beyond it is possible, widen it."

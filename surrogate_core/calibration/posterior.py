@@ -13,7 +13,8 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..data.history import History
-from ..optimisers.least_squares import Linearisation
+from ..optimisers.least_squares import Linearisation, least_squares
+from ..optimisers.local import Box
 from . import chains
 from .lack_of_fit import LackOfFit
 from .residuals import ResidualModel
@@ -93,9 +94,23 @@ class ParameterPosterior:
         sizes, axes = np.linalg.eigh(self.covariance())
         return np.asarray(self.best + widening * rng.normal(size=(count, len(sizes))) * np.sqrt(abs(sizes)) @ axes.T)
 
+    def bent(self, draw: Floats) -> Floats:
+        """A draw (d,) moved into the curved valley: the residuals change as linearising said they would at the draw."""
+        space, start = self.model.problem.space, np.clip(draw, 0.0, 1.0)
+        aim = self.linearisation.residuals + self.linearisation.jacobian @ (draw - self.best)
+
+        def at(z: Floats) -> Linearisation:
+            here = self.model.linearise(z)
+            residuals = np.append(here.residuals - aim, (z - start) / RANGE)
+            return here._replace(residuals=residuals, jacobian=np.vstack([here.jacobian, np.eye(len(z)) / RANGE]))
+
+        return least_squares(at, start, Box.around(start, REACH), space.real)
+
     def doubt(self, z: Floats) -> Floats:
-        """How far the model's error at these points may shift the fit (k,), in squared standard deviations."""
-        return self._shift * self.model.predict(z)[1]
+        """How far the model's error at the nearest designs may shift the fit (k,), in squared standard deviations."""
+        warp = self.model.warp
+        designs = warp.forward(self.model.problem.space.snap(warp.backward(np.clip(z, 0.0, 1.0))))
+        return self._shift * self.model.predict(designs)[1]
 
     def gain(self, z: Floats) -> float:
         """By how much the optimum fits better than a point (d,), in units of the noise's variance."""

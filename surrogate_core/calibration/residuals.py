@@ -18,6 +18,7 @@ from ..optimisers.local import Box
 from ..sampling.repair import linearise
 from ..sampling.space_filling import distances
 from ..spec.problem import Problem
+from ..spec.space import Space
 from ..surrogates.failure import FailureClassifier
 from ..surrogates.transforms import log_growth
 
@@ -85,7 +86,7 @@ class ResidualModel:
         """The model of the `most` done rows nearest to row `centre`, under the likelier warp."""
         misfit, warps, done = Misfit.of(problem), Warp.options(problem), np.flatnonzero(history.done)
         z = warps[-1].forward(history.u)
-        rows = done[np.argsort(distances(problem.space, z[[centre]], z[done])[0], kind="stable")[:most]]
+        rows = _window(problem.space, z, done, centre, most)
         noise = misfit.noise(history.squares[centre])
         blocks = [
             _in_span(np.array([group.residuals(history.outputs[i]) for i in rows]) / size)
@@ -190,6 +191,13 @@ def plausible(problem: Problem, history: History) -> History:
     usual = np.maximum(sizes, history.squares[ranking(problem, history)[0]])
     absurd = history.done & (history.squares > ABSURD**2 * usual).all(axis=1)
     return as_failed(history, absurd) if absurd.any() else history
+
+
+def _window(space: Space, z: Floats, done: Ints, centre: int, most: int) -> Ints:
+    """The nearest rows. They may all share a discrete variable's level, so the two nearest off it are added."""
+    near = done[np.argsort(distances(space, z[[centre]], z[done])[0], kind="stable")]
+    others = (near[z[near, i] != z[centre, i]][:2] for i in np.flatnonzero(space.ordered & ~space.real))
+    return np.array(list(dict.fromkeys(np.concatenate([near[:most], *others]).tolist())))
 
 
 def _in_span(rows: Floats) -> Floats:

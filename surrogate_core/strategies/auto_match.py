@@ -190,7 +190,7 @@ class _Batch:
             return False
         if not (leading and all(lack.explained for lack in posterior.lacks)):
             return len(idle) >= (2 * self.d + 4 if promising else self.d // 2)
-        doubt = posterior.doubt(np.clip(posterior.draws(50, self.context.rng), 0.0, 1.0)).mean()
+        doubt = posterior.doubt(posterior.draws(50, self.context.rng)).mean()
         return len(idle) >= (self.d + 2 if doubt < SURE and not promising else 5 * self.d + 10)
 
     def _probe(self, posterior: ParameterPosterior, length: float) -> None:
@@ -198,15 +198,22 @@ class _Batch:
         if not self._room:
             return
         model, rng, count = posterior.model, self.context.rng, 100 + 4 * self._room
-        z = posterior.draws(count, rng, SPREAD * np.sqrt(1 + 4 * posterior.scatter))
-        z += model.free * max(length / 4, FINEST) / np.sqrt(self.d) * rng.normal(size=z.shape)
-        pool = self.context.gate.filter(model.warp.backward(np.clip(z, 0.0, 1.0)), self.points)
-        pool = pool[works(self.context, pool)]
+        draws = posterior.draws(count, rng, SPREAD * np.sqrt(1 + 4 * posterior.scatter))
+        inside = ((draws >= 0) & (draws <= 1)).all(axis=1)
+        draws = draws[inside] if inside.sum() >= 10 * self._room else np.clip(draws, 0.0, 1.0)
+        draws += model.free * max(length / 4, FINEST) / np.sqrt(self.d) * rng.normal(size=draws.shape)
+        pool = self.context.gate.prepare(model.warp.backward(np.clip(draws, 0.0, 1.0)))
+        usable = self.context.gate.opens(pool, self.points) & works(self.context, pool)
+        pool, draws = pool[usable], np.where(self.problem.space.real, draws, model.warp.forward(pool))[usable]
         kriging = model.kriging.condition(model.warp.forward(self._open[-4 * self.d - 6 :]))
         for _ in range(min(self._room, len(pool), 4 * self.d + 6)):
             z = model.warp.forward(pool)
-            self._add(pool[[i := int(kriging.predict(z)[1].argmax())]], "probe")
-            kriging, pool = kriging.condition(z[[i]]), np.delete(pool, i, axis=0)
+            i = int(kriging.predict(z)[1].argmax())
+            bent = model.warp.backward(posterior.bent(draws[i]))[None]
+            if not (works(self.context, bent)[0] and self._add(bent, "probe")):
+                self._add(pool[[i]], "probe")
+            kriging = kriging.condition(model.warp.forward(self.points[-1:]))
+            pool, draws = np.delete(pool, i, axis=0), np.delete(draws, i, axis=0)
 
     def _elsewhere(self) -> Floats:
         """Starts for a new descent: the best fit with a choice that is untried, and then points far from all rows."""

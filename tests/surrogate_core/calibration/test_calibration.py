@@ -88,6 +88,7 @@ def test_a_curve_and_a_number_are_weighted_by_their_noise_on_steps_that_differ()
     assert [answer[name].std for name in "ak"] == pytest.approx(np.sqrt(covariance.diagonal()), rel=0.03)
 
 
+@pytest.mark.filterwarnings("ignore:The models' error cannot be known")
 def test_the_curve_is_predicted_at_the_data_although_runs_start_a_tiny_step_late():
     study = study_of(budget=12)
     while rows := study.ask():
@@ -164,17 +165,19 @@ def test_a_misfit_that_noise_does_not_explain_is_named_and_widens_the_intervals(
     assert answer["a"].interval[0] < 2 < answer["a"].interval[1]
 
 
-def test_far_from_quadratic_the_interval_is_that_of_the_exact_posterior():
+def test_far_from_quadratic_the_interval_is_that_of_the_exact_likelihood():
     def model(t, a, k):
         return a**3 * t + np.exp(-k * t)
 
     data = model(T, 0, 0.7) + NOISE
     answer = run(study_of({"a": {"lower": -1, "upper": 2}}, data, 30, curve={"std": 0.02}), model).calibration()
     a, k = np.meshgrid(np.linspace(-0.3, 0.3, 301), np.linspace(0.6, 0.8, 101), indexing="ij")
-    density = np.exp(-(((model(T[:, None, None], a, k) - data[:, None, None]) / 0.02) ** 2).sum(axis=0) / 2).sum(axis=1)
-    low, high = answer["a"].interval
+    squares = (((model(T[:, None, None], a, k) - data[:, None, None]) / 0.02) ** 2).sum(axis=0)
+    density, profile = np.exp(-squares / 2).sum(axis=1), squares.min(axis=1) - squares.min()
+    (low, high), likely = answer["a"].interval, a[profile <= stats.chi2.ppf(0.95, 1), 0]
     assert answer.sampled
-    assert density[(low <= a[:, 0]) & (a[:, 0] <= high)].sum() / density.sum() == pytest.approx(0.95, abs=0.03)
+    assert density[(low <= a[:, 0]) & (a[:, 0] <= high)].sum() / density.sum() >= 0.95
+    assert (low, high) == pytest.approx((likely.min(), likely.max()), abs=0.005)
 
 
 def test_a_second_solution_is_named_and_lies_in_the_interval():
@@ -218,7 +221,14 @@ def test_whole_numbers_and_choices_are_calibrated_too():
 
     answer = run(study_of(variables, budget=40), model).calibration()
     assert values(answer, "a", "k", "power") == [2, pytest.approx(0.7, abs=0.01), "one"]
-    assert (answer["a"].interval, answer["power"].interval) == ((2, 2), None)
+    assert (answer["a"].interval, answer["power"].interval, answer.notes) == ((2, 2), None, [])
+
+
+@pytest.mark.parametrize("budget", [10, 30])
+def test_a_choice_that_is_untried_or_has_no_effect_is_not_called_determined(budget):
+    answer = run(study_of({"paint": {"choices": ["red", "blue"]}}, budget=budget)).calibration()
+    assert not answer["paint"].determined
+    assert "Another choice of paint" in answer.notes[-1]
 
 
 def test_on_a_rough_simulator_the_model_gives_the_values():
