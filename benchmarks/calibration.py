@@ -83,7 +83,7 @@ def _peer_median(fit: Fit, seeds: range, peer: str, centred: bool) -> float:
         path = RESULTS / "calibration" / f"{fit.name}-{peer}-{noisy}-{centred}-{seeds[0]}-{len(seeds)}.json"
         return np.median(kept(path, lambda: [peer_runs(replace(fit, seed=s), peer, noisy, centred) for s in seeds]))
 
-    return float(min(map(median, {False, fit.kind != "exact"})))
+    return float(min(map(median, {False, fit.kind in ("rough", "printed")})))
 
 
 def runs(options: Options) -> None:

@@ -284,7 +284,7 @@ class Study:
             raise InputError("calibration()", 'no output has goal = "match"', "Give one that goal, and its `data`.")
         if self._calibration is None:
             with threads_for(0):
-                self._calibration = calibrate(self.problem, self.history, self.seed)
+                self._calibration = calibrate(self.problem, self.history, self.rows, self.seed)
         return self._calibration
 
     def advice(self, patient: bool = False) -> "Advice":

@@ -24,7 +24,10 @@ class Fit:
     truth: tuple[float, ...]
     noise: float
     widths: tuple[float, ...] | float = 5.0
-    """For each parameter the ratio of its bounds or, if negative, their distance."""
+    """For each parameter the ratio of its bounds or, if negative, their distance.
+
+    A wide box starts at 0 instead, and ends at up to that ratio times the true value.
+    """
     kind: str = "exact"
     roughness: float = 0.0
     """The error of a run, as a share of the noise. Half of its variance is shared by neighbouring points."""
@@ -39,6 +42,11 @@ class Fit:
     def box(self) -> tuple[np.ndarray, np.ndarray]:
         truth, widths = np.array(self.truth), np.broadcast_to(self.widths, self.dimension)
         place = self._rng(0).uniform(0.15, 0.85, self.dimension)
+        if self.kind == "wide":
+            far = truth * abs(widths) * place
+            return np.where(widths < 0, truth + widths * place, 0.0), np.where(
+                widths < 0, truth - widths * (1 - place), far
+            )
         ends = [np.where(widths < 0, truth - s * widths, truth * abs(widths) ** s) for s in (-place, 1 - place)]
         return np.minimum(*ends), np.maximum(*ends)
 
@@ -203,4 +211,33 @@ FITS = [
     ),
     replace(_BY_NAME["two_modes"], name="two_modes-rougher", kind="rough", roughness=0.5),
     replace(_BY_NAME["hardening"], name="hardening-printed", kind="printed", digits=3),
+    Fit(
+        "decay-wide",
+        lambda x, a, b, c: a * exp(-b * x) + c,
+        _span(0, 10, 80),
+        (3, 0.6, 0.1),
+        0.02,
+        (600, 30, -200),
+        "wide",
+    ),
+    replace(_BY_NAME["boxbod"], name="boxbod-wide", kind="wide", widths=100.0),
+    replace(_BY_NAME["misra1a"], name="misra1a-wide", kind="wide", widths=50.0),
+    Fit(
+        "michaelis-wide",
+        lambda x, a, b, c: a * x / (b + x) + c * x,
+        _span(0.1, 20, 30),
+        (5, 2, 0.1),
+        0.05,
+        100.0,
+        "wide",
+    ),
+    Fit(
+        "two_decays-wide",
+        lambda x, a, b, c, d: a * exp(-b * x) + c * exp(-d * x),
+        _span(0, 10, 100),
+        (3, 2, 1, 0.2),
+        0.01,
+        (50, 20, 50, 20),
+        "wide",
+    ),
 ]

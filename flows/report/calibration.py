@@ -52,7 +52,7 @@ def parameters(view: View) -> Section | None:
         return None
     lead = "Each bar shows the 95% interval between the variable's bounds."
     lead += " The intervals come from sampling the posterior." * found.sampled
-    lead += " The simulator is rough, so the values are the model's and not those of one run." * found.rough
+    lead += " The runs are rough or have a kink, so the values are the model's and not those of one run." * found.rough
     return Section("parameters", "Parameters", lead)
 
 

@@ -1,24 +1,22 @@
 """From a study's rows to the answer of its calibration."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
-from ..base.layout import listed
-from ..data.history import History
-from ..data.misfit import ASSUMED, Group
+from ..data.history import History, Row
 from ..sampling.gate import RESOLUTION
 from ..spec.problem import Problem
 from ..spec.variables import Choice, Integer, Ordered, Pinned, Real
 from .answer import Agreement, Calibration, Parameter
-from .lack_of_fit import LackOfFit, is_exact
+from .lack_of_fit import is_exact
+from .notes import on_the_misfit, on_the_parameters, on_the_steps
 from .posterior import ParameterPosterior
 from .residuals import ResidualModel, plausible, ranking
 
@@ -36,18 +34,23 @@ UNDETERMINED, LOOSE, TIED = 0.8, 0.25, 0.8
 and it takes the second share or has this correlation with another."""
 MISLEADING = 2.0
 """The usual standard error is given unless sampling shows it to be off by this factor."""
-_NAMED = 6
-"""Names that a sentence lists."""
 
 Numeric = Real | Integer | Ordered
 
 
-def calibrate(problem: Problem, history: History, seed: int) -> Calibration:
+def calibrate(problem: Problem, history: History, rows: Sequence[Row], seed: int) -> Calibration:
     """The answer from the rows so far. Raises `InputError` if they are too few."""
     history, d = plausible(problem, history), problem.space.dimension
     if (usable := int(history.done.sum())) < min(d + 1, problem.space.size):
-        problem_ = f"it needs at least {d + 1} results, and has {usable}"
-        raise InputError("calibration()", problem_, "Run or import some more.")
+        failed = [row for row in rows if row.status == "failed"]
+        cause = (
+            f"; {len(failed)} runs failed, the last as: {failed[-1].message.splitlines()[0]}"
+            if failed and failed[-1].message
+            else ""
+        )
+        raise InputError(
+            "calibration()", f"it needs at least {d + 1} results, and has {usable}{cause}", "Run or import more."
+        )
     order = ranking(problem, history)
     if not history.allowed[order[0]]:
         raise InputError("calibration()", "no result is within the bounds and the rules", "Run or import some.")
@@ -77,9 +80,16 @@ class _Inference:
         parameters = {v.name: self._parameter(i) for i, v in enumerate(space.free) if not isinstance(v, Pinned)}
         numeric = {space.free[i].name: i for i in np.flatnonzero(space.ordered)}
         matrix = {a: {b: float(self.correlations[i, j]) for b, j in numeric.items()} for a, i in numeric.items()}
-        notes = [*self._on_the_search(), *self._on_the_misfit(), *self._on_the_parameters(parameters, matrix)]
+        agreements, groups = self._agreements(), self.posterior.model.misfit.groups
+        lacks = [(g, lack) for g, lack in zip(groups, self.posterior.lacks, strict=True) if not lack.explained]
+        notes = [
+            *self._on_the_search(),
+            *on_the_misfit(lacks if self.settled else [], agreements),
+            *on_the_steps(self.history.outputs[self.row], agreements),
+            *on_the_parameters(parameters, matrix, fits=not lacks),
+        ]
         flags = self.settled, self.samples is not None, self.rough
-        return Calibration(parameters, self.row, matrix, self._agreements(), notes, *flags, self.problem.units)
+        return Calibration(parameters, self.row, matrix, agreements, notes, *flags, self.problem.units)
 
     @property
     def row(self) -> int:
@@ -210,39 +220,3 @@ class _Inference:
                 yield "A limit or a rule holds the fit back: the data would be met better beyond it."
         if len(self.rivals):
             yield f"Evaluation {self.rivals[0]} fits as well with other values, so the intervals hold both solutions."
-
-    def _on_the_misfit(self) -> Iterator[str]:
-        groups = self.posterior.model.misfit.groups
-        for group, lack in zip(groups, self.posterior.lacks, strict=True):
-            if self.settled and not lack.explained:
-                yield _unexplained(group, lack)
-        if assumed := [name for group in groups if group.noise == "assumed" for name in group.data]:
-            yield (
-                f"The data of {listed(assumed, _NAMED)} is too little to show its noise, which is therefore taken as "
-                f"{ASSUMED:.0%} of its size. The intervals rest on that: state `std`."
-            )
-
-    def _on_the_parameters(self, parameters: Mapping[str, Parameter], matrix: Mapping[str, Any]) -> Iterator[str]:
-        loose = [name for name, each in parameters.items() if not each.determined]
-        tied = [a for a in loose if a in matrix and any(abs(matrix[a].get(b, 0)) > 0.7 for b in loose if b != a)]
-        if tied:
-            yield f"The data determines only a combination of {listed(tied, _NAMED)}. Fix one, or measure more."
-        if choices := [name for name in loose if name not in matrix]:
-            yield f"Another choice of {listed(choices, _NAMED)} fits as well, or has had too few runs to rule it out."
-        if alone := [name for name in loose if name not in (*tied, *choices)]:
-            yield f"The data cannot determine {listed(alone, _NAMED)} within the bounds."
-        if bound := [name for name, each in parameters.items() if each.at_bound and each.determined]:
-            yield f"The best fit has {listed(bound, _NAMED)} on a bound. If a value beyond it is possible, widen it."
-
-
-def _unexplained(group: Group, lack: LackOfFit) -> str:
-    signs = [f"is {lack.excess:.3g} times the {group.noise} noise"] * (lack.excess > 1)
-    signs += ["follows a pattern"] * (lack.pattern > 1 or lack.waves)
-    remedy = f"The intervals are widened {lack.widening:.2g} times, which is only a guide."
-    if lack.widening == 1:
-        remedy = "The intervals take it for independent noise, and so may be too narrow."
-    causes = (
-        "The simulator may lack an effect, the noise may be larger or correlated, or a better fit may lie elsewhere."
-    )
-    names = listed(list(group.data), _NAMED)
-    return f"Noise does not explain the misfit of {names}: it {' and '.join(signs)}. {causes} {remedy}"

@@ -10,7 +10,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints, Mask
 from ..data.history import History
 from ..data.misfit import Misfit
-from ..data.penalties import as_failed, without_penalties
+from ..data.penalties import as_failed, is_token, without_penalties
 from ..data.ranking import violation
 from ..kriging.vector import VectorKriging
 from ..optimisers.least_squares import Linearisation, least_squares
@@ -20,44 +20,16 @@ from ..sampling.space_filling import distances
 from ..spec.problem import Problem
 from ..spec.space import Space
 from ..surrogates.failure import FailureClassifier
-from ..surrogates.transforms import log_growth
+from .warp import Warp
 
 ABSURD = 100.0
-"""A run has in effect failed if it misses by this many times the size of the data, or of the best run's miss."""
+"""A run says little of the best fit if it misses by this many times the data's size, and the best run's miss."""
 LIMIT_SHARE = 0.3
 """How much a limited output counts in the choice of the length scales, against all the residuals."""
 INSIDE = 1e-7
 """How far inside a rule or a limit an optimum stays, so that rounding does not carry it over."""
 WHOLE_NUMBERS = 6
 """Discrete variables whose neighbouring levels are tried. Each costs two more searches."""
-
-
-@dataclass(frozen=True, eq=False)
-class Warp:
-    """Coordinates z of the unit cube that are logarithmic where `growth` (d,) is not all but 0.
-
-    A product or a ratio of parameters leaves a curved valley in the misfit, which logarithms straighten.
-    """
-
-    growth: Floats
-
-    @classmethod
-    def options(cls, problem: Problem) -> list[Self]:
-        """The plain coordinates and, unless they would bend an equality, the logarithms of positive variables."""
-        growth = None if problem.equalities.any() else log_growth(problem.space)
-        return [cls(np.full(problem.space.dimension, 1e-12)), *([] if growth is None else [cls(growth)])]
-
-    def forward(self, u: Floats) -> Floats:
-        """Beyond the cube it goes on straight."""
-        inside = np.clip(u, 0.0, 1.0)
-        return np.asarray(np.log1p(self.growth * inside) / np.log1p(self.growth) + (u - inside))
-
-    def backward(self, z: Floats) -> Floats:
-        return np.where(z >= 1, 1.0, np.expm1(z * np.log1p(self.growth)) / self.growth)
-
-    def rate(self, z: Floats) -> Floats:
-        """du/dz."""
-        return np.asarray(np.exp(z * np.log1p(self.growth)) * np.log1p(self.growth) / self.growth)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +56,12 @@ class ResidualModel:
     @classmethod
     def fit(cls, problem: Problem, history: History, centre: int, most: int, start: Mapping[str, Any] = {}) -> Self:
         """The model of the `most` done rows nearest to row `centre`, under the likelier warp."""
-        misfit, warps, done = Misfit.of(problem), Warp.options(problem), np.flatnonzero(history.done)
+        misfit, done = Misfit.of(problem), np.flatnonzero(history.done)
+        warps = Warp.options(problem, history.u[[centre, *done]])
         z = warps[-1].forward(history.u)
-        rows = _window(problem.space, z, done, centre, most)
+        sane = done[~_absurd(misfit, history, history.squares[centre])[done]]
+        least = done[np.argsort(misfit.deviance(history.squares[done]), kind="stable")[: 2 * z.shape[1] + 2]]
+        rows = _window(problem.space, z, np.union1d(sane, least), centre, most)
         noise = misfit.noise(history.squares[centre])
         blocks = [
             _in_span(np.array([group.residuals(history.outputs[i]) for i in rows]) / size)
@@ -183,14 +158,22 @@ def ranking(problem: Problem, history: History) -> Ints:
 
 
 def plausible(problem: Problem, history: History) -> History:
-    """The history in which a run has failed if it holds a penalty value or has blown up, which no model can follow."""
+    """The history in which a run has failed if it holds a penalty value, which no model can follow.
+
+    That is also a curve of one huge value, far beyond the data.
+    """
     history = without_penalties(problem, history)
-    if not history.done.any():
-        return history
-    sizes = [np.square(group.values / group.scale).sum() for group in Misfit.of(problem).groups]
-    usual = np.maximum(sizes, history.squares[ranking(problem, history)[0]])
-    absurd = history.done & (history.squares > ABSURD**2 * usual).all(axis=1)
-    return as_failed(history, absurd) if absurd.any() else history
+    off = history.done & _absurd(Misfit.of(problem), history, np.zeros(history.squares.shape[1]))
+    for i in np.flatnonzero(off).tolist():
+        results = (np.asarray(history.outputs[i][name]) for name in problem.measured)
+        off[i] = all(is_token(result) for result in results)
+    return as_failed(history, off) if off.any() else history
+
+
+def _absurd(misfit: Misfit, history: History, least: Floats) -> Mask:
+    """The rows that miss by far more than the data's size, and than these sums of squares."""
+    sizes = [np.square(group.values / group.scale).sum() for group in misfit.groups]
+    return np.asarray((history.squares > ABSURD**2 * np.maximum(sizes, least)).any(axis=1))
 
 
 def _window(space: Space, z: Floats, done: Ints, centre: int, most: int) -> Ints:

@@ -121,11 +121,22 @@ def _outlying(values: Floats, height: float) -> Mask:
     return off
 
 
+def is_token(result: Floats) -> bool:
+    """Whether a curve, or a number, is nothing but one value like 9999 or 1e10."""
+    size = float(abs(result).max())
+    return bool(np.ptp(result) == 0 and size >= LEAST_PENALTY and _is_round(size))
+
+
+def _is_round(size: float) -> bool:
+    digits = f"{size:.9e}".partition("e")[0].replace(".", "").rstrip("0")
+    return digits == "1" or (len(digits) > 2 and set(digits) == {"9"})
+
+
 def _token(values: Floats) -> Mask:
     """The values of the greatest size, if that is a number like 9999 or 1e10 and far from all the others."""
     top = abs(values) == abs(values).max()
-    digits, others = f"{abs(values).max():.9e}".partition("e")[0].replace(".", "").rstrip("0"), values[~top] / 2
-    if len(np.unique(others)) < LEAST_BELOW or not (digits == "1" or (len(digits) > 2 and set(digits) == {"9"})):
+    others = values[~top] / 2
+    if len(np.unique(others)) < LEAST_BELOW or not _is_round(float(abs(values).max())):
         return np.zeros(len(values), bool)
     gaps = np.maximum(values / 2 - others.max(), others.min() - values / 2)
     return np.asarray(top & (gaps / TOKEN > np.ptp(others)))

@@ -94,7 +94,13 @@ class _OutputParser(Parser):
     ) -> None:
         super().__init__(output.formula, names, labels, (), f"outputs.{output.name}.formula", "output or variable")
         self.curves = curves
-        self.functions = (*self.functions, *REDUCTIONS) if curves else self.functions
+        self.functions = dict.fromkeys([*self.functions, *REDUCTIONS]) if curves else self.functions
+
+    def atom(self) -> list[Step]:
+        if self.next in self.curves.values() and self.tokens[self.at + 1][0] != "(":
+            remedy = "Formulas take curves, not their abscissae: let the simulator give a copy of it as a curve."
+            raise self.error(f"{self.next!r} is an abscissa", remedy)
+        return super().atom()
 
     def apply(self, name: str, arguments: list[list[Step]]) -> list[Step]:
         first, *others = map(self.abscissa, arguments)

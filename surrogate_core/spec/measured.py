@@ -48,12 +48,17 @@ def parse_measured(name: str, over: str, spec: Mapping[str, Any]) -> Measured:
     if "data" not in spec:
         remedy = 'Add data = "measured.csv".' if over else "Add the measured number, like data = 41.5."
         raise InputError(place, 'goal = "match" needs the measurements', remedy)
+    if over and np.ndim(spec.get("std", 0)):
+        raise InputError(f"{place}.std", "it is one number for all points", f"Put a list into the data, as {name}_std.")
     std = number(spec["std"], f"{place}.std") if "std" in spec else None
     if std is not None and std <= 0:
         raise InputError(f"{place}.std", f"got {std:g}", "Give a positive number, or leave it out.")
     if not over:
-        if isinstance(spec["data"], Mapping | list | tuple):
-            raise InputError(f"{place}.data", "this is a curve's data", 'Name its abscissa, like over = "time".')
+        if isinstance(spec["data"], Mapping | list | tuple | str):
+            remedy = (
+                'Name its abscissa if it is a curve, like over = "time". For repeats, give their mean and its `std`.'
+            )
+            raise InputError(f"{place}.data", f"expected one number, got {spec['data']!r:.60}", remedy)
         return Measured(np.array([number(spec["data"], f"{place}.data")]), None if std is None else np.array([std]))
     columns = data_columns(name, over, spec["data"])
     x, y, stds = columns[over], columns[name], columns.get(f"{name}_std")

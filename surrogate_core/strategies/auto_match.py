@@ -12,7 +12,8 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..calibration.posterior import ParameterPosterior
-from ..calibration.residuals import ResidualModel, Warp, plausible, ranking
+from ..calibration.residuals import ResidualModel, plausible, ranking
+from ..calibration.warp import Warp
 from ..data.history import History
 from ..data.misfit import Misfit
 from ..sampling.space_filling import distances, nearest

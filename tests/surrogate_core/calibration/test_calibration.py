@@ -180,6 +180,37 @@ def test_far_from_quadratic_the_interval_is_that_of_the_exact_likelihood():
     assert (low, high) == pytest.approx((likely.min(), likely.max()), abs=0.005)
 
 
+def test_bounds_from_0_to_far_beyond_the_answer_lose_no_run():
+    wide = {"a": {"lower": 0, "upper": 2000}, "k": {"lower": 0, "upper": 10}, "c": {"lower": -500, "upper": 500}}
+    study = run(study_of(wide, budget=40), lambda t, a, k, c: decay(t, a, k) + c)
+    best, _ = curve_fit(lambda t, a, k, c: decay(t, a, k) + c, T, DATA, [2, 0.7, 0])
+    assert study.rows[0].x == {"a": 1000, "k": 5, "c": 0}
+    assert values(study.calibration(), "a", "k", "c") == pytest.approx(best, abs=3e-3)
+
+
+def test_data_in_another_unit_is_not_blamed_for_a_poor_fit():
+    notes = " ".join(run(study_of(data=1000 * DATA)).calibration().notes)
+    assert "Check their units" in notes
+    assert "on a bound" in notes
+    assert "The data cannot determine" not in notes
+
+
+@pytest.mark.parametrize(("points", "named"), [(9, True), (100, False)])
+def test_a_curve_that_is_printed_too_coarsely_is_named(points, named):
+    study, t = study_of(budget=12), np.linspace(0, 5, points)
+    while rows := study.ask():
+        study.tell(rows[0].id, {"t": t, "v": decay(t, **rows[0].x)})
+    assert any("print it more finely" in note for note in study.calibration().notes) == named
+
+
+def test_when_every_run_fails_the_error_says_why():
+    study = study_of(budget=4)
+    while rows := study.ask():
+        study.tell(rows[0].id, {"t": T / 1000, "v": DATA})
+    with pytest.raises(InputError, match=r"4 runs failed, the last as: the curve v runs from t = 0 to 0\.005"):
+        study.calibration()
+
+
 def test_a_second_solution_is_named_and_lies_in_the_interval():
     answer = run(
         study_of({"a": {"lower": -2, "upper": 2.5}}, budget=40), lambda t, a, k: decay(t, a * a, k)
