@@ -1,6 +1,6 @@
 """Calibration problems. The data is synthetic: each model's curve at known parameters, with seeded normal noise.
 
-The first ten models, and their parameters, are those of NIST's Statistical Reference Datasets for nonlinear regression.
+The first ten models are those of NIST's reference problems for nonlinear regression, near their certified parameters.
 Each seed draws new noise and a new box around the true parameters, so that they lie at no particular place in it.
 """
 

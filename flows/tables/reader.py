@@ -18,6 +18,7 @@ from .decimals import MARKS, by_column
 from .entries import Table, id_hint, own_status, read_entry
 from .formats import read_grid
 from .grid import Grid, blank, folded, uncommented
+from .header import match
 from .layout import Cells, Layout, Wanted
 from .runs import Run, gather
 from .states import States
@@ -51,6 +52,8 @@ def read_table(
         grid = _without(read_grid(data, place, names, labels, sheet), ignore)
         layout = Layout(grid, _wanted(problem, names), place, with_states=purpose != "predict")
         table = Table(grid.place, [], layout.notes, _missing_outputs(layout, problem, purpose, partial))
+        if purpose == "predict" and (given := match(layout.unused, list(dict.fromkeys(problem.curves.values())))):
+            table.notes.append(f"Left out the column of {', '.join(given)}: each design gets its whole curve.")
         _fill(table, layout, problem, purpose, mark, path.parent)
         if not partial:
             gaps = (e for e in table.entries if e.lacking and not (e.vouched and e.outputs))

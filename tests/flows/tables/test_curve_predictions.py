@@ -42,6 +42,13 @@ def test_the_command_writes_a_line_for_each_design_and_point(models, tmp_path):
         assert np.isnan(line["v_std"]) == np.isnan(t)
 
 
+def test_a_column_of_the_abscissa_is_not_left_out_in_silence(models, tmp_path):
+    (file := tmp_path / "models.json").write_text(json.dumps(models.to_dict()))
+    (designs := tmp_path / "designs.csv").write_text("a,t\n0.25,1.5\n")
+    result = CliRunner().invoke(app, ["predict", str(file), str(designs)])
+    assert "Left out the column of t: each design gets its whole curve." in result.output
+
+
 def test_without_the_curves_a_design_has_one_line(models):
     table = predictions(models, DESIGNS, curves=False)
     assert list(table) == ["a", "mass_mean", "mass_std"]
