@@ -147,8 +147,7 @@ class _Batch:
         state.models, start = model.starts, model.warp.forward(self.problem.space.snap(self.history.u[centre]))
         posterior = ParameterPosterior.around(model, self.history, centre, state.reach)
         goal = self._goal(posterior, start)
-        gain = float(((model.squares(start) - model.squares(goal)) / self._scale(centre)).sum())
-        promising = gain > WORTHWHILE or not self.history.feasible[centre]
+        promising = self._gain(model, start, goal) > WORTHWHILE or not self.history.feasible[centre]
         if self._exhausted(posterior, promising):
             state.ended, state.since = [*state.ended, centre][-20:], len(self.history) + len(self.points)
             state.reach, state.steps = FIRST, []
@@ -167,6 +166,18 @@ class _Batch:
             return posterior.best
         caution = float(posterior.model.predict(posterior.best[None])[1][0]) + posterior.model.kriging.nugget
         return posterior.model.optimum(start, self.state.reach, caution, failure)
+
+    def _gain(self, model: ResidualModel, start: Floats, goal: Floats) -> float:
+        """What a run at the goal promises. On a rough simulator the best row is lucky, so the model judges the rows.
+
+        Otherwise the steps would crowd at the optimum, where roughness hides the slopes.
+        """
+        scale = self._scale(int(self._members[0]))
+        weights, rows = (model.noise**2 / scale)[model.groups], model.kriging.X
+        rivals = np.vstack([start, rows[abs(rows - goal).max(axis=1) <= abs(start - goal).max()]])
+        residuals, _, margins = model.predict(np.vstack([goal, rivals]))
+        (own, *others), kept = residuals**2 @ weights, (margins[2:] >= 0).all(axis=1)
+        return float(min([others[0], *np.extract(kept, others[1:])]) - own)
 
     def _scale(self, row: int) -> Floats:
         """The variance (g,) of a row's residuals. Stated noise counts only as far as the fit has come down to it."""

@@ -269,6 +269,7 @@ def test_on_a_rough_simulator_the_model_gives_the_values():
     study = run(study_of(budget=30), rough)
     answer = study.calibration()
     assert answer.rough
+    assert sum(row.origin == "probe" for row in study.rows) >= 8
     assert (abs(values(answer, "a", "k") - BEST) < 0.5 * ERRORS).all()
     assert (study.recommend().predicted, study.recommend().x["a"]) == (True, answer["a"].value)
 
