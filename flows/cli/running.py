@@ -16,7 +16,7 @@ def check(study: StudyPath) -> None:
     from surrogate_core.spec.units import with_unit
 
     from ..checking import check as check_study
-    from ..store.brief import in_words, misfits
+    from ..store.brief import in_words
     from ..store.summary import duration
     from ..studyfile import load
 
@@ -28,7 +28,7 @@ def check(study: StudyPath) -> None:
     for name, value in row.outputs.items():
         text = in_words(value, units[name]) if name in problem.curves else with_unit(repr(value), units[name])
         print(printable(f"{name} = {text}"))
-    for name, size in misfits(problem, row.outputs).items():
+    for name, size in problem.misfits(row.outputs).items():
         say(f"With this design, {name} misses its data by {with_unit(f'{size:.3g}', units[name])}.")
     for name in (name for name in problem.formulas if name not in row.outputs):
         say(f"Warning: the formula of {name} has no finite value for this design.")

@@ -108,8 +108,7 @@ def _front(study: Study, rows: Sequence[Row]) -> list[str]:
     """The objectives come first, and the variables last."""
     problem, step, baseline = study.problem, -(-len(rows) // _FRONT_ROWS), study.baseline()
     objectives = (problem.output_names[j] for j in problem.objectives)
-    numbers = (name for name in problem.output_names if name not in problem.curves)
-    names = list(dict.fromkeys([*objectives, *numbers, *problem.space.names]))
+    names = list(dict.fromkeys([*objectives, *problem.number_names, *problem.space.names]))
     listed = [(str(row.id), row) for row in rows[::step]]
     listed += [("baseline", baseline)] if baseline and baseline.status == "done" else []
     table = [[label, *(shown((row.x | row.outputs).get(name, "")) for name in names)] for label, row in listed]

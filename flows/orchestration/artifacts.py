@@ -14,7 +14,6 @@ from surrogate_core.spec.units import titled
 
 from ..driver.driver import Driver
 from ..store.baseline import Comparison
-from ..store.brief import misfits
 from ..store.summary import correlation_table, shown, standing
 
 _ROWS = 100
@@ -91,7 +90,7 @@ def calibration_page(found: Calibration) -> str:
 
 def _listed(problem: Problem, row: Row) -> dict[str, Any]:
     """A row's cells, with the misfit of each matched curve."""
-    sizes = misfits(problem, row.outputs).items()
+    sizes = problem.misfits(row.outputs).items()
     fits = {titled(f"{name} misfit", problem.units[name]): size for name, size in sizes if name in problem.curves}
     return {
         "eval_id": row.id,

@@ -13,7 +13,7 @@ from surrogate_core.spec.outputs import Output
 from surrogate_core.spec.units import quantity, titled, with_unit
 from surrogate_core.spec.variables import Choice, Fixed, Integer, Ordered, Real, Variable
 
-from ..store.brief import in_words, misfits
+from ..store.brief import in_words
 from ..store.summary import assignments, reference_words, shown
 from .view import View
 
@@ -175,7 +175,7 @@ def _output(output: Output, value: float | Curve) -> Item:
 
 
 def _match(view: View, row: Row) -> Answer:
-    found, units, sizes = view.advice.calibration, view.problem.units, misfits(view.problem, row.outputs)
+    found, units, sizes = view.advice.calibration, view.problem.units, view.problem.misfits(row.outputs)
     words = " and ".join(f"{with_unit(f'{size:.3g}', units[name])} in {name}" for name, size in sizes.items())
     headline = f"Misfit of {words}" if len(sizes) <= _NAMED else f"Best fit to {len(sizes)} outputs"
     if found is None:

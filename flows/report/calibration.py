@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from surrogate_core.analysis.advice import INTERVAL
 from surrogate_core.base.curve import Curve
+from surrogate_core.base.normal import NORMAL_95
 from surrogate_core.calibration.answer import Agreement, Calibration
 from surrogate_core.spec.units import quantity, titled, with_unit
 
@@ -115,7 +115,7 @@ def _over_data(view: View, name: str) -> Figure:
     across = Abscissa.of(view.problem.curves[name], each.abscissae)
     best = _within(view.centre.outputs[name], across)
     x, y = best.abscissae, best.values
-    reach = INTERVAL * np.interp(x, each.abscissae, each.noise)
+    reach = NORMAL_95 * np.interp(x, each.abscissae, each.noise)
     data = [
         *([across.band(_NOISE, x, y, reach, BAND)] if _has_noise(each) else []),
         *_baseline(view, name, across),
@@ -146,9 +146,9 @@ def _residuals(view: View, name: str) -> Figure:
     each, unit = view.agreements[name], view.problem.units[name]
     assert each.abscissae is not None
     x, across = each.abscissae, Abscissa.of(view.problem.curves[name], each.abscissae)
-    band = [across.band(_NOISE, x, np.zeros(len(x)), INTERVAL * each.noise, BAND)] if _has_noise(each) else []
+    band = [across.band(_NOISE, x, np.zeros(len(x)), NORMAL_95 * each.noise, BAND)] if _has_noise(each) else []
     layout = {"xaxis": across.layout, "yaxis": axis("Residual", unit, zeroline=True, zerolinecolor=ORANGE)}
     note = with_unit(f"Misfit {each.misfit:.3g}", unit)
-    note += f" · {np.mean(abs(each.residuals) <= INTERVAL * each.noise):.0%} in the band" if band else ""
+    note += f" · {np.mean(abs(each.residuals) <= NORMAL_95 * each.noise):.0%} in the band" if band else ""
     note += "" if each.explained else " · noise does not explain it"
     return Figure([*band, across.scatter("Residual", x, each.residuals, BLUE)], layout, titled(name, unit), note, 240)

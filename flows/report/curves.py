@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from surrogate_core.analysis.advice import INTERVAL
 from surrogate_core.base.arrays import Floats, Mask
 from surrogate_core.base.curve import Curve
+from surrogate_core.base.normal import NORMAL_95
 from surrogate_core.base.thinning import thinned
 from surrogate_core.goals import Accuracy
 from surrogate_core.spec.units import titled
@@ -43,12 +43,12 @@ def left_out(view: View, name: str) -> list[Figure]:
     for kind, i in (("a typical run", order[(len(order) - 1) // 2]), ("the worst run", order[-1])):
         run = view.study.rows[model.ids[i]].outputs[name]
         data = [
-            across.band("95% interval", model.places, means[i], INTERVAL * stds[i], BAND),
+            across.band("95% interval", model.places, means[i], NORMAL_95 * stds[i], BAND),
             across.line("Predicted", model.places, means[i], BLUE),
             across.line("Simulated", run.abscissae, run.values, ORANGE, width=1.5),
         ]
         scale = (
-            logarithmic(run.values) if across.suits_log(run.values) and (means[i] > INTERVAL * stds[i]).all() else {}
+            logarithmic(run.values) if across.suits_log(run.values) and (means[i] > NORMAL_95 * stds[i]).all() else {}
         )
         title = f"{titled(name, unit)}: {kind} (evaluation {model.ids[i]})"
         note = "" if figures else f"Over all runs: {quality(view.accuracy[view.problem.output_names.index(name)])}"

@@ -15,7 +15,7 @@ from surrogate_core.data.columns import columns
 from surrogate_core.spec.outputs import Output
 
 from ..store import Stored
-from ..store.brief import for_json, misfits
+from ..store.brief import for_json
 from ..store.summary import counts, dropped_words, duration, lacking_words, seconds_run, state_of
 from ..system.terminal import printable
 from .answer import answer, demand, recommendation, span
@@ -110,10 +110,9 @@ def _table(view: View) -> dict[str, Any]:
     table["eval_status"] = [best if i in top else str(kinds[i]) or view.study.rows[i].status for i in ids]
     table["eval_message"] = [printable(message[:_MESSAGE_LENGTH]) for message in table["eval_message"]]
     matched = {f"eval_misfit_{name}": name for name in problem.measured if name in problem.curves}
-    sizes = [misfits(problem, history.outputs[i]) if history.done[i] else {} for i in ids] if matched else []
+    sizes = [problem.misfits(history.outputs[i]) if history.done[i] else {} for i in ids] if matched else []
     table |= {column: [each.get(name) for each in sizes] for column, name in matched.items()}
-    numbers = [name for name in problem.output_names if name not in problem.curves]
-    values = [*matched, *numbers, *(variable.name for variable in problem.space.free)]
+    values = [*matched, *problem.number_names, *(variable.name for variable in problem.space.free)]
     names = ["eval_id", "eval_status", *values, "eval_seconds", "eval_origin", "eval_message"]
     rows = list(zip(*(table[name] for name in names), strict=True))
     return {

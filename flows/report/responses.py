@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from surrogate_core.base.arrays import Floats
+from surrogate_core.base.normal import NORMAL_95
 from surrogate_core.data.history import Row
 from surrogate_core.data.penalties import modellable
 from surrogate_core.spec.units import titled
@@ -37,7 +38,6 @@ from .view import MOST_OUTPUTS, View
 
 _STEPS = 61
 _BARS = 12
-_Z = 1.96
 _RUN, _RUN_BAND = "#c9ced6", "rgba(120, 128, 140, 0.16)"
 """The colours of the interval of a new run, as whiskers and as a band."""
 
@@ -115,9 +115,9 @@ def _cut(view: View, row: Row, j: int, variable: Free) -> tuple[list[Any], Float
     u = np.tile(view.history.u[row.id], (len(values), 1))
     u[:, problem.space.free.index(variable)] = [variable.coordinate(value) for value in values]
     mean, std = model.predict(u, return_std=True)
-    run = [_Z * np.hypot(std, model.noise_at(u))] if scatter(problem.outputs[j], model) else []
+    run = [NORMAL_95 * np.hypot(std, model.noise_at(u))] if scatter(problem.outputs[j], model) else []
     kept = problem.kept(u)[:, ~problem.equalities].all(axis=1)
-    return places(variable, values), np.where(kept, mean, np.nan), [*run, _Z * std]
+    return places(variable, values), np.where(kept, mean, np.nan), [*run, NORMAL_95 * std]
 
 
 def _interval(variable: Free, x: list[Any], mean: Floats, reach: Floats, colour: str, fill: str) -> list[Trace]:
@@ -151,7 +151,8 @@ def _left_out(view: View, j: int) -> Figure:
     ends = padded(np.append(y, mean))
     data = [
         curve("", ends, ends, GREY, width=1),
-        dots("", ids, y, mean, BLUE, size=6 if len(ids) < 300 else 4) | {"error_y": _whiskers(_Z * std, PALE, 1)},
+        dots("", ids, y, mean, BLUE, size=6 if len(ids) < 300 else 4)
+        | {"error_y": _whiskers(NORMAL_95 * std, PALE, 1)},
     ]
     layout = {"xaxis": axis("Simulated", range=ends), "yaxis": axis("Predicted", range=ends), "showlegend": False}
     output = view.problem.outputs[j]

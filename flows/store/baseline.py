@@ -14,8 +14,6 @@ from surrogate_core.goals import goal_of
 from surrogate_core.spec.problem import Problem
 from surrogate_core.spec.units import quantity, with_unit
 
-from .brief import misfits
-
 _NAMED = 4
 """Outputs that a sentence names."""
 
@@ -90,7 +88,7 @@ class Comparison:
         changes = {name: {"change": c.after - c.before, "relative": c.relative} for name, c in found.items()}
         design = {"id": row.id, "status": row.status, "feasible": not self.fault, "x": row.x, "outputs": row.outputs}
         if self.problem.measured:
-            design["misfit"] = misfits(self.problem, row.outputs) if row.status == "done" else {}
+            design["misfit"] = self.problem.misfits(row.outputs) if row.status == "done" else {}
         return design | {"changes": changes, "beaten_by": self.beaten_by, "comparison": self.words}
 
     def _changes(self, row: Row) -> dict[str, Change]:
@@ -102,12 +100,12 @@ class Comparison:
 
     def _misfits(self) -> dict[str, Change]:
         """The change in the misfit of each matched output, to three digits."""
-        before, after = (misfits(self.problem, row.outputs) for row in (self.baseline, self.leaders[0]))
+        before, after = (self.problem.misfits(row.outputs) for row in (self.baseline, self.leaders[0]))
         matched = (output for output in self.problem.outputs if output.name in before)
         return {o.name: Change(o, float(f"{before[o.name]:.3g}"), float(f"{after[o.name]:.3g}")) for o in matched}
 
     def _fits_better(self) -> int | None:
-        known = self.baseline.status == "done" and misfits(self.problem, self.baseline.outputs)
+        known = self.baseline.status == "done" and self.problem.misfits(self.baseline.outputs)
         if not (known and len(known) == len(self.problem.measured) and self.leaders):
             return None
         misfit = Misfit.of(self.problem)

@@ -1,13 +1,11 @@
 """Values as the views give them: a curve in brief, and never as its thousands of numbers."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from surrogate_core.base.curve import Curve
-from surrogate_core.spec.problem import Problem
 from surrogate_core.spec.units import quantity, with_unit
 
 
@@ -16,12 +14,6 @@ def in_words(value: Any, unit: str) -> str:
     if not isinstance(value, Curve):
         return quantity(value, unit)
     return f"{value!r} ({with_unit(f'{value.values.min():.4g} to {value.values.max():.4g}', unit)})"
-
-
-def misfits(problem: Problem, outputs: Mapping[str, Any]) -> dict[str, float]:
-    """The root mean square of a run's residuals, for each matched output in which it has reached all the data."""
-    found = {name: data.misfit(outputs[name]) for name, data in problem.measured.items() if name in outputs}
-    return {name: size for name, size in found.items() if not math.isnan(size)}
 
 
 def for_json(value: Any) -> Any:

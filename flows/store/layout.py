@@ -57,7 +57,7 @@ def columns(record: Record, problem: Problem) -> list[Column]:
     variables = ((v.name, _type_of(v, record.rows)) for v in problem.space.variables)
     return [
         *(Column(name, kind, _entry("x", name), attributes=units[name]) for name, kind in variables),
-        *(Column(name, "float64", _entry("outputs", name), attributes=units[name]) for name in _numbers(problem)),
+        *(Column(name, "float64", _entry("outputs", name), attributes=units[name]) for name in problem.number_names),
         *(Column(POINTS + name, "int64", _points(name)) for name in problem.curves),
         Column("eval_id", "int64", _field("id")),
         Column("eval_iteration", "int64", _field("iteration")),
@@ -132,10 +132,6 @@ def _field(name: str) -> Callable[[Any], Any]:
 
 def _entry(part: str, name: str) -> Callable[[Row], Any]:
     return lambda row: getattr(row, part).get(name, math.nan)
-
-
-def _numbers(problem: Problem) -> list[str]:
-    return [name for name in problem.output_names if name not in problem.curves]
 
 
 def _points(name: str) -> Callable[[Row], int]:

@@ -29,7 +29,7 @@ def recommended_table(study: Study) -> dict[str, list[Any]]:
         say(Advice(problem, design=design).confidence or "The design is the models' choice.")
     table: dict[str, list[Any]] = {"eval_id": [each.id for each in designs]}
     table |= {name: [each.x[name] for each in designs] for name in problem.space.names}
-    for name in (name for name in problem.output_names if name not in problem.curves):
+    for name in problem.number_names:
         if taken := table.keys() & {f"{name}_mean", f"{name}_std"}:
             raise InputError(min(taken), "a variable has this name, which the table needs", "Use `status --json`.")
         table[f"{name}_mean"] = [each.outputs[name] for each in designs]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.normal import NORMAL_95
 from ..base.thinning import thinned
 from ..data.history import History
 from ..data.penalties import modellable
@@ -18,7 +19,6 @@ from ..spec.problem import Problem
 from ..surrogates.blind_spots import everywhere
 from ..surrogates.checked import Checked
 from ..surrogates.composite import Composite, OutputModel
-from ..surrogates.curves.bands import NORMAL_95
 from ..surrogates.curves.fit import hurried
 from ..surrogates.curves.model import CurveModel
 from ..surrogates.failure import fit_failure

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from ..base.errors import InputError
+from ..base.normal import NORMAL_95
 from ..base.threads import threads_for
 from ..calibration.answer import Calibration
 from ..data.history import History
@@ -19,8 +20,6 @@ from .recommendation import CONFIDENCE, Recommendation, may_be_rough
 MOST_VALUES, _TUNED = 6000, 1000
 """Results times outputs up to which a view fits the models unasked, which takes some seconds. Results beyond the
 second number add little to that time, and are not counted."""
-INTERVAL = 1.96
-"""Standard deviations to either side of a 95% interval."""
 _UNKNOWN = "not known"
 _ASK = "In so large a study, get the design to build from recommend(), `surrogate export --recommended` or the report."
 _ASK_FOR_NOISE = "In so large a study, get the size of that from models().noise or the report."
@@ -87,7 +86,7 @@ class Advice:
         """Each number among the design's outputs as text, with its 95% interval unless it is exact."""
         assert self.design is not None
         numbers = {name: mean for name, mean in self.design.outputs.items() if name not in self.problem.curves}
-        return {name: _estimate(mean, INTERVAL * self.design.std[name]) for name, mean in numbers.items()}
+        return {name: _estimate(mean, NORMAL_95 * self.design.std[name]) for name, mean in numbers.items()}
 
     @property
     def quantities(self) -> dict[str, str]:

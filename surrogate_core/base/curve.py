@@ -63,7 +63,8 @@ class Curve:
 
     def covers(self, first: float, last: float) -> bool:
         """Whether `at` has a value from `first` to `last`."""
-        return bool(self.reach[0] <= first and last <= self.reach[1])
+        start, end = self.reach
+        return bool(start <= first and last <= end)
 
     def encode(self) -> dict[str, str]:
         """Plain data with every bit of the numbers, in under half the room that their digits would take."""

@@ -7,6 +7,9 @@ from scipy.special import erfcx
 
 from .arrays import Floats
 
+NORMAL_95 = 1.96
+"""Standard deviations to either side that hold 95% of a normal distribution."""
+
 
 def hazard(u: Floats) -> Floats:
     """phi(u) / Phi(u), the derivative of log Phi."""

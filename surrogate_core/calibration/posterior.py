@@ -121,10 +121,9 @@ class ParameterPosterior:
         problem, u = self.model.problem, self.model.warp.backward(z)
         residuals, variance, margins = self.model.predict(z)
         squares, volume = self._doubted(residuals, variance)
-        least, least_volume = self._doubted(self._at_best[0][None], np.array([self._at_best[1]]))
-        excess, allowed = squares - least, ((z >= 0) & (z <= 1)).all(axis=1) & (margins >= self._slack).all(axis=1)
-        if math.isfinite(self.freedom):
-            excess = (self.freedom + self.model.free.sum()) * np.log1p(np.maximum(excess / self.freedom, -0.5))
+        least, least_volume = self._least
+        excess = self._student(squares - least)
+        allowed = ((z >= 0) & (z <= 1)).all(axis=1) & (margins >= self._slack).all(axis=1)
         if problem.rules:
             rules = np.nan_to_num(problem.residuals(u), nan=np.inf)
             allowed &= (rules[:, ~problem.equalities] <= 0).all(axis=1)
@@ -135,9 +134,7 @@ class ParameterPosterior:
         """Whether the linearised posterior is the true one, as far as its draws can tell."""
         steps = self.draws(1000, rng) - self.best
         expected = (steps @ np.linalg.pinv(self.covariance(), rcond=1e-30, hermitian=True) * steps).sum(axis=1)
-        if math.isfinite(self.freedom):
-            expected = (self.freedom + self.model.free.sum()) * np.log1p(expected / self.freedom)
-        misses = self.deviance(self.best + steps) - expected
+        misses = self.deviance(self.best + steps) - self._student(expected)
         if np.isinf(misses).mean() > 0.01:
             return False
         weights = np.exp((misses.min() - misses) / 2)
@@ -169,6 +166,16 @@ class ParameterPosterior:
         inside = np.clip(z, 0.0, 1.0)
         prior = np.where((inside == z).all(axis=1), -2 * np.log(self.model.warp.rate(inside)).sum(axis=1), np.inf)
         return np.asarray(np.minimum(self.deviance(inside) + prior, 1e300))
+
+    def _student(self, excess: Floats) -> Floats:
+        """An excess of the sum of squares as a deviance, with Student's heavier tails if the noise is estimated."""
+        if not math.isfinite(self.freedom):
+            return excess
+        return np.asarray((self.freedom + self.model.free.sum()) * np.log1p(np.maximum(excess / self.freedom, -0.5)))
+
+    @cached_property
+    def _least(self) -> tuple[Floats, Floats]:
+        return self._doubted(self._at_best[0][None], np.array([self._at_best[1]]))
 
     @cached_property
     def _at_best(self) -> tuple[Floats, float]:

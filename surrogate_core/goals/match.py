@@ -32,11 +32,7 @@ class Match(Goal):
         """Its figure is the best row's `misfit`: by output, the root mean square of the residuals."""
         order = ranking(self.problem, history)
         ids = order[history.feasible[order]][:RUNNERS_UP].tolist()
-        return Answer(ids[:1], ids, {"misfit": self.misfits(history.outputs[ids[0]])} if ids else {})
-
-    def misfits(self, outputs: Mapping[str, Any]) -> dict[str, float]:
-        """By output, the root mean square of a done run's residuals."""
-        return {name: data.misfit(outputs[name]) for name, data in self.problem.measured.items()}
+        return Answer(ids[:1], ids, {"misfit": self.problem.misfits(history.outputs[ids[0]])} if ids else {})
 
     def describe(self, progress: Mapping[str, Any]) -> str:
         if "misfit" not in progress:

@@ -96,9 +96,19 @@ class Problem:
         return {output.name: output.over for output in self.outputs if output.over}
 
     @cached_property
+    def number_names(self) -> tuple[str, ...]:
+        """The outputs that are single numbers."""
+        return tuple(output.name for output in self.outputs if not output.over)
+
+    @cached_property
     def measured(self) -> dict[str, Measured]:
         """The outputs with `goal = "match"`, each with its data."""
         return {output.name: output.data for output in self.outputs if output.data is not None}
+
+    def misfits(self, outputs: Mapping[str, Any]) -> dict[str, float]:
+        """The root mean square of a run's residuals, for each matched output in which it has reached all the data."""
+        found = {name: data.misfit(outputs[name]) for name, data in self.measured.items() if name in outputs}
+        return {name: size for name, size in found.items() if not math.isnan(size)}
 
     def shortfalls(self, outputs: Mapping[str, Any]) -> list[str]:
         """For each of a run's curves that does not reach all its data, a sentence that says so."""

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..base.arrays import Floats, Ints, Mask
+from ..base.normal import NORMAL_95
 from ..data.history import History
 from ..spec.derived import Formula
 from ..spec.problem import Problem
@@ -22,8 +23,6 @@ from .checked import Checked
 
 SAMPLES = 256
 """Draws of the parts. With half of them the opposites of the others, a linear formula's doubt is right to about 5%."""
-_Z = 1.96
-"""Standard deviations to either side that hold 95% of a normal distribution."""
 _PRIOR = 4
 """Rows without any correlation that are counted beside the real ones, so that a few rows cannot cancel a doubt."""
 _BLOCK = 2000
@@ -105,7 +104,7 @@ class Composite:
         draws = np.column_stack([rng.permutation(strata) * rng.choice([-1, 1], half) for _ in self.parts])
         pairs = zip(self.parts, self._rows, self._left_out, strict=True)
         errors = np.column_stack([(part.y[rows] - mean) / (std + 1e-300) for part, rows, (mean, std) in pairs])
-        errors = np.clip(errors, -3 * _Z, 3 * _Z)
+        errors = np.clip(errors, -3 * NORMAL_95, 3 * NORMAL_95)
         errors /= np.sqrt(np.mean(errors**2, axis=0)) + 1e-300
         correlation = errors.T @ errors / (len(errors) + _PRIOR)
         np.fill_diagonal(correlation, 1.0)
@@ -138,7 +137,7 @@ class Composite:
             drawn = self._value(u[block], [mean[block] + z[:, None] * size[block] for (mean, size), z in pairs])
             misses = np.sort(abs(drawn - value[block]), axis=0)
             last = np.maximum(np.ceil(0.95 * np.isfinite(misses).sum(axis=0)).astype(int) - 1, 0)
-            std[block] = misses[last, np.arange(len(last))] / _Z
+            std[block] = misses[last, np.arange(len(last))] / NORMAL_95
         return value, np.where(np.isnan(value), np.nan, std)
 
 

@@ -4,13 +4,12 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...base.arrays import Floats
+from ...base.normal import NORMAL_95
 from ...kriging.model import ROUGH_FROM
 from .model import CurveModel
 from .sampled import Sampled
 from .shape import Shape
 
-NORMAL_95 = 1.96
-"""Standard deviations to either side that hold 95% of a normal distribution."""
 ALLOWANCE = 2.0
 """Bands widen by this times (d + 1) / n, since the rows that check the model have also tuned it and chosen its form."""
 PRECISION = 1e-9
