@@ -7,10 +7,13 @@ from collections.abc import Iterator, Sequence
 
 from .text import read_number
 
+SHEET_ERROR = r"#(?:(?:DIV/0|VALUE|NUM|REF|NULL|SPILL|CALC)!|NAME\?|N/A\b)"
+"""What a spreadsheet writes in place of a number. It begins like a comment."""
+
 _BRACKETS = str.maketrans("()[]{}", "      ")
 _TOUCHING = re.compile(r"(?<=[\d.])(?=[-+]\d*\.\d|[-+]?(?i:nan|inf)|\*\*)|(?<=\*)(?=[-+.\d])")
 _GLUED = re.compile(r"[-+.\deEdD*]+")
-_FAILURE = re.compile(r"(?i)\*+|\?+|-+|n/?a|none|null|fail(?:ed)?|error|diverged|undefined|overflow")
+_FAILURE = re.compile(rf"(?i){SHEET_ERROR}|\*+|\?+|-+|n/?a|none|null|fail(?:ed)?|error|diverged|undefined|overflow")
 _UNIT = re.compile(r"\[[^\]]*\]|\([^\s)]*\)")
 _COMPONENTS = {2: ("x", "y"), 3: ("x", "y", "z"), 6: ("xx", "xy", "xz", "yy", "yz", "zz")}
 _COMPONENTS[9] = tuple(i + j for i in "xyz" for j in "xyz")

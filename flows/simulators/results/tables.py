@@ -26,7 +26,8 @@ LAST_ROWS = 5
 Watcher = Callable[["Table", str, bool], None]
 """Is told of each row: its table, its text, and whether the table's header stands above it once more."""
 
-_COMMENT = re.compile(r"\s*(?:[#%!$]+|//)")
+_COMMENT = re.compile(rf"\s*(?!{cells.SHEET_ERROR})(?:[#%!$]+|//)")
+_REMARK = re.compile(rf" (?!{cells.SHEET_ERROR})#.*")
 _RULE = re.compile(r"[\s#%!$|:+,;]*[-=_~]{2}[-=_~\s|:+,;]*")
 _NUMBERS = re.compile(r"\s*[-+]?\.?\d[-+.\deE]*(?:[\s,;][-+.\deE\s,;()]*)?")
 _PROSE = re.compile(r"(?i)^\W*(?:warning|note|info|error)\b[:!]|[.!:]$| = |: ")
@@ -227,7 +228,7 @@ class _Reader:
             self.above.appendleft(_uncommented(line))
             self.rule, self.gap = "", True
         else:
-            yield from self._add(line.partition(" #")[0].rstrip(), whole.endswith("\n"))
+            yield from self._add(_REMARK.sub("", line).rstrip(), whole.endswith("\n"))
 
     def close(self) -> Iterator[Table]:
         if self.table:

@@ -113,6 +113,9 @@ Total elapsed time (seconds) = 0.01
         ("| case | cl |\n|---|---|\n| a | 1 |\n| b | 2 |\n", "cl", 2),
         ("t cl\n1 5\nWarning: bounding k\n2 6\n\nt other\n3 7\n", "cl", 6),
         ("t cl\n1 nan\n2 6\n", "cl", 6),
+        ("ratio,cl\n1,5\n#DIV/0!,6\n", "cl", 6),
+        ("t ratio cl\n1 2 5\n2 #NUM! 6 # the end\n", "cl", 6),
+        ("#NUM cl\n1 5\n#Done!\n", "cl", 5),
     ],
 )
 def test_a_column_is_read_from_the_last_row(read, text, column, value):
@@ -129,6 +132,9 @@ def test_a_column_is_read_from_the_last_row(read, text, column, value):
         ("t cl\n1 0.1234\n2 0.1235\n3 0.1", "cl", "cut off"),
         ("t cl\n1 5\n2 nan\n", "cl", "not a finite number"),
         ("t cl\n1 5\n2 ******\n", "cl", "not a finite number"),
+        ("cl,t\n5,1\n#DIV/0!,2\n", "cl", "not a finite number"),
+        ("cl\n5\n#VALUE!\n", "cl", "not a finite number"),
+        ("t cl\n1 5\n2 #N/A\n", "cl", "not a finite number"),
         ("t cl cl\n1 2 3\n", "cl", "columns 2 and 3 are both"),
         ("t lift\n1 2\n", "lyft", "Did you mean 'lift'"),
         ("t lift\n1 2\n", 3, "the table has 2 columns"),
