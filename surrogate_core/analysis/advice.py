@@ -126,11 +126,11 @@ def advise(
 
 
 def advise_on_fit(problem: Problem, calibration: Callable[[], Calibration]) -> Advice:
-    """It never fails either. While there are too few results, it has nothing to say."""
+    """It never fails either. Without an answer, it says why there is none."""
     try:
         return Advice(problem, calibration=calibration())
-    except InputError:
-        return Advice(problem)
+    except InputError as error:
+        return Advice(problem, withheld=f"There is no calibration yet: {error.problem.rstrip('.')}. {error.remedy}")
     except Exception as error:
         logger.debug("The calibration failed:", exc_info=True)
         return Advice(problem, withheld=f"The intervals could not be found ({type(error).__name__}: {error}).")

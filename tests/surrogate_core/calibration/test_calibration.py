@@ -284,6 +284,15 @@ def test_too_few_runs_give_no_answer_or_say_so():
         Study(Problem.from_dict({"variables": {"a": A}, "outputs": {"y": {}}}), 3).calibration()
 
 
+def test_the_views_are_told_why_there_is_no_answer():
+    assert "no calibration yet: it needs at least 3 results, and has 2" in run(study_of(budget=2)).advice().note
+    narrowed = study_of({"k": {"lower": 2, "upper": 3}})
+    for a, k in (1, 0.5), (2, 0.5), (2, 1):
+        narrowed.add({"a": a, "k": k}, {"t": T, "v": decay(T, a, k)})
+    assert "no calibration yet: no result is within the bounds" in narrowed.advice().note
+    assert run(study_of(budget=4)).advice().note == ""
+
+
 def test_two_asks_without_a_tell_give_different_designs():
     study = run(study_of(budget=6))
     study.budget = 40
