@@ -2,6 +2,7 @@
 
     python benchmarks/curve_models.py accuracy    # against scikit-learn's PCA and Gaussian processes, on the same rows
     python benchmarks/curve_models.py steering    # `auto` against a Latin hypercube, and the error that it reports
+    python benchmarks/curve_models.py reductions  # how often the intervals of formulas that reduce a curve hold
     python benchmarks/curve_models.py speed       # proposals with 200 rows of 10,000 points; 10,000 rows of 1,000
 
 An error is the root mean square over fresh designs and all points, as a share of the range of their values. For a rough
@@ -37,12 +38,11 @@ def sampled(case: CurveCase, xs: list[dict], places: np.ndarray) -> np.ndarray:
     return np.array([np.interp(places, run["t"], run["y"]) for run in map(case, xs)])
 
 
-def filled(case: CurveCase, rows: int, seed: int, budget: int = 1) -> tuple[Study, np.ndarray]:
+def filled(case: CurveCase, rows: int, seed: int, budget: int = 1, **formulas: str) -> tuple[Study, np.ndarray]:
     """A study with the runs of a Latin hypercube, and their points."""
-    study, u = (
-        Study(Problem.from_dict(case.spec()), budget, seed),
-        qmc.LatinHypercube(len(case.bounds), rng=seed).random(rows),
-    )
+    spec, u = case.spec(), qmc.LatinHypercube(len(case.bounds), rng=seed).random(rows)
+    spec["outputs"] |= {name: {"formula": text} for name, text in formulas.items()}
+    study = Study(Problem.from_dict(spec), budget, seed)
     for x in designs(case, u):
         study.add(x, case(x))
     return study, u
@@ -139,6 +139,28 @@ def steering(options: Options) -> None:
     table(header, options.map(line, options.chosen(CURVES)))
 
 
+def reductions(options: Options) -> None:
+    """The intervals are those of a new run. A case is one formula of one problem, over all seeds."""
+
+    def held(case: CurveCase, rows: int, seed: int) -> list[float]:
+        t = case.run(*np.mean(case.bounds, axis=1))[0]
+        formulas = {"top": "max(y)", "foot": "min(y)", "area": "integral(y)", "spot": f"at(y, {t[len(t) // 3]:.3f})"}
+        study, fresh = filled(case, rows, seed, **formulas)[0], filled(case, FRESH, seed + 1000, **formulas)[0].rows
+        predicted = replace(study.models(), curves={}).predict([row.x for row in fresh], "run")
+        truths = {name: np.array([row.outputs[name] for row in fresh]) for name in formulas}
+        return [coverage(truths[name], predicted[name][0], predicted[name][1] + 1e-9) for name in formulas]
+
+    def line(each: int, rough: bool) -> list:
+        def shares(case: CurveCase) -> np.ndarray:
+            return np.mean([held(case, each * len(case.bounds), seed) for seed in options.seeds(5)], axis=0)
+
+        found = np.array(list(options.map(shares, [case for case in CURVES if bool(case.roughness) == rough])))
+        return ["rough" if rough else "exact", each, f"{found.mean():.0%}", f"{found.min():.0%}"]
+
+    header = ["Curves", "Rows for each variable", "Coverage", "Worst case"]
+    table(header, (line(each, rough) for rough in (False, True) for each in ROWS))
+
+
 def speed(options: Options) -> None:
     """Times are the processor's. The memory is what the final fit takes beside the rows; tracing it slows that fit."""
 
@@ -185,4 +207,4 @@ def speed(options: Options) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"accuracy": accuracy, "steering": steering, "speed": speed})
+    main(__doc__, {"accuracy": accuracy, "steering": steering, "reductions": reductions, "speed": speed})

@@ -131,7 +131,8 @@ def _training(
 ) -> Training:
     output = problem.outputs[j]
     kriging = Kriging(recipe.kernel, recipe.trend, output.noisy, problem.space.categorical, recipe.method, recipe.rough)
-    return Training(history.u[rows], history.y[rows, j], kriging, start.get(output.name, {}), recipe)
+    warm = start.get(output.name, {})
+    return Training(history.u[rows], history.y[rows, j], kriging, warm, recipe, j in recipe.scattering)
 
 
 def _focused(problem: Problem, output: Output, raw: Training, centre: Floats) -> Marginal:

@@ -39,6 +39,7 @@ class Training:
     kriging: Kriging
     start: Mapping[str, Any]
     recipe: Recipe
+    scatters: bool = False
 
     @property
     def kriging_start(self) -> Mapping[str, Any] | None:
@@ -69,7 +70,7 @@ def _kriging(data: Training) -> KrigingModel:
 
 
 def _blend(data: Training, effort: Effort) -> Blend:
-    return Blend.fit(data.u, data.y, data.kriging.noisy, data.kriging.categorical, data.start, effort)
+    return Blend.fit(data.u, data.y, data.kriging.noisy or data.scatters, data.kriging.categorical, data.start, effort)
 
 
 def _blends(outputs: Sequence[Training]) -> list[Surrogate]:

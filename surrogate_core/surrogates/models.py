@@ -20,6 +20,7 @@ from .checked import Checked
 from .composite import Composite, OutputModel
 from .curves.fit import Curves
 from .curves.model import CurveModel
+from .curves.roughness import rough_reductions
 from .fit import fit
 from .posterior import Marginal, Posterior
 from .protocol import Surrogate
@@ -61,13 +62,15 @@ class Models:
         fitted = {name: rows for j, name in enumerate(names) if (rows := fitted_rows(problem, history, j)).any()}
         own, checked = dict[str, Surrogate](), dict[str, Checked]()
         with threads_for(results):
+            scattering = rough_reductions(problem, history)
             if strategy is not None and history.done.any():
                 recipe, start = strategy.modelling(problem, history, state)
-                own = fit(problem, history, replace(recipe, hurried=False), start).models
+                own = fit(problem, history, replace(recipe, hurried=False, scattering=scattering), start).models
             for name in (name for name in fitted if name not in problem.composed):
                 others = None if (fitted[name] == history.done).all() else np.flatnonzero(fitted[name])
                 if name not in own or others is not None:
-                    own |= fit(problem, history, _recipe(problem, names.index(name)), rows=others).models
+                    recipe = replace(_recipe(problem, names.index(name)), scattering=scattering)
+                    own |= fit(problem, history, recipe, rows=others).models
                 checked[name] = Checked.of(problem, history, own[name])
         models: dict[str, OutputModel] = {
             name: checked.get(name) or Composite.of(problem, name, checked, history, rows)

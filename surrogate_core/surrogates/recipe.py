@@ -34,6 +34,8 @@ class Recipe:
     method: str = "likelihood"
     rough: bool = False
     """Whether kriging looks for roughness in outputs that are not declared noisy."""
+    scattering: tuple[int, ...] = ()
+    """Outputs that are known to be rough, so that a blend need not find it in their values."""
     focus: int | None = None
     """The row around which a search expects a bowl. Such models also try the logarithms of positive variables."""
     hurried: bool = False

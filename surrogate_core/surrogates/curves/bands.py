@@ -20,9 +20,9 @@ LEAST_SIZE = 0.1
 """The least factor on the deviations, so that errors which are small by luck leave some band."""
 _WHITE = 0.5
 """Errors are roughness if, over most of the curve, this share of their variance is new from one point to the next."""
-_WHITE_POINTS = 50
+WHITE_POINTS = 50
 """On fewer points, the errors of a smooth curve may look like that too."""
-_MEDIAN_SQUARE = 0.455
+MEDIAN_SQUARE = 0.455
 """The median of the square of a standard normal number."""
 _WINDOW = 11
 """Neighbouring points over which the size of the roughness is averaged."""
@@ -78,12 +78,12 @@ def _white(values: Floats, errors: Floats, spread: float) -> Floats:
     A second difference has 6 times the variance of such roughness, at any stride, and a third difference 20 times.
     """
     none = np.zeros(values.shape[1])
-    if len(none) < _WHITE_POINTS:
+    if len(none) < WHITE_POINTS:
         return none
     fresh = min(np.median(np.diff(errors[:, ::stride], 2) ** 2) / 6 for stride in (1, 2, 3))
     if fresh <= max(_WHITE * np.median(errors**2), ROUGH_FROM**2 * spread, PRECISION**2):
         return none
-    sizes = np.minimum(*(np.median(np.diff(each, 3) ** 2, axis=0) for each in (values, errors))) / (20 * _MEDIAN_SQUARE)
+    sizes = np.minimum(*(np.median(np.diff(each, 3) ** 2, axis=0) for each in (values, errors))) / (20 * MEDIAN_SQUARE)
     return np.asarray(np.sqrt(abs(uniform_filter1d(np.pad(sizes, (1, 2), "edge"), _WINDOW))))
 
 

@@ -9,6 +9,7 @@ from surrogate_core import InputError, Models, Problem, Study
 from surrogate_core.kriging import Kriging
 from surrogate_core.surrogates.curves import fit as fitting
 from surrogate_core.surrogates.curves.landmarks import landmarks
+from surrogate_core.surrogates.curves.roughness import rough_reductions
 from surrogate_core.surrogates.curves.smoother import Smoother
 from surrogate_core.surrogates.curves.warp import ENDS, Form, Warp
 
@@ -128,6 +129,36 @@ def test_roughness_is_measured_and_is_in_the_band_of_a_run_only():
     assert models.curves["y"].noise == pytest.approx(0.03, rel=0.2)
     assert np.median(std) < 0.03 < np.median(run) < 0.05
     assert np.mean(abs(errors) <= 1.96 * std) > 0.9
+
+
+def test_a_formula_of_a_rough_curve_scatters_although_its_own_rows_are_too_few_to_show_it():
+    outputs, sizes, held = {"y": {"over": "t"}, "spot": {"formula": "at(y, 0)"}}, [], []
+    for rng in map(np.random.default_rng, range(8)):
+        study = studied(over(lambda x, t, rng=rng: decay(x, t) + 0.05 * rng.standard_normal(len(t))), 10, outputs)
+        models = Models.from_dict(study.models().to_dict())
+        sizes.append(models.noise["spot"])
+        mean, std = models.predict(FRESH, "run")["spot"]
+        runs = [decay(x, 0) + 0.05 * rng.standard_normal() for x in FRESH]
+        held.append(abs(runs - mean) <= 1.96 * std)
+    assert min(sizes) > 0
+    assert 0.025 < np.median(sizes) < 0.1
+    assert np.mean(held) > 0.85
+
+
+@pytest.mark.parametrize(
+    "curve",
+    [
+        peak,
+        lambda x, t: decay(x, t).round(5),
+        lambda x, t: decay(x, t) * np.random.default_rng(0).standard_normal(len(t)),
+        lambda x, t: np.sin(100 * (1 + x["a"]) * t),
+        lambda x, t: 0 * t,
+    ],
+    ids=["peak", "printed", "one jagged load", "fast waves", "flat"],
+)
+def test_an_exact_curve_makes_no_formula_scatter(curve):
+    study = studied(over(curve), outputs={"y": {"over": "t"}, "top": {"formula": "max(y)"}})
+    assert rough_reductions(study.problem, study.history) == ()
 
 
 def test_noise_that_shifts_whole_runs_is_found_in_a_noisy_output():
