@@ -22,6 +22,8 @@ from surrogate_core import Problem, Study
 
 Residuals = Callable[[np.ndarray], np.ndarray]
 WITHIN = 1.01
+FIRST_SEED = 1000
+"""The method was developed on seeds below this."""
 
 
 class _Over(Exception):
@@ -87,7 +89,7 @@ def _peer_median(fit: Fit, seeds: range, peer: str, centred: bool) -> float:
 
 
 def runs(options: Options) -> None:
-    seeds, ratios = options.seeds(21), []
+    seeds, ratios = options.seeds(21, FIRST_SEED), []
 
     def measure(fit: Fit) -> list[float]:
         own = [own_runs(replace(fit, seed=seed)) for seed in seeds]
@@ -128,7 +130,7 @@ def _held_by_formula(fit: Fit) -> float:
 
 def intervals(options: Options) -> None:
     """Every other repeat states the noise."""
-    seeds, shares = options.seeds(40, first=200), []
+    seeds, shares = options.seeds(40, FIRST_SEED), []
 
     def measure(fit: Fit) -> list[float]:
         budgets = (16 + 6 * fit.dimension, 4 + 2 * fit.dimension)
