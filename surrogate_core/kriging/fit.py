@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats
 from ..base.errors import InputError, one_of, whole
+from ..base.normal import NORMAL_95
 from ..base.thinning import near_repeats
 from .checks import as_points, as_values, by_name, check_alignment, column_names
 from .cross_validation import cross_validate
@@ -207,7 +208,7 @@ def _calibration(trial: Trial) -> float:
     likelihood, factor = trial.likelihood, trial.factor
     errors = np.sort(abs(factor.alpha) / np.sqrt(trial.precision_diagonal() * factor.variance))
     n = len(errors)
-    size = math.sqrt(math.sqrt(errors @ errors / n) * errors[round(0.95 * (n - 1))] / 1.96)
+    size = math.sqrt(math.sqrt(errors @ errors / n) * errors[round(0.95 * (n - 1))] / NORMAL_95)
     rough = likelihood.rough and trial.nugget * factor.variance > ROUNDING
     smooth = likelihood.kernel == "gaussian" and not (likelihood.noisy or rough)
     return max(size, 0.1) * ((1.2 if smooth else 1.0) + min(4 * (likelihood.d + 1) / n, 2.0))

@@ -22,8 +22,9 @@ _WHITE = 0.5
 """Errors are roughness if, over most of the curve, this share of their variance is new from one point to the next."""
 WHITE_POINTS = 50
 """On fewer points, the errors of a smooth curve may look like that too."""
-MEDIAN_SQUARE = 0.455
-"""The median of the square of a standard normal number."""
+THIRD_DIFFERENCE = 20 * 0.455
+"""The median square of a third difference of white roughness of size 1. That has a variance of 20, and the square of a
+standard normal number has a median of 0.455."""
 _WINDOW = 11
 """Neighbouring points over which the size of the roughness is averaged."""
 _WITNESSES = 60
@@ -75,7 +76,7 @@ def _size(errors: Floats, std: Floats) -> float:
 def _white(values: Floats, errors: Floats, spread: float) -> Floats:
     """The deviation (p,) of roughness that is new at every point, if that is most of the error, and else zeros.
 
-    A second difference has 6 times the variance of such roughness, at any stride, and a third difference 20 times.
+    A second difference has 6 times the variance of such roughness, at any stride.
     """
     none = np.zeros(values.shape[1])
     if len(none) < WHITE_POINTS:
@@ -83,7 +84,7 @@ def _white(values: Floats, errors: Floats, spread: float) -> Floats:
     fresh = min(np.median(np.diff(errors[:, ::stride], 2) ** 2) / 6 for stride in (1, 2, 3))
     if fresh <= max(_WHITE * np.median(errors**2), ROUGH_FROM**2 * spread, PRECISION**2):
         return none
-    sizes = np.minimum(*(np.median(np.diff(each, 3) ** 2, axis=0) for each in (values, errors))) / (20 * MEDIAN_SQUARE)
+    sizes = np.minimum(*(np.median(np.diff(each, 3) ** 2, axis=0) for each in (values, errors))) / THIRD_DIFFERENCE
     return np.asarray(np.sqrt(abs(uniform_filter1d(np.pad(sizes, (1, 2), "edge"), _WINDOW))))
 
 

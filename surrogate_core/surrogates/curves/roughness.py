@@ -5,7 +5,7 @@ import numpy as np
 from ...base.arrays import Floats
 from ...data.history import History
 from ...spec.problem import Problem
-from .bands import MEDIAN_SQUARE, PRECISION, WHITE_POINTS
+from .bands import PRECISION, THIRD_DIFFERENCE, WHITE_POINTS
 from .sampled import Sampled, having
 
 _LEAST_ROWS, _MOST_ROWS, _MOST_VALUES = 6, 20, 100_000
@@ -33,13 +33,13 @@ def rough_reductions(problem: Problem, history: History) -> tuple[int, ...]:
 
 
 def _is_rough(values: Floats) -> bool:
-    """Of the curves (n, p) at the same places. A third difference has 20 times the variance of such roughness."""
+    """Of the curves (n, p) at the same places."""
     if len(values) < _LEAST_ROWS or values.shape[1] < WHITE_POINTS:
         return False
     scaled = values / (abs(values).max() or 1.0)
     centred = scaled - scaled.mean(axis=0)
     near, far = (np.diff(centred[:, ::stride], 3) for stride in (1, 2))
-    size, wider = (np.median(each**2) / (20 * MEDIAN_SQUARE) for each in (near, far))
+    size, wider = (np.median(each**2) / THIRD_DIFFERENCE for each in (near, far))
     if size <= max(_LEAST_SIZE**2 * np.mean(centred**2), wider / _GROWTH, PRECISION**2):
         return False
     singular = np.linalg.svd(near / (np.linalg.norm(near, axis=0) + PRECISION), compute_uv=False)
