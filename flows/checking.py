@@ -11,6 +11,7 @@ from surrogate_core.data.history import Row
 from surrogate_core.data.initial import Initial
 from surrogate_core.sampling.repair import sample
 from surrogate_core.spec.problem import Problem
+from surrogate_core.spec.variables import middle
 
 from . import simulators
 from .clusters import connect
@@ -92,6 +93,7 @@ def check(studyfile: StudyFile) -> Row:
 
 def _middle(problem: Problem) -> dict[str, Value]:
     """The design nearest to the middle that keeps the rules."""
-    centre = problem.space.snap(np.full((1, problem.space.dimension), 0.5))
+    space = problem.space
+    centre = space.snap(np.array([[v.coordinate(middle(v)) if v in space.uncertain else 0.5 for v in space.free]]))
     points = centre if problem.obeys(centre)[0] else sample(problem, 2000, np.random.default_rng(0))
     return problem.space.decode(points[np.linalg.norm(points - centre, axis=1).argmin()])

@@ -26,7 +26,7 @@ from .tables.points import read_data
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
 _TABLES = ("variables", "outputs", "simulator", "strategy", "stop", "cluster")
-_KEYS = ("name", "budget", "seed", "rules", "initial", *_TABLES)
+_KEYS = ("name", "budget", "seed", "rules", "correlations", "initial", *_TABLES)
 _TOML_HINTS = (
     ("[\u2018\u2019\u201c\u201d]", "Use straight quotes."),
     ("[\u00a0\u202f\u200b]", "Replace the no-break or zero-width space in this line with a plain one."),
@@ -139,7 +139,7 @@ def _parse(spec: Mapping[str, Any], budget: int | None, path: Path | None, text:
 
 def _problem(spec: Mapping[str, Any], folder: Path) -> Problem:
     """The problem, with the lists of each table that a curve names as its `data`."""
-    stated = {key: spec[key] for key in ("variables", "outputs", "rules") if key in spec}
+    stated = {key: spec[key] for key in ("variables", "outputs", "rules", "correlations") if key in spec}
     entries = table(stated.get("outputs", {}), "outputs")
     curves = {name: entry for name, entry in entries.items() if isinstance(entry, Mapping) and "over" in entry}
     files = {name: entry["data"] for name, entry in curves.items() if isinstance(entry.get("data"), str | os.PathLike)}
@@ -183,7 +183,7 @@ def _check_initial(problem: Problem, entries: Any, budget: int) -> None:
 def _check_top_keys(spec: Mapping[str, Any]) -> None:
     """TOML puts a key into the table above it, which surprises those who add `rules` at the end."""
     for section, entries in spec.items():
-        for key in ("rules", "budget", "initial"):
+        for key in ("rules", "correlations", "budget", "initial"):
             if isinstance(entries, Mapping) and not isinstance(entries.get(key, {}), Mapping):
                 raise InputError(f"{section}.{key}", f"it is inside [{section}]", "Move it above the first table.")
 

@@ -21,7 +21,7 @@ _WIDTH = 100
 def text(goal: Goal, rows: Sequence[Row], history: History, settings: str, advice: "Advice") -> str:
     """The counts, any calibration, a table of the best design, the front or the latest rows, and the advice."""
     lines = [f"Study: {_counts(history, settings)}"]
-    for caption, table in [*_calibrated(advice), _table(goal, rows, history), *_advised(advice)]:
+    for caption, table in _paragraphs(goal, rows, history, advice):
         lines += [caption, *(line for block in aligned(table, _WIDTH, right=True) for line in block)]
     return "\n".join(lines)
 
@@ -29,11 +29,20 @@ def text(goal: Goal, rows: Sequence[Row], history: History, settings: str, advic
 def html(goal: Goal, rows: Sequence[Row], history: History, settings: str, advice: "Advice") -> str:
     """The same as `text`, in HTML."""
     parts = [f"<p><b>Study:</b> {escape(_counts(history, settings))}</p>"]
-    for caption, table in [*_calibrated(advice), _table(goal, rows, history), *_advised(advice)]:
+    for caption, table in _paragraphs(goal, rows, history, advice):
         cells = "".join(map(_html_row, table, ["th", *["td"] * len(table)]))
         parts.append(f"<p>{escape(caption)}</p>" + f"<table>{cells}</table>" * bool(table))
     # Notebooks typeset what stands between dollar signs, except inside these classes.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _paragraphs(
+    goal: Goal, rows: Sequence[Row], history: History, advice: "Advice"
+) -> list[tuple[str, list[list[str]]]]:
+    if advice.uncertainty is None and not advice.front:
+        return [*_calibrated(advice), _table(goal, rows, history), *_advised(advice)]
+    shown = [(caption, [[_shown(cell) for cell in row] for row in table]) for caption, table in advice.paragraphs]
+    return [*_advised(advice), *shown]
 
 
 def _calibrated(advice: "Advice") -> Iterator[tuple[str, list[list[str]]]]:
@@ -48,7 +57,7 @@ def _advised(advice: "Advice") -> Iterator[tuple[str, list[list[str]]]]:
     if note := advice.note:
         yield note, []
     if advice.design:
-        values = advice.design.x | advice.estimates
+        values = advice.settings | advice.estimates
         titles = [titled(name, advice.problem.units[name]) for name in values]
         yield f"Recommended design ({advice.source}):", [titles, [_shown(value) for value in values.values()]]
         yield advice.promise, []
@@ -85,6 +94,7 @@ def _selection(goal: Goal, rows: Sequence[Row], history: History) -> tuple[str, 
         return "No evaluations yet.", []
     if not (goal.listing and (ids := goal.answer(history).ids)):
         infeasible = (goal.listing or goal.problem.constraints) and not history.feasible.any()
+        infeasible = infeasible and not goal.problem.space.uncertain
         return f"{'No feasible design yet. ' if infeasible else ''}Latest evaluations:", rows[-_ROWS:]
     step = -(-len(ids) // _ROWS)
     size = f" of {len(ids)}{f', one in {step} shown' if step > 1 else ''}" if goal.several else ""

@@ -20,11 +20,12 @@ from .data.history import IMPORTED, History, Iteration, Ledger, Row, is_partial
 from .data.initial import INITIAL, Initial
 from .data.pareto import front
 from .data.results import amended, finished
-from .goals import Front, goal_of
+from .goals import Front, RobustDesign, RobustFront, goal_of, goal_of_rows
 from .sampling.gate import Gate
 from .sampling.repair import check_rules
 from .spec.outputs import check_form, read_outputs
 from .spec.problem import Problem
+from .spec.variables import middle
 from .strategies import parse_strategy
 from .strategies.fallback import EXHAUSTED, FILLED, propose
 from .strategies.protocol import CONFIRMATION, Context, Proposal
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from .analysis.sensitivity import Indices
     from .calibration.answer import Calibration
     from .surrogates.models import Models
+    from .uncertainty.answer import Uncertainty
 
 SPENT = "the budget is spent"
 
@@ -90,6 +92,8 @@ class Study:
         self._models: Models | None = None
         self._calibration: Calibration | None = None
         self._recommended: list[Recommendation | None] = []
+        self._uncertainty: Uncertainty | None = None
+        self._advice: Advice | None = None
 
     def ask(self, count: int = 1) -> list[Row]:
         """Up to `count` new pending rows. Fewer, or none, while the strategy must wait or once the study stops."""
@@ -240,9 +244,9 @@ class Study:
 
         With several objectives it raises `InputError`: use `pareto`.
         """
-        if self.goal.several:
+        if (goal := goal_of_rows(self.problem)).several:
             raise InputError("best()", "the study has several objectives", "Use pareto().")
-        return next((self.rows[i] for i in self.goal.answer(self.history).ids), None)
+        return next((self.rows[i] for i in goal.answer(self.history).ids), None)
 
     def baseline(self) -> Row | None:
         """The row of the first of the `initial` designs, or None if there is none yet."""
@@ -257,12 +261,20 @@ class Study:
         its `confident` is false. It is None while no row is feasible and no design has a chance of 5% to be.
         With `goal = "match"` and a rough simulator, it has the values of `calibration`.
 
+        With uncertain variables it is the best design that keeps every `risk`, and its `uncertainty` has the risks.
+        It is None if no variable is chosen, if there is nothing to choose by, and before there are models.
+
         With several objectives it raises `InputError`: use `pareto`.
         """
         from .analysis.recommendation import recommend, recommend_fit
+        from .analysis.robust import robust_design
 
         if self.goal.several:
             raise InputError("recommend()", "the study has several objectives", "Use pareto() or predicted_pareto().")
+        if not self._recommended and self.problem.space.uncertain:
+            with threads_for(0):
+                wanted = isinstance(self.goal, RobustDesign)
+                self._recommended = [robust_design(self.problem, self.history) if wanted else None]
         if not self._recommended:
             with threads_for(int(self.history.done.sum())):
                 self._recommended = [
@@ -287,10 +299,35 @@ class Study:
                 self._calibration = calibrate(self.problem, self.history, self.rows, self.seed)
         return self._calibration
 
+    def uncertainty(self, design: Mapping[str, Any] | None = None) -> "Uncertainty":
+        """How each output scatters: its `mean`, `std`, `quantile(q)` and the `probability` of breaking its limits.
+
+        Each has a 95% interval. If any variable is chosen, they are those of `design`, or else of `recommend()`.
+        Read its `notes`. It raises `InputError` unless a variable is uncertain and three runs are done.
+        """
+        from .analysis.robust import uncertainty_at
+
+        problem, spent = self.problem, not self.remaining and not self.history.pending.any()
+        if not problem.space.uncertain:
+            raise InputError("uncertainty()", "no variable is uncertain", "Give one a `distribution` or a `std`.")
+        if design is None and isinstance(self.goal, RobustDesign) and not self.goal.several:
+            if (found := self.recommend()) is not None and found.uncertainty is not None:
+                return found.uncertainty
+            design = {v.name: middle(v) for v in problem.space.decided}  # so that the error says what is missing
+        with threads_for(0):
+            if design is not None:
+                return uncertainty_at(problem, self.history, design, spent)
+            if self._uncertainty is None:
+                self._uncertainty = uncertainty_at(problem, self.history, None, spent)
+        return self._uncertainty
+
     def advice(self, patient: bool = False) -> "Advice":
         """The scatter and the recommendation as the views show them. A failure of the models is told, not raised."""
-        from .analysis.advice import advise, advise_on_fit
+        from .analysis.advice import advise, advise_on_fit, advise_under_uncertainty
 
+        if self.problem.space.uncertain:
+            self._advice = self._advice or advise_under_uncertainty(self.problem, self._under_uncertainty)
+            return self._advice
         if self.problem.measured:
             return advise_on_fit(self.problem, self.calibration)
         return advise(self.problem, self.history, self.models, None if self.goal.several else self.recommend, patient)
@@ -320,20 +357,36 @@ class Study:
         return self.models().predict(designs, of, at)
 
     def predicted_pareto(self) -> "list[Predicted]":
-        """The front according to the models, as items with `x`, `outputs` and `std`. None has been simulated."""
-        from .analysis.predicted_front import predicted_front
+        """The front according to the models, as items with `x`, `outputs` and `std`. None has been simulated.
 
+        With uncertain variables, the objectives count with their `spread`, every `risk` is kept, and each item has its
+        `uncertainty`.
+        """
+        from .analysis.predicted_front import predicted_front
+        from .analysis.robust import robust_front
+
+        if isinstance(self.goal, RobustFront):
+            with threads_for(0):
+                return robust_front(self.problem, self.history)
         if not isinstance(self.goal, Front):
             raise InputError("predicted front", "it needs two or more objectives", "Use best(), or predict().")
         return predicted_front(self.models(), self.history, self.seed)
 
-    def sensitivity(self) -> "dict[str, dict[str, Indices]]":
+    def sensitivity(self, design: Mapping[str, Any] | None = None) -> "dict[str, dict[str, Indices]]":
         """Sobol indices from the models, by output and variable.
 
         Each has `first` and `total`, with their 95% intervals in `first_interval` and `total_interval`.
+        With uncertain variables they are those of the scatter, at the same `design` as in `uncertainty`. Correlations
+        change their meaning, which a warning explains.
         """
-        from .analysis.sensitivity import sobol_indices
+        from .analysis.sensitivity import CORRELATED, sobol_indices, uncertain_indices
 
+        if self.problem.space.uncertain or design is not None:
+            found = self.uncertainty(design)
+            if self.problem.correlations:
+                warnings.warn(CORRELATED, stacklevel=2)
+            with threads_for(0):
+                return {name: uncertain_indices(each.statistics, self.seed) for name, each in found.items()}
         return {name: sobol_indices(self.problem, model, self.seed) for name, model in self.models().by_output.items()}
 
     def to_dataframe(self) -> Any:
@@ -351,6 +404,18 @@ class Study:
     @property
     def _settings(self) -> str:
         return f"budget {self.budget}, strategy {self.strategy_name}"
+
+    def _under_uncertainty(self) -> "Advice":
+        from .analysis.advice import Advice
+        from .analysis.robust import advise_on_front
+
+        if isinstance(self.goal, RobustFront):
+            with threads_for(0):
+                return advise_on_front(self.problem, self.history)
+        if (decided := self.problem.space.decided) and not isinstance(self.goal, RobustDesign):
+            found = self.uncertainty({v.name: middle(v) for v in decided})
+            return Advice(self.problem, withheld="The statistics are those of the middle design.", uncertainty=found)
+        return Advice(self.problem, uncertainty=self.uncertainty(), design=self.recommend())
 
     def _context(self) -> Context[Any]:
         history, first = self.history, self._strategy.state_type()
@@ -386,5 +451,5 @@ class Study:
         self._gate.remember(np.full(len(u), np.nan) if is_partial(self.problem, row) else u)
 
     def _changed(self) -> None:
-        self._verdict = self._progress = self._models = self._calibration = None
+        self._verdict = self._progress = self._models = self._calibration = self._uncertainty = self._advice = None
         self._recommended = []

@@ -21,7 +21,7 @@ FLOWS = {
 ORDER = {
     "surrogate_core": [
         *("base", "spec", "kriging", "data", "sampling", "surrogates", "acquisition", "optimisers", "calibration"),
-        *("analysis", "goals", "strategies", "notebook", "study", "problems"),
+        *("uncertainty", "analysis", "goals", "strategies", "notebook", "study", "problems"),
     ],
     "flows": [
         *("system", "tables", "studyfile", "clusters", "simulators", "store", "exchange", "report", "driver"),

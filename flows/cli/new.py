@@ -20,6 +20,7 @@ FILES = {
     "quarter_car_front": (),
     "filter": ("filter.cir",),
     "transient": ("transient.cir", "measured.csv"),
+    "tolerances": ("filter.cir",),
     "beam": ("beam.inp",),
     "aerofoil": ("xfoil.in",),
     "diffuser": (
@@ -34,7 +35,7 @@ FILES = {
 
 _HELP = (
     "bracket (a Python function), quarter_car, quarter_car_front, filter (ngspice), "
-    "transient (a calibration with ngspice), beam (CalculiX), "
+    "transient (a calibration with ngspice), tolerances (a failure probability with ngspice), beam (CalculiX), "
     "aerofoil (XFOIL), diffuser (OpenFOAM), dakota (a Dakota driver), linkage (a simulator that fails), "
     "or a test problem such as branin or zdt1."
 )

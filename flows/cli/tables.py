@@ -44,7 +44,7 @@ def export(
     from ..store.summary import leaders
     from ..tables.overwriting import check_target
     from ..tables.predictions import models_json, predictions
-    from ..tables.recommended import recommended_table
+    from ..tables.recommended import designs_table, recommended_table
     from ..tables.writer import deliver, format_for, write_table
 
     if models and (pareto or predicted or format not in (None, "json")):
@@ -60,6 +60,11 @@ def export(
         write_table(recommended_table(study), output, format, study.problem)
     elif predicted and not study.goal.several:
         raise InputError("--predicted", "a front needs two or more objectives", "Use --pareto, or `surrogate predict`.")
+    elif predicted and study.problem.space.uncertain:
+        write_table(designs_table(study.problem, study.predicted_pareto()), output, format, study.problem)
+    elif pareto and study.problem.space.uncertain:
+        remedy = "Use --predicted." if study.goal.several else "Use --recommended, or `surrogate status`."
+        raise InputError("--pareto", "with uncertain variables, the best rows are only the luckiest", remedy)
     elif predicted:
         front = [design.x for design in study.predicted_pareto()]
         write_table(predictions(study.models(), front, curves=False), output, format, study.problem)

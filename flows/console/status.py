@@ -68,15 +68,16 @@ def status_lines(summary: Mapping[str, Any], study: Study) -> Iterator[str]:
 
 
 def result_lines(study: Study) -> list[str]:
-    """Any calibration, the best design or the front beside any baseline, the scatter, and the models' own choice."""
+    """Any calibration, the best design or the front beside any baseline, the scatter, and what the models answer."""
     advice, compared, units = study.advice(), comparison(study), study.problem.units
     notes = (compared.words if compared else "", lacking_words(study), dropped_words(study), advice.note)
     paragraphs = [*_calibration(advice.calibration), _leader_lines(study, compared), *map(_prose, notes)]
     if design := advice.design:
-        values = {name: quantity(value, units[name]) for name, value in design.x.items()}
+        values = {name: quantity(value, units[name]) for name, value in advice.settings.items()}
         values |= advice.quantities
         table = _design(values, compared.cells(design.outputs, design.x) if compared else {}, "recommended")
         paragraphs.append([f"Recommended design ({advice.source}):", *table, *_prose(advice.promise)])
+    paragraphs += [[*_prose(words), *(_joined(_blocks(table)) if table else ())] for words, table in advice.paragraphs]
     return [line for paragraph in paragraphs if paragraph for line in ("", *paragraph)][1:]
 
 

@@ -1,4 +1,4 @@
-"""The study's progress, best designs, recommendation and calibration as Prefect artifacts, updated in place."""
+"""The study's progress, best designs, recommendation and other answers as Prefect artifacts, updated in place."""
 
 import json
 import re
@@ -65,11 +65,20 @@ class Artifacts:
             contents["best-designs"] = (*table(rows), markdown(about))
         if advice.design:
             about = markdown(f"The design to build ({advice.source}). {advice.promise} {advice.scatter}")
-            design = _titled(study.problem, advice.estimates | advice.design.x)
+            design = _titled(study.problem, advice.estimates | advice.settings)
             contents["recommended-design"] = (*table([design]), about)
         if advice.calibration is not None:
             about = f"The calibrated parameters. Evaluation {advice.calibration.id} fits best."
             contents["calibration"] = ("markdown", calibration_page(advice.calibration), about)
+        if paragraphs := advice.paragraphs:
+            blocks = (
+                block for words, rows in paragraphs for block in (markdown(words), rows and _markdown_table(rows))
+            )
+            contents["uncertainty"] = (
+                "markdown",
+                "\n\n".join(b for b in blocks if b),
+                "The outputs' scatter and risks",
+            )
         newest = [{"iteration": i.number, **_flat(i.progress)} for i in study.iterations[: -_ROWS - 1 : -1]]
         contents["iterations"] = (*table(newest), "Where the study stood at each iteration, newest first")
         return contents
@@ -105,9 +114,10 @@ def _titled(problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _flat(progress: dict[str, Any]) -> dict[str, Any]:
-    figures = {key: progress[key] for key in ("done", "failed", "best", "front", "hypervolume") if key in progress}
+    keys = ("done", "failed", "best", "front", "hypervolume", "probability")
+    figures = {key: progress[key] for key in keys if key in progress}
     fits = {f"{name} misfit": size for name, size in progress.get("misfit", {}).items()}
-    models = progress.get("models", {}).items()
+    models = (progress.get("models", {}) | progress.get("statistics", {})).items()
     return figures | fits | {f"{name} {key}": v for name, model in models for key, v in model.items() if v is not None}
 
 

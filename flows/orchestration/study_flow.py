@@ -94,12 +94,14 @@ def study_flow(study: str, store: str) -> State[Any]:
     outcome, result = live.ending.outcome, standing(live.driver.study, live.driver.coordinator.view.progress)
     message = f"{outcome.capitalize()}: {live.ending.reason}. {result}"
     if (advice := live.driver.coordinator.advice).design:
-        message += f". Recommended: {assignments(advice.estimates | advice.design.x)}"
+        message += f". Recommended: {assignments(advice.estimates | advice.settings)}"
     if (found := advice.calibration) is not None:
         values = (
             f"{name} = {value}{f' ({interval})' * bool(interval)}" for name, value, interval, *_ in found.table[1:]
         )
         message += " ".join([f". Calibrated: {', '.join(values)}.", *found.notes])
+    if advice.warnings:
+        message = " ".join([f"{message.rstrip('. ')}.", *advice.warnings])
     return {"interrupted": Cancelled, "stopped": Failed}.get(outcome, Completed)(message=message)
 
 

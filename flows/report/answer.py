@@ -11,7 +11,7 @@ from surrogate_core.data.history import Row
 from surrogate_core.goals import Accuracy, Front, Match, Optimum
 from surrogate_core.spec.outputs import Output
 from surrogate_core.spec.units import quantity, titled, with_unit
-from surrogate_core.spec.variables import Choice, Fixed, Integer, Ordered, Real, Variable
+from surrogate_core.spec.variables import Choice, Fixed, Integer, Ordered, Real, Scattered, Uncertain, Variable
 
 from ..store.brief import in_words
 from ..store.summary import assignments, reference_words, shown
@@ -85,7 +85,7 @@ def answer(view: View) -> Answer:
 def recommendation(view: View) -> Answer | None:
     """The card of the design that the models prefer to the best row, if they do."""
     advice, problem = view.advice, view.problem
-    if (design := advice.design) is None:
+    if (design := advice.design) is None or problem.space.uncertain:
         return None
     estimates = advice.quantities
     outputs = [output for output in problem.outputs if output.name in estimates]
@@ -107,6 +107,11 @@ def span(variable: Variable) -> str:
     """What a variable may be, in words."""
     if isinstance(variable, Fixed):
         return f"fixed at {quantity(variable.constant, variable.unit)}"
+    if isinstance(variable, Uncertain):
+        given = variable.distribution.to_dict()
+        return ", ".join([given.pop("distribution"), *(f"{k} {quantity(v, variable.unit)}" for k, v in given.items())])
+    if isinstance(variable, Scattered):
+        return f"{span(replace(variable.nominal, unit=variable.unit))}, std {quantity(variable.std, variable.unit)}"
     if isinstance(variable, Real | Integer):
         kind = ", whole" * isinstance(variable, Integer) + ", logarithmic" * variable.log
         return f"{shown(variable.lower)} to {quantity(variable.upper, variable.unit)}{kind}"
@@ -125,6 +130,7 @@ def demand(output: Output) -> str:
     else:
         limits = (("at least", output.lower), ("at most", output.upper))
         parts += [f"{words} {quantity(limit, output.unit)}" for words, limit in limits if math.isfinite(limit)]
+    parts += [f"{key} {value:g}" for key, value in (("spread", output.spread), ("risk", output.risk)) if value]
     return ", ".join(parts) or "recorded"
 
 
@@ -148,6 +154,7 @@ def variable_item(variable: Variable, x: Mapping[str, Value]) -> Item:
     value, text = x[variable.name], quantity(x[variable.name], variable.unit)
     if isinstance(variable, Fixed | Choice):
         return Item(variable.name, text, "fixed" if isinstance(variable, Fixed) else f"of {span(variable)}")
+    variable = variable.nominal if isinstance(variable, Scattered) else variable
     low, high = _ends(variable)
     first, last = variable.coordinate(low), variable.coordinate(high)
     place = (variable.coordinate(value) - first) / (last - first)

@@ -29,9 +29,11 @@ from .progress import convergence, front
 from .prospects import prospects
 from .responses import sensitivity, slices, validation
 from .timeline import timeline
+from .uncertainty import distributions, drivers, failing_points, opening, robust_front, settling
 from .view import View
 
 _SECTIONS = (
+    *(robust_front, distributions, failing_points, drivers, settling),
     *(best_fit, residuals, parameters, front, simulated, convergence, parallel),
     *(explorer, slices, validation, sensitivity, failure_section, timeline),
 )
@@ -43,14 +45,15 @@ def render(stored: Stored) -> str:
     """The report on a store, as HTML."""
     view = View(stored, stored.study())
     with threads_for(int(view.history.done.sum())):
-        opening = {"answer": answer(view), "recommendation": recommendation(view), "prospects": prospects(view)}
+        card = opening(view) if view.problem.space.uncertain and view.history.done.any() else answer(view)
+        cards = {"answer": card, "recommendation": recommendation(view), "prospects": prospects(view)}
         notes = [lacking_words(view.study), dropped_words(view.study), view.advice.note, *view.caveats]
         sections = [section for build in _SECTIONS if (section := build(view))]
         data = {"figures": _figures(sections), "table": _table(view), "explorer": explorer_data(view)}
     scripts = [_asset("plotly", "package_data/plotly.min.js"), *(_asset(__package__, name) for name in _SCRIPTS)]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return environment.from_string(_asset(__package__, "page.html")).render(
-        **opening,
+        **cards,
         **_facts(view),
         notes=" ".join(filter(None, notes)),
         against_baseline=view.comparison.words if view.comparison else "",
@@ -82,6 +85,7 @@ def _facts(view: View) -> dict[str, Any]:
         "variables": [(variable.name, span(variable)) for variable in problem.space.variables],
         "outputs": [(output.name, _definition(output)) for output in problem.outputs],
         "rules": problem.to_dict()["rules"],
+        "correlations": problem.correlations,
         "changes": [f"After {change['rows']} rows: {'; '.join(change['what'])}" for change in stored.changes],
     }
 

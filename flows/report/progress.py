@@ -40,7 +40,7 @@ _PAIRS = 6
 
 def convergence(view: View) -> Section | None:
     problem, figures, leads = view.problem, [], []
-    if problem.constraints and not view.leaders and view.centre:
+    if problem.constraints and not view.leaders and view.centre and not problem.space.uncertain:
         figures.append(_towards_feasible(view))
         leads.append("How far each design is from its limits. Zero is feasible.")
     elif isinstance(view.goal, Optimum) and view.leaders:

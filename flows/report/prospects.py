@@ -49,6 +49,8 @@ def prospects(view: View) -> Prospects:
         return Prospects("early", ["Mend the cause of the failures first."])
     if isinstance(view.goal, Match):
         return _for_fit(view)
+    if problem.space.uncertain:
+        return _under_uncertainty(view)
     if view.models is None:
         return Prospects("early", [f"A forecast needs a model, and that needs at least {view.enough} results."])
     if isinstance(view.goal, Accuracy):
@@ -74,6 +76,17 @@ def _window(view: View) -> tuple[int, Floats]:
     count = min(max(len(finished) // 4, 5), len(finished))
     earlier = finished[:-count]
     return count, view.problem.costs(history.y[earlier[history.feasible[earlier]]])
+
+
+def _under_uncertainty(view: View) -> Prospects:
+    advice = view.advice
+    if not (answers := [each for each in (advice.uncertainty, *(each.uncertainty for each in advice.front)) if each]):
+        return Prospects("early", ["The models give no answer yet."])
+    if not all(found.settled for found in answers):
+        return Prospects("likely", ["The models' doubt still widens the intervals, and more runs would narrow them."])
+    if view.problem.space.decided:
+        return Prospects("maybe", ["The figures are settled, but a better design may lie where no run has been."])
+    return Prospects("unlikely", ["The answer is settled."])
 
 
 def _for_fit(view: View) -> Prospects:

@@ -1,10 +1,11 @@
 """What the models say: slices, leave-one-out plots and sensitivities."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from surrogate_core.analysis.sensitivity import Indices
 from surrogate_core.base.arrays import Floats
 from surrogate_core.base.normal import NORMAL_95
 from surrogate_core.data.history import Row
@@ -71,7 +72,7 @@ def validation(view: View) -> Section | None:
 
 
 def sensitivity(view: View) -> Section | None:
-    if view.models is None or not view.fitted or view.problem.space.dimension < 2:
+    if view.models is None or not view.fitted or view.problem.space.dimension < 2 or view.problem.space.uncertain:
         return None
     lead = (
         "Sobol indices from the models: the share of an output's variance over the whole range that a variable "
@@ -160,7 +161,13 @@ def _left_out(view: View, j: int) -> Figure:
 
 
 def _shares(view: View, j: int) -> Figure:
-    ranked = sorted(view.indices[j].items(), key=lambda item: -item[1].total)[:_BARS]
+    weak = view.accuracy[j]["error"] is None or view.accuracy[j]["q2"] < 0.7
+    note = "The model is weak or unchecked, so these shares are rough." if weak else ""
+    return shares_figure(view.problem.output_names[j], view.indices[j], note)
+
+
+def shares_figure(title: str, by_variable: Mapping[str, Indices], note: str = "") -> Figure:
+    ranked = sorted(by_variable.items(), key=lambda item: -item[1].total)[:_BARS]
     data = []
     for name, key, colour in (("Alone", "first", PALE), ("Total", "total", BLUE)):
         shares = np.array([getattr(indices, key) for _, indices in ranked])
@@ -173,6 +180,4 @@ def _shares(view: View, j: int) -> Figure:
         "xaxis": {"tickformat": ".0%", "range": [0, 1.03]},
         "yaxis": names | {"autorange": "reversed", "showgrid": False},
     }
-    weak = view.accuracy[j]["error"] is None or view.accuracy[j]["q2"] < 0.7
-    note = "The model is weak or unchecked, so these shares are rough." if weak else ""
-    return Figure(data, layout, view.problem.output_names[j], note, 90 + 36 * len(ranked))
+    return Figure(data, layout, title, note, 90 + 36 * len(ranked))

@@ -141,7 +141,7 @@ class View:
     def modelled(self) -> list[int]:
         """The numbers and curves with `goal = "model"` or, if no output has a goal or a limit, the first ones."""
         outputs = self.problem.outputs
-        if any(output.goal or output.limited for output in outputs):
+        if any(output.goal or output.limited for output in outputs) or self.problem.space.uncertain:
             return [j for j, output in enumerate(outputs) if output.goal == "model"]
         return [*self.fitted, *[j for j, output in enumerate(outputs) if output.over][:MOST_OUTPUTS]]
 
@@ -156,7 +156,7 @@ class View:
 
         Of the curves it has only the `modelled` ones, since the others are drawn as they were simulated.
         """
-        if self.history.done.sum() < self.enough or (self.problem.measured and not self.modelled):
+        if self.history.done.sum() < self.enough or (self._has_own_models and not self.modelled):
             return None
         try:
             models, outputs = self._trimmed.models(), (self.problem.outputs[j] for j in self.modelled)
@@ -179,8 +179,8 @@ class View:
 
     @cached_property
     def advice(self) -> Advice:
-        """The calibration or, whatever the other goal, the scatter of every output that has a model."""
-        if self.problem.measured:
+        """The calibration, the uncertainty or else the scatter of every output that has a model."""
+        if self._has_own_models:
             return self.study.advice()
         if self.models is None:
             return Advice(self.problem)
@@ -217,6 +217,11 @@ class View:
         points = POINTS / max(min(self.history.done.sum(), PATCH_ROWS) * len(self.fitted) / _FULL_SOBOL_ROWS, 1)
         found = {j: sobol_indices(self.problem, model, self.study.seed, points) for j, model in models.items()}
         return {j: shares for j, shares in found.items() if np.isfinite([each.total for each in shares.values()]).all()}
+
+    @property
+    def _has_own_models(self) -> bool:
+        """Whether the answer rests on other models than those of `predict`."""
+        return bool(self.problem.measured or self.problem.space.uncertain)
 
     @cached_property
     def _trimmed(self) -> Study:

@@ -47,6 +47,8 @@ def summarise(stored: Stored, study: Study | None = None) -> dict[str, Any]:
         "lacking": lacking(study),
         "recommended": advice.design and _recommended(advice.design),
         "calibration": None if advice.calibration is None else advice.calibration.to_dict(),
+        "uncertainty": None if advice.uncertainty is None else advice.uncertainty.to_dict(),
+        "robust_front": [each.uncertainty.to_dict() for each in advice.front if each.uncertainty] or None,
         "noise": advice.noise,
         "advice": " ".join(filter(None, (advice.note, advice.promise if advice.design else ""))),
         "progress": figures(study.progress()),

@@ -2,10 +2,12 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
+from ..base.arrays import Value
 from ..base.errors import InputError
+from ..base.layout import UNKNOWN, estimate_words
 from ..base.normal import NORMAL_95
 from ..base.threads import threads_for
 from ..calibration.answer import Calibration
@@ -13,14 +15,16 @@ from ..data.history import History
 from ..data.pareto import front
 from ..data.penalties import penalties
 from ..spec.problem import Problem
-from ..spec.units import with_unit
+from ..spec.units import titled, with_unit
+from ..spec.variables import Uncertain
 from ..surrogates.models import Models
+from ..uncertainty.answer import Uncertainty
+from .predicted_front import Predicted
 from .recommendation import CONFIDENCE, Recommendation, may_be_rough
 
 MOST_VALUES, _TUNED = 6000, 1000
 """Results times outputs up to which a view fits the models unasked, which takes some seconds. Results beyond the
 second number add little to that time, and are not counted."""
-_UNKNOWN = "not known"
 _ASK = "In so large a study, get the design to build from recommend(), `surrogate export --recommended` or the report."
 _ASK_FOR_NOISE = "In so large a study, get the size of that from models().noise or the report."
 
@@ -40,6 +44,10 @@ class Advice:
     """Sentences on a best row that seems to be a failed run, or none."""
     calibration: Calibration | None = None
     """The answer of a study with measurements to meet, once it has one."""
+    uncertainty: Uncertainty | None = None
+    """That of a study with uncertain inputs, at the `design` if it has one."""
+    front: Sequence[Predicted] = ()
+    """Some designs along the front of such a study."""
 
     @property
     def note(self) -> str:
@@ -65,6 +73,8 @@ class Advice:
     @property
     def promise(self) -> str:
         """What the design's figures mean, and how sure its limits are."""
+        if self.problem.space.uncertain:
+            return f"The outputs are means over the scatter, with 95% intervals. {self.confidence}".strip()
         return (
             f"The outputs are the models' estimates without the scatter, with 95% intervals. {self.confidence}".strip()
         )
@@ -74,6 +84,11 @@ class Advice:
         """A sentence on how sure the design's limits are, or none if there are no limits."""
         assert self.design is not None
         chance = f"{min(math.floor(100 * self.design.probability), 99)}%"
+        if self.problem.space.uncertain:
+            what = "risk" if any(output.risk for output in self.problem.outputs) else "limit on average"
+            if not self.design.confident:
+                return f"No design is known to keep every {what}: this one does with a probability of {chance}."
+            return f"The design keeps every {what} with a probability of {chance}." * bool(self.problem.constraints)
         if not self.design.confident:
             return f"No design keeps every limit with a probability of {CONFIDENCE:.0%} yet; this one has {chance}."
         single = ", though a single run may break one" * any(
@@ -82,19 +97,59 @@ class Advice:
         return f"The design keeps every limit with a probability of {chance}{single}." * bool(self.problem.constraints)
 
     @property
+    def settings(self) -> dict[str, Value]:
+        """The design's variables, without those that only have a distribution."""
+        assert self.design is not None
+        given = {v.name for v in self.problem.space.uncertain if isinstance(v, Uncertain)}
+        return {name: value for name, value in self.design.x.items() if name not in given}
+
+    @property
     def estimates(self) -> dict[str, str]:
         """Each number among the design's outputs as text, with its 95% interval unless it is exact."""
         assert self.design is not None
         numbers = {name: mean for name, mean in self.design.outputs.items() if name not in self.problem.curves}
-        return {name: _estimate(mean, NORMAL_95 * self.design.std[name]) for name, mean in numbers.items()}
+        return {name: estimate_words(mean, NORMAL_95 * self.design.std[name]) for name, mean in numbers.items()}
 
     @property
     def quantities(self) -> dict[str, str]:
         """The `estimates`, each with its unit."""
         units = self.problem.units
         return {
-            name: text if text == _UNKNOWN else with_unit(text, units[name]) for name, text in self.estimates.items()
+            name: text if text == UNKNOWN else with_unit(text, units[name]) for name, text in self.estimates.items()
         }
+
+    @property
+    def paragraphs(self) -> list[tuple[str, list[list[str]]]]:
+        """What there is to say under uncertainty: sentences, each with its table or with none."""
+        if self.front:
+            return [("Designs along the front, each of which keeps its risks:", self.front_table), *self._warnings]
+        if (found := self.uncertainty) is None:
+            return []
+        failing = [("The most likely failing parts:", found.failing_table)] * bool(found.failing_table)
+        return [(found.headline, found.risk_table), *self._warnings, ("With 95% intervals:", found.table), *failing]
+
+    @property
+    def warnings(self) -> list[str]:
+        """The notes of the answer under uncertainty, or those of the designs on its front."""
+        answers = [self.uncertainty, *(each.uncertainty for each in self.front)]
+        return list(dict.fromkeys(note for found in answers if found is not None for note in found.notes))
+
+    @property
+    def _warnings(self) -> list[tuple[str, list[list[str]]]]:
+        return [(f"Warning: {note}", []) for note in self.warnings]
+
+    @property
+    def front_table(self) -> list[list[str]]:
+        """The `front` as rows of text under a header: the objectives, the risks and the chosen variables."""
+        problem = self.problem
+        objectives, limited = ([problem.outputs[j] for j in each] for each in (problem.objectives, problem.constraints))
+        rows = [[titled(o.robust_name, o.unit) for o in objectives] + [f"{o.name} risk" for o in limited]]
+        rows[0] += [titled(v.name, v.unit) for v in problem.space.decided]
+        for found in (each.uncertainty for each in self.front if each.uncertainty):
+            risks = [f"{'below ' * found[o.name].bound}{found[o.name].probability:.3g}" for o in limited]
+            values = [*map(found.objective, objectives), *risks, *(found.x[v.name] for v in problem.space.decided)]
+            rows.append([f"{value:.5g}" if isinstance(value, float) else str(value) for value in values])
+        return rows
 
 
 def advise(
@@ -136,6 +191,17 @@ def advise_on_fit(problem: Problem, calibration: Callable[[], Calibration]) -> A
         return Advice(problem, withheld=f"The intervals could not be found ({type(error).__name__}: {error}).")
 
 
+def advise_under_uncertainty(problem: Problem, answer: Callable[[], Advice]) -> Advice:
+    """Like `advise_on_fit`, it gives a reason in place of an error."""
+    try:
+        return answer()
+    except InputError as error:
+        return Advice(problem, withheld=f"There are no statistics to show: {error.problem}. {error.remedy}")
+    except Exception as error:
+        logger.debug("The statistics failed:", exc_info=True)
+        return Advice(problem, withheld=f"The statistics could not be found ({type(error).__name__}: {error}).")
+
+
 def _suspect(problem: Problem, history: History) -> str:
     """A penalty of the wrong sign beats every real result. Only the user can tell that it is one."""
     if not problem.objectives or not history.done.any() or not (off := penalties(problem, history)).any():
@@ -149,15 +215,3 @@ def _suspect(problem: Problem, history: History) -> str:
                 "simulator fail there instead."
             )
     return ""
-
-
-def _estimate(mean: float, half: float) -> str:
-    """The mean to the second digit of the interval's half width."""
-    if math.isnan(mean):
-        return _UNKNOWN
-    if not half > 1e-6 * abs(mean):
-        return f"{mean:.6g}"
-    digits = 1 - math.floor(math.log10(half))
-    if 0 <= digits <= 6:
-        return f"{mean:z.{digits}f} ± {half:.{digits}f}"
-    return f"{round(mean, digits):z.8g} ± {round(half, digits):g}"

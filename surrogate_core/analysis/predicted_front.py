@@ -11,6 +11,7 @@ from ..optimisers.nsga2 import nsga2
 from ..sampling.bounds import onto_bounds
 from ..sampling.gate import RESOLUTION
 from ..surrogates.models import Models, as_posterior
+from ..uncertainty.answer import Uncertainty
 
 _SIZE, _GENERATIONS = 100, 60
 """Enough designs to draw a front, and enough generations for them to settle from the simulated one."""
@@ -24,6 +25,8 @@ class Predicted:
     outputs: dict[str, float]
     std: dict[str, float]
     predicted: bool = field(default=True, init=False)
+    uncertainty: Uncertainty | None = field(default=None, compare=False, repr=False, kw_only=True)
+    """With uncertain variables, how the outputs scatter and how often they break their limits."""
 
 
 def predicted_front(models: Models, history: History, seed: int = 0) -> list[Predicted]:

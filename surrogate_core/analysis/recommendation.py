@@ -26,6 +26,7 @@ from ..surrogates.fit import fit
 from ..surrogates.models import Models
 from ..surrogates.protocol import Surrogate
 from ..surrogates.recipe import Recipe
+from ..uncertainty.answer import Uncertainty
 
 CONFIDENCE = 0.95
 """The probability with which a recommended design keeps all limits together."""
@@ -63,6 +64,8 @@ class Recommendation:
         predicted: Whether the models chose it. If not, it is the best row.
         probability: The probability that `outputs`, without noise or roughness, truly keep every limit.
         noise: If `predicted`, the standard deviation by which one run of each output scatters, or 0 if it is exact.
+        uncertainty: With uncertain variables, how the outputs scatter and how often they break their limits. Then
+            `outputs` are the means, and `probability` is that of truly keeping every `risk`.
     """
 
     x: dict[str, Value]
@@ -72,6 +75,7 @@ class Recommendation:
     predicted: bool = False
     probability: float = 1.0
     noise: dict[str, float] = field(default_factory=dict)
+    uncertainty: Uncertainty | None = field(default=None, compare=False, repr=False)
 
     @property
     def confident(self) -> bool:

@@ -1,11 +1,11 @@
 """Sobol indices of a fitted model (Sobol 1993), by the estimators of Saltelli et al. (2010) and Jansen (1999).
 
 The variables are independent and uniform over their bounds (over the logarithm where that is their scale), whatever
-the rules. An interval covers the sampling error, from independent scrambles of a Sobol sequence, and the model's
-error, from smooth random fields of the size of its standard deviation.
+the rules, or else they follow their stated distributions. An interval covers the sampling error, from independent
+scrambles of a Sobol sequence, and the model's error, from smooth random fields of the size of its standard deviation.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,13 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..spec.problem import Problem
+from ..uncertainty.inputs import sobol_normals
+from ..uncertainty.statistics import Statistics
 
+CORRELATED = (
+    "The variables are correlated. So the first index includes what a variable causes through the others, and the "
+    "total one only what they cannot stand in for: it can be the smaller, and the shares do not add up to 1."
+)
 POINTS = 6000
 """The most predictions for each scramble. With fewer, the intervals are wider."""
 _SCRAMBLES = 8
@@ -54,15 +60,48 @@ def sobol_indices(problem: Problem, model: Any, seed: int = 0, points: float = P
 
     size = 2 ** int(np.clip(np.log2(points / (d + 2)), 5, 10))
     runs = np.array([_estimate(problem, versions, size, rng) for _ in range(_SCRAMBLES)])
-    pooled = runs.mean(axis=0)
-    sampling = _STUDENT * runs[..., 0].std(axis=0, ddof=1) / np.sqrt(_SCRAMBLES)
-    reach = np.hypot(sampling, np.quantile(abs(pooled[..., 1:] - pooled[..., :1]), 0.95, axis=-1))
-    if not pooled[..., 0].any():
+    return _indices([v.name for v in problem.space.free], runs[..., 0], runs.mean(axis=0))
+
+
+def uncertain_indices(statistics: Statistics, seed: int = 0) -> dict[str, Indices]:
+    """The indices of each uncertain variable at one design.
+
+    Under correlation, the other variables are drawn anew given one, and one given the others (Kucherenko et al. 2012).
+    """
+    responses, name, rng = statistics.responses, statistics.name, np.random.default_rng(seed)
+    inputs, m = responses.inputs, responses.inputs.count
+    precision = np.linalg.inv(inputs.correlation)
+
+    def estimate(size: int, versions: Callable[[Floats], Floats]) -> Floats:
+        a, b = (half @ inputs.root for half in np.hsplit(sobol_normals(size, 2 * m, rng), 2))
+        own = (b - a) @ precision / precision.diagonal()
+        totals = [a + np.outer(own[:, i], np.eye(m)[i]) for i in range(m)]
+        firsts = (
+            [a + np.outer((b - a)[:, i], inputs.correlation[i]) for i in range(m)]
+            if inputs.problem.correlations
+            else []
+        )
+        return _shares(versions(inputs.at_normals(statistics.design, np.vstack([a, b, *firsts, *totals]))), size, m)
+
+    def doubtful(u: Floats) -> Floats:
+        drawn = responses.versions(name, u, statistics.u[:_FIELDS]).smooth[:, :_FIELDS]
+        return np.column_stack([responses.expected(name, u), drawn])
+
+    size = 2 ** int(np.clip(np.log2(2 * POINTS / (m + 2)), 7, 11))
+    runs = [estimate(size, lambda u: responses.expected(name, u)[:, None])[..., 0] for _ in range(_SCRAMBLES)]
+    return _indices(inputs.names, np.array(runs), estimate(size // 4, doubtful))
+
+
+def _indices(names: Sequence[str], runs: Floats, versions: Floats) -> dict[str, Indices]:
+    """From the model's shares (scrambles, 2, d), and those (2, d, v) of the model and then of its versions."""
+    pooled, sampling = runs.mean(axis=0), _STUDENT * runs.std(axis=0, ddof=1) / np.sqrt(_SCRAMBLES)
+    reach = np.hypot(sampling, np.quantile(abs(versions[..., 1:] - versions[..., :1]), 0.95, axis=-1))
+    if not pooled.any():
         reach[:] = 0.0
-    value, low, high = (np.clip(pooled[..., 0] + side * reach, 0.0, 1.0).tolist() for side in (0, -1, 1))
+    value, low, high = (np.clip(pooled + side * reach, 0.0, 1.0).tolist() for side in (0, -1, 1))
     return {
-        v.name: Indices(value[0][i], (low[0][i], high[0][i]), value[1][i], (low[1][i], high[1][i]))
-        for i, v in enumerate(problem.space.free)
+        name: Indices(value[0][i], (low[0][i], high[0][i]), value[1][i], (low[1][i], high[1][i]))
+        for i, name in enumerate(names)
     }
 
 
@@ -86,9 +125,14 @@ def _estimate(problem: Problem, versions: Callable[[Floats], Floats], size: int,
     space, d = problem.space, problem.space.dimension
     a, b = (space.snap(half) for half in np.hsplit(qmc.Sobol(2 * d, rng=rng).random(size), 2))
     values = versions(np.vstack([a, b, *(np.where(np.arange(d) == i, b, a) for i in range(d))]))
+    return _shares(values, size, d)
+
+
+def _shares(values: Floats, size: int, d: int) -> Floats:
+    """`values` are at the points a, at b, and then at a with each variable from b, for the first and total index."""
     centre, span = values[: 2 * size].mean(axis=0), np.ptp(values[: 2 * size], axis=0)
     unit = np.where(span > 1e-13 * abs(centre), span, np.inf)  # a constant has no variance to share out
-    scaled = ((values - centre) / unit).reshape(d + 2, size, -1)
+    scaled = ((values - centre) / unit).reshape(-1, size, values.shape[1])
     at_a, at_b, changes = scaled[0], scaled[1], scaled[2:] - scaled[0]
-    shares = np.array([(at_b * changes).mean(axis=1), (changes**2).mean(axis=1) / 2])
+    shares = np.array([(at_b * changes[:d]).mean(axis=1), (changes[-d:] ** 2).mean(axis=1) / 2])
     return np.asarray(shares / np.maximum((at_a**2 + at_b**2).mean(axis=0) / 2, 1e-300))

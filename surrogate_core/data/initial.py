@@ -7,7 +7,7 @@ from typing import Self
 from ..base.arrays import Value
 from ..base.errors import InputError, table
 from ..spec.problem import Problem
-from ..spec.variables import Fixed
+from ..spec.variables import Fixed, middle
 from .history import Row
 
 INITIAL = "initial"
@@ -31,11 +31,11 @@ class Initial:
         if not isinstance(entries, list | tuple):
             remedy = f"Write a list of designs, like initial = [{{ {space.free[0].name} = ... }}]."
             raise InputError("initial", f"got {entries!r:.60}", remedy)
-        middle = {v.name: v.value(0.5) for v in space.variables if not isinstance(v, Fixed)}
+        middles = {v.name: middle(v) for v in space.variables if not isinstance(v, Fixed)}
         stated, places = [], dict[tuple[Value, ...], int]()
         for i, entry in enumerate(entries):
             given = table(entry, place := f"initial[{i}]", space.names)
-            x = space.read({**middle, **given}, place)
+            x = space.read({**middles, **given}, place)
             if (twin := places.setdefault(tuple(x.values()), i)) != i:
                 raise InputError(place, f"it is the same design as initial[{twin}]", "Remove one of them.")
             stated.append({name: value for name, value in x.items() if name in given})

@@ -1,5 +1,6 @@
 """Variants of a fit or of a model, for the rest of the core. They are no part of the public interface."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal
@@ -7,9 +8,9 @@ from typing import Any, Literal
 import numpy as np
 
 from ..base.arrays import Floats, Mask
-from .factor import extend
+from .factor import extend, solve
 from .fit import Kriging
-from .likelihood import LEAST_NUGGET
+from .likelihood import LEAST_NUGGET, Likelihood
 from .model import KrigingModel
 
 FEW_ROWS = 50
@@ -51,6 +52,30 @@ def standard_errors(model: KrigingModel, values: Floats) -> Floats:
     """The leave-one-out errors (n, k) of other values (n, k) at the model's rows, for a process of variance 1."""
     errors, diagonal = model._factor.cross_errors(values)
     return np.asarray(errors * np.sqrt(diagonal)[:, None])
+
+
+def log_evidence(model: KrigingModel, values: Floats) -> Floats:
+    """The log probability (k,) of values (n, k) at the model's rows, under its correlations and with their prior.
+
+    The variance is integrated out, and the trend's slopes have a normal prior of their own size. So models with
+    different trends compare, and with the Jacobian added, so do transforms.
+    """
+    factor, frame, fitted = model._factor, model._frame, model._fitted
+    white = solve(factor.L, values - values.mean(axis=0))
+    along = factor.Q.T @ white
+    squares = ((white - factor.Q @ along) ** 2).sum(axis=0) + 1e-24 * values.var(axis=0) + 1e-300
+    volume = np.log(factor.L.diagonal()).sum() + np.log(abs(factor.R.diagonal())).sum()
+    evidence = math.lgamma(factor.freedom / 2) - factor.freedom / 2 * np.log(np.pi * squares) - volume
+    if len(slopes := solve(factor.R.T, along, transposed=True)[1:]):
+        evidence -= len(slopes) / 2 * (1 + np.log(2 * np.pi * ((slopes**2).mean(axis=0) + 1e-300)))
+    likelihood = Likelihood(frame, model.X, model.y, fitted.kernel, False, True)
+    t = likelihood.pack(np.log(model.lengthscales / frame.span), max(fitted.nugget, LEAST_NUGGET), fitted.power)
+    return np.asarray(evidence - likelihood.prior(t)[0])
+
+
+def freedom(model: KrigingModel) -> int:
+    """The degrees of freedom of the model's variance."""
+    return model._factor.freedom
 
 
 def pinned(model: KrigingModel, point: Floats, doubt: float = 1.0) -> KrigingModel:

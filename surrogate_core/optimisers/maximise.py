@@ -1,5 +1,6 @@
 """Find the point of greatest acquisition that passes the gate."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -46,6 +47,7 @@ def maximise(
     box: Box | None = None,
     constraints: Sequence[Acquisition] = (),
     direct: bool = False,
+    calls: float = math.inf,
 ) -> Found | None:
     """The best new point, or None if none is found.
 
@@ -53,11 +55,12 @@ def maximise(
     does not know yet. The search starts from the best of `pool`, by default `candidates_around` the good points, and
     ends with a climb along the `constraints`, which are to stay at 0 or above. With `direct`, DIRECT does the search.
 
-    With a `box` it is a trust-region step instead: one climb from `around[0]`, inside the box and the constraints.
+    With a `box` it is a trust-region step instead: one climb from `around[0]`, inside the box and the constraints,
+    which is cut short after so many `calls`.
     """
     search = _Search(acquisition, gate, rng, beside)
     if box is not None:
-        return search.step(around[0], box, constraints)
+        return search.step(around[0], box, constraints, calls)
     if direct and (found := search.by_direct()):
         return found
     pool = candidates_around(gate, rng, around, beside) if pool is None else pool
@@ -131,13 +134,13 @@ class _Search:
         scipy.optimize.direct(loss, [(0.0, 1.0)] * d, maxfun=DIRECT_EVALUATIONS * d, locally_biased=False, vol_tol=0.0)
         return self._best(np.vstack(visited))
 
-    def step(self, point: Floats, box: Box, constraints: Sequence[Acquisition]) -> Found | None:
+    def step(self, point: Floats, box: Box, constraints: Sequence[Acquisition], calls: float) -> Found | None:
         """A climb in all ordered variables and, for some ways to round the discrete ones, another in the real ones."""
         problem, space = self.gate.problem, self.gate.problem.space
 
         def climbed(start: Floats, free: Mask) -> Floats:
             size = 10 * float(self.acquisition.values(start[None])[0])
-            return np.asarray(climb(self.acquisition, constraints, problem, start, box, free, size)[-1])
+            return np.asarray(climb(self.acquisition, constraints, problem, start, box, free, size, calls)[-1])
 
         point = climbed(point, space.ordered)
         if (space.ordered == space.real).all():

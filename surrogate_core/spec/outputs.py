@@ -14,7 +14,9 @@ from ..base.errors import InputError, number, one_of, table
 from .measured import Measured, parse_measured
 from .units import parse_unit
 
-_NUMBERS = ("at_least", "at_most", "equals", "tolerance", "reference")
+_NUMBERS = ("at_least", "at_most", "equals", "tolerance", "reference", "spread", "risk")
+LEAST_RISK = 1e-8
+"""Smaller probabilities rest on the far tails of the distributions, which nobody knows and no run reaches."""
 READING = ("pattern", "file", "column")
 """The keys that say where a program's output is to be read."""
 
@@ -40,6 +42,10 @@ class Output:
     """The name of its abscissa, if it is a curve."""
     data: Measured | None = field(default=None, compare=False, repr=False)
     """What it is to match."""
+    spread: float = 0.0
+    """Under uncertainty, the standard deviations by which an objective counts as worse than its mean."""
+    risk: float | None = None
+    """Under uncertainty, the probability with which it may break its limits."""
 
     @property
     def sign(self) -> float:
@@ -49,6 +55,11 @@ class Output:
     @property
     def optimised(self) -> bool:
         return self.goal in ("minimize", "maximize")
+
+    @property
+    def robust_name(self) -> str:
+        """What counts of an objective under uncertainty, in words."""
+        return f"{self.name} mean" + f" {'+-'[self.sign < 0]} {self.spread:g} std" * bool(self.spread)
 
     @property
     def limited(self) -> bool:
@@ -70,8 +81,22 @@ def parse_output(name: str, entry: object) -> Output:
     output = replace(output, unit=parse_unit(spec, place), formula=_formula(spec, place), column=_column(spec, place))
     if goal != "match" and (key := next((key for key in ("data", "std") if key in spec), None)):
         raise InputError(place, f'`{key}` goes with goal = "match"', "Give the output that goal, or remove the key.")
-    over = _over(output, spec, place)
+    output, over = _under_uncertainty(output, given, place), _over(output, spec, place)
     return replace(output, over=over, data=parse_measured(name, over, spec) if goal == "match" else None)
+
+
+def _under_uncertainty(output: Output, given: Mapping[str, float], place: str) -> Output:
+    if "spread" in given and not output.optimised:
+        raise InputError(place, "only an objective has a `spread`", "Remove it, or give a limit a `risk` instead.")
+    if given.get("spread", 0.0) < 0:
+        remedy = "Give 0 or more: it is subtracted from what is maximised."
+        raise InputError(f"{place}.spread", f"got {given['spread']:g}", remedy)
+    if "risk" in given and not output.limited:
+        raise InputError(place, "a `risk` is that of breaking a limit", "Add `at_most` or `at_least`, or remove it.")
+    if not LEAST_RISK <= given.get("risk", 0.5) < 1:
+        remedy = f"Give a probability from {LEAST_RISK:g} to below 1, like 1e-3 for one in a thousand."
+        raise InputError(f"{place}.risk", f"got {given['risk']:g}", remedy)
+    return replace(output, spread=given.get("spread", 0.0), risk=given.get("risk"))
 
 
 def _over(output: Output, spec: Mapping[str, Any], place: str) -> str:

@@ -14,11 +14,12 @@ from ..base import limits
 from ..base.arrays import Floats, Mask, Value
 from ..base.errors import InputError, table
 from .derived import Formula, parse_formulas
+from .distributions import Correlation, parse_correlations
 from .measured import Measured, data_columns
 from .outputs import Output, parse_output
 from .rules import EQUALITY_TOLERANCE, Rule, parse_rule, settle
 from .space import Space
-from .variables import Choice, Fixed, Integer, Ordered, Pinned, Real, Variable, parse_variable
+from .variables import Choice, Fixed, Integer, Ordered, Pinned, Real, Scattered, Uncertain, Variable, parse_variable
 
 SHORT = "the curve "
 """How the message begins if a row has failed for no other reason than that a curve does not reach all its data."""
@@ -36,11 +37,12 @@ class Problem:
     """By name, the outputs that are computed and not simulated."""
     composed: Mapping[str, Formula] = field(default_factory=dict, repr=False, compare=False)
     """Those that are modelled through their parts: all but the reductions of curves, which are parts themselves."""
+    correlations: tuple[Correlation, ...] = ()
 
     @classmethod
     def from_dict(cls, spec: Mapping[str, Any]) -> Self:
-        """Read `variables`, `outputs` and `rules`, with the keys of the study file."""
-        table(spec, "problem", ("variables", "outputs", "rules"))
+        """Read `variables`, `outputs`, `rules` and `correlations`, with the keys of the study file."""
+        table(spec, "problem", ("variables", "outputs", "rules", "correlations"))
         variables = _section(spec, "variables", limits.VARIABLES, "x = { lower = 0, upper = 1 }")
         outputs = _section(spec, "outputs", limits.OUTPUTS, 'mass = { goal = "minimize" }')
         for name in outputs:
@@ -60,6 +62,8 @@ class Problem:
         ]
         parsed = tuple(parse_output(name, entry) for name, entry in outputs.items())
         _check_together(parsed, space)
+        _check_uncertain(parsed, outputs, space, rules := list(settle(rules, space)))
+        pairs = parse_correlations(spec.get("correlations", ()), [v.name for v in space.uncertain], space.names)
         (formulas, composed), noisy = parse_formulas(parsed, space), {o.name for o in parsed if o.noisy}
         noisy |= {name for name, formula in formulas.items() if noisy.intersection(formula.parts)}
         parsed = tuple(replace(output, noisy=output.name in noisy) for output in parsed)
@@ -67,8 +71,8 @@ class Problem:
             "variables": {v.name: _plain(v) | ({"unit": v.unit} if v.unit else {}) for v in space.variables},
             "outputs": {output.name: _plain_output(output, outputs[output.name]) for output in parsed},
             "rules": list(texts),
-        }
-        return cls(space, parsed, settle(rules, space), plain, formulas, composed)
+        } | ({"correlations": [list(pair) for pair in pairs]} if pairs else {})
+        return cls(space, parsed, tuple(rules), plain, formulas, composed, pairs)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that `from_dict` reads back."""
@@ -78,7 +82,7 @@ class Problem:
     def format_version(self) -> int:
         """The first version of stores and of exported models that knows all the keys of `to_dict`."""
         entries = [*self._spec["variables"].values(), *self._spec["outputs"].values()]
-        later = {"unit", "varied", "formula", "column", "over", "data"}
+        later = {"unit", "varied", "formula", "column", "over", "data", "distribution", "std"}
         return 2 if any(entry.keys() & later for entry in entries) else 1
 
     @cached_property
@@ -233,6 +237,31 @@ def _check_together(outputs: Sequence[Output], space: Space) -> None:
         raise InputError(f"outputs.{other.name}.goal", problem, "Calibrate first, or give this output a limit instead.")
 
 
+def _check_uncertain(
+    outputs: Sequence[Output], entries: Mapping[str, Any], space: Space, rules: Sequence[Rule]
+) -> None:
+    """Refuse what needs uncertain variables and has none, and what does not combine with them."""
+    if not space.uncertain:
+        for name, key in ((o.name, key) for o in outputs for key in ("spread", "risk") if key in entries[o.name]):
+            remedy = "Give a variable a `distribution` or a `std`, or remove it."
+            raise InputError(f"outputs.{name}.{key}", "no variable is uncertain", remedy)
+        return
+    first = space.uncertain[0].name
+    for output in outputs:
+        if output.goal == "match":
+            fault = f'goal = "match" does not combine with the uncertain variable {first}'
+            raise InputError(f"outputs.{output.name}.goal", fault, "Calibrate first, with a plain range or a `value`.")
+        if output.over and (output.goal or all(each.over for each in outputs)):
+            remedy = f'Ask for a number instead, like {{ formula = "max({output.name})" }}.'
+            fault = f"the model of a curve does not combine with the uncertain variable {first}"
+            raise InputError(f"outputs.{output.name}", fault, remedy)
+    for rule, v in ((rule, v) for rule in rules for v in space.uncertain if v.name in rule.steps):
+        if isinstance(v, Uncertain) or rule.equality:
+            what = "is not chosen" if isinstance(v, Uncertain) else "scatters, and so cannot keep an equality"
+            remedy = "Write it as an output with a `formula`, a limit and a `risk`."
+            raise InputError("rules", f"{rule.text!r:.200} uses {v.name}, which {what}", remedy)
+
+
 _HIDDEN = {"\0": "(a NUL byte)", "\u200d": "(the joiner within some emoji)"}
 
 
@@ -272,6 +301,10 @@ def _plain(variable: Variable) -> dict[str, Any]:
             return {"values": list(variable.values)}
         case Choice():
             return {"choices": list(variable.values)}
+        case Uncertain():
+            return variable.distribution.to_dict()
+        case Scattered():
+            return _plain(variable.nominal) | {"std": variable.std}
         case Real() | Integer():
             kind = {"type": "integer"} if isinstance(variable, Integer) else {}
             scale = {"scale": "log"} if variable.log else {}

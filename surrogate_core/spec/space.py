@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Mask, Value
 from ..base.errors import InputError, table
-from .variables import Choice, Fixed, Free, Pinned, Real, Variable
+from .variables import Choice, Fixed, Free, Pinned, Real, Scattered, Uncertain, Variable
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,16 @@ class Space:
     def chosen(self) -> tuple[Free, ...]:
         """Those of `free` that a study can move: all but the pinned ones."""
         return tuple(v for v in self.free if not isinstance(v, Pinned))
+
+    @cached_property
+    def uncertain(self) -> tuple[Uncertain | Scattered, ...]:
+        """The variables with a `distribution` or a `std`."""
+        return tuple(v for v in self.free if isinstance(v, Uncertain | Scattered))
+
+    @cached_property
+    def decided(self) -> tuple[Free, ...]:
+        """Those of `chosen` that a design sets: all but the ones with a `distribution`."""
+        return tuple(v for v in self.chosen if not isinstance(v, Uncertain))
 
     @cached_property
     def names(self) -> tuple[str, ...]:

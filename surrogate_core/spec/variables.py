@@ -14,10 +14,16 @@ import numpy as np
 from ..base import limits
 from ..base.arrays import Floats, Value
 from ..base.errors import InputError, number, one_of, table, whole
+from .distributions import Distribution, parse_distribution, parse_std
 from .rounding import EPSILON
 from .units import parse_unit
 
 _FORMS = ("lower", "upper", "type", "scale", "values", "choices", "value")
+_CHANCE = ("distribution", "mean", "std", "mode")
+REACH = 6.5
+"""How far the cube goes in an uncertain variable, in deviations of its normal. Less than 1e-10 lies beyond."""
+_SKEWED = 0.4
+"""A lognormal variable whose `std` is over this share of its mean spans decades, and gets a logarithmic axis."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,10 @@ class Real(_Named):
         return float(self.numbers(np.array([u]))[0])
 
     def coordinate(self, value: Any) -> float:
-        return float(_shrink(np.float64(value), self.lower, self.upper, self.log))
+        return float(self.coordinates(np.float64(value)))
+
+    def coordinates(self, values: Any) -> Floats:
+        return _shrink(values, self.lower, self.upper, self.log)
 
     def error(self, value: Any) -> Any:
         """A bound on the rounding of a value on its way to a coordinate and back, which takes about four operations."""
@@ -66,6 +75,31 @@ class Real(_Named):
     def read(self, value: object, place: str) -> Value:
         """`value` in this variable's own type. It may lie outside the bounds."""
         return _positive_if(self.log, number(value, place), place)
+
+
+@dataclass(frozen=True)
+class Uncertain(Real):
+    """A variable that is not chosen, but follows a `distribution`. Its bounds are only those of the runs."""
+
+    distribution: Distribution = field(kw_only=True)
+
+    def holds(self, value: Any) -> bool:
+        lower, upper = self.distribution.support
+        return bool(lower <= value <= upper)
+
+
+@dataclass(frozen=True)
+class Scattered(Real):
+    """A variable that is chosen within `nominal`, and then made with a normal scatter of `std`.
+
+    A row has the value as made, so the runs may go beyond the nominal bounds, and the cube does.
+    """
+
+    nominal: Real = field(kw_only=True)
+    std: float = field(kw_only=True)
+
+    def holds(self, value: Any) -> bool:
+        return self.nominal.holds(value)
 
 
 @dataclass(frozen=True)
@@ -224,8 +258,9 @@ def parse_variable(name: str, entry: object) -> Variable:
     """The variable that an entry of `[variables]` describes."""
     place = f"variables.{name}"
     stored = ("varied",) if isinstance(entry, Mapping) and {"value", "varied"} <= entry.keys() else ()
-    spec = table(entry, place, (*_FORMS, "unit", "was", "renamed_from", *stored))
-    variable = _of_form(name, {key: value for key, value in spec.items() if key in _FORMS}, place)
+    spec = table(entry, place, (*_FORMS, *_CHANCE, "unit", "was", "renamed_from", *stored))
+    form = {key: value for key, value in spec.items() if key in (*_FORMS, *_CHANCE)}
+    variable = _by_chance(name, form, place) if form.keys() & _CHANCE else _of_form(name, form, place)
     if stored and isinstance(variable, Fixed):
         place = f"{place}.varied"
         varied = _of_form(name, table(spec["varied"], place, set(_FORMS) - {"value"}), place)
@@ -234,6 +269,40 @@ def parse_variable(name: str, entry: object) -> Variable:
             raise InputError(place, f"it does not include the value {variable.constant!r}", "Remove it.")
         variable = Pinned(name, variable.constant, varied)
     return replace(variable, unit=parse_unit(spec, place))
+
+
+def middle(variable: Free) -> Value:
+    """The value that a variable takes where none is stated."""
+    if isinstance(variable, Uncertain):
+        return variable.distribution.middle
+    return (variable.nominal if isinstance(variable, Scattered) else variable).value(0.5)
+
+
+def _by_chance(name: str, spec: Mapping[str, Any], place: str) -> Uncertain | Scattered:
+    if "distribution" in spec:
+        distribution = parse_distribution(spec, place)
+        lower, upper = distribution.from_normal(np.array([-REACH, REACH])).tolist()
+        if not 1e-10 * max(abs(lower), abs(upper)) < upper - lower < math.inf:
+            raise InputError(
+                place, "its scatter is too small or too large to compute with", "Use another unit, or `value`."
+            )
+        log = distribution.kind == "lognormal" and spec["std"] > _SKEWED * spec["mean"]
+        return Uncertain(name, lower, upper, log, distribution=distribution)
+    if key := next((key for key in ("mean", "mode") if key in spec), None):
+        kind = "normal" if key == "mean" else "triangular"
+        raise InputError(place, f"`{key}` goes with a `distribution`", f'Add one, like distribution = "{kind}".')
+    std = parse_std(spec["std"], f"{place}.std")
+    nominal = _of_form(name, {key: value for key, value in spec.items() if key != "std"}, place)
+    if isinstance(nominal, Fixed):
+        remedy = f'Write {{ distribution = "normal", mean = {nominal.constant}, std = {std:g} }}.'
+        raise InputError(place, "a fixed `value` has no `std`", remedy)
+    if not isinstance(nominal, Real):
+        remedy = "Remove it, and give the deviation as a variable of its own, with a `distribution`."
+        raise InputError(f"{place}.std", "only a real variable with a range can have a `std`", remedy)
+    lower, upper = nominal.lower - REACH * std, nominal.upper + REACH * std
+    if not math.isfinite(upper - lower):
+        raise InputError(f"{place}.std", "it is too large to compute with", "Use another unit.")
+    return Scattered(name, lower, upper, nominal.log and lower > nominal.lower / 3, nominal=nominal, std=std)
 
 
 def _of_form(name: str, spec: Mapping[str, Any], place: str) -> Variable:

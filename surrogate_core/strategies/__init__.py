@@ -40,6 +40,9 @@ def parse_strategy(entry: object, goal: Goal) -> tuple[str, Strategy[Any]]:
 
 def _check_suits(name: str, goal: Goal) -> None:
     problem = goal.problem
+    if problem.space.uncertain and name != "auto":
+        fault = f"{name!r} does not serve uncertain variables such as {problem.space.uncertain[0].name}"
+        raise InputError("strategy.name", fault, "Use auto.")
     curved = isinstance(goal, Accuracy) and any(problem.outputs[j].over for j in problem.wanted)
     if (problem.measured or curved) and name not in ("auto", *_WITHOUT_MODELS):
         task = 'goal = "match"' if problem.measured else "models of curves"

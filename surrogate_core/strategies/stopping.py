@@ -51,6 +51,10 @@ def parse_stop(entry: object, goal: Goal) -> Stop:
     for key in ("stall", "tolerance", "error", "patience", "ratio"):
         if (value := getattr(stop, key)) is not None and value <= 0:
             raise InputError(f"stop.{key}", f"got {value}", "Give a positive number.")
+    for key in (key for key in ("target", "stall") if goal.problem.space.uncertain and getattr(stop, key) is not None):
+        raise InputError(
+            f"stop.{key}", "it goes by single runs, which uncertain variables make lucky or not", "Remove it."
+        )
     if stop.target is not None and not isinstance(goal, Optimum):
         raise InputError("stop.target", "a target needs exactly one objective", "Remove it, or use `stall`.")
     if stop.stall is not None and not isinstance(goal, Optimum | Front | Match):

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.special import softmax
+from scipy.special import ndtri, softmax
 
 from ..base.arrays import Floats
 from ..data.history import History
@@ -21,6 +21,7 @@ from ..sampling.lattice import lattice
 from ..sampling.repair import sample
 from ..sampling.space_filling import distances
 from ..spec.problem import Problem
+from ..spec.variables import Uncertain
 from .protocol import Surrogate
 
 LEAST_LEVELS = 4
@@ -134,9 +135,12 @@ class BlindSpots:
 
 
 def everywhere(problem: Problem, history: History) -> Floats:
-    """Points that stand for the whole space: the same ones for every model of a history."""
+    """Points that stand for the whole space, by any distributions: the same ones for every model of a history."""
     if everywhere not in history.memo:
-        history.memo[everywhere] = covering(problem, 512, np.random.default_rng(0))
+        history.memo[everywhere] = u = covering(problem, 512, np.random.default_rng(0))
+        for i, v in enumerate(problem.space.free):
+            if isinstance(v, Uncertain):
+                u[:, i] = v.coordinates(v.distribution.from_normal(ndtri(np.clip(u[:, i], 1e-4, 1 - 1e-4))))
     points: Floats = history.memo[everywhere]
     return points
 

@@ -1,0 +1,1 @@
+"""Uncertain inputs: statistics of the outputs, failure probabilities, and designs that survive scatter."""
