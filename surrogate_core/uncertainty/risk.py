@@ -20,7 +20,7 @@ NEGLIGIBLE = 1e-8
 """...or below this, or below a hundredth of its `risk`. No bound is lower, since few runs reach what is rarer."""
 _POINTS, _FINE_POINTS = 4096, 32768
 """Points for the random versions, and for the expected output alone once the sampling error would matter."""
-_CLOSE = 0.4
+_CLOSE = 0.2
 """The width of an interval, as a share of the probability, under which the models have found the limit."""
 _WIDER = 0.3
 """Until then a kernel can be wrong in ways that no version shows. So much is added to the interval's logarithm."""
@@ -196,5 +196,5 @@ def _interval(drawn: Floats, value: float, error: float) -> tuple[float, float, 
     if not value:
         return 0.0, 0.0, high
     spreads = np.array([math.log(value / low) if low else math.inf, math.log(high / value)])
-    below, above = np.hypot(spreads * (1 + _WIDER * np.minimum(spreads / _CLOSE * 2, 1.0)), NORMAL_95 * error)
+    below, above = np.hypot(spreads * (1 + _WIDER * np.minimum(spreads / _CLOSE, 1.0)), NORMAL_95 * error)
     return value * math.exp(-below), value, min(value * math.exp(above), 1.0)

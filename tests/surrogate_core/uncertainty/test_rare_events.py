@@ -24,7 +24,10 @@ def test_an_importance_sample_gives_the_probability_within_its_error(name, seed)
     (m, margin, exact), rng = EVENTS[name], np.random.default_rng(seed)
     sample = Mixture.around([descend(margin, m, rng)]).sample(16384, rng)
     inside = margin(sample.z) < 0
-    assert abs(sample.weights @ inside - exact) < 3 * sample.error(inside) < 0.12 * exact
+    assert abs(sample.weights @ inside - exact) < 3 * sample.error(inside)
+    refined = Mixture.around([sample.z[sample.draw(inside, 1024, rng)]]).sample(16384, rng)
+    inside = margin(refined.z) < 0
+    assert abs(refined.weights @ inside - exact) < 3 * refined.error(inside) < 0.06 * exact
 
 
 def test_inputs_have_their_distributions_and_the_correlation_of_their_normals():
