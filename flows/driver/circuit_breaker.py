@@ -85,7 +85,7 @@ def retry(writer: Writer, problem: Problem, saved: Callable[[Row], Outcome | Non
     """
     pending = (row for row in writer.stored.rows if row.status == "pending")
     unheard = [row for row in pending if (outcome := saved(row)) and outcome.status == "failed"]
-    if rows := [row for row in (*failed_here(writer.stored.rows), *unheard) if problem.admits(row.x)]:
+    if rows := [row for row in (*failed_here(writer.stored.rows), *unheard) if problem.may_run(row.x)]:
         change = writer.change([f"{len(rows)} failed rows are tried again"], afresh=True)
         _make_pending(writer, rows, change | {"retried": [row.id for row in rows]})
     return len(rows)

@@ -56,11 +56,12 @@ class Driver:
 
     def start(self) -> None:
         pending = self.study.pending
-        admitted = [row for row in pending if self.study.history.allowed[row.id]]
+        runnable = {row.id for row in pending if self.study.problem.may_run(row.x)}
+        admitted = [row for row in pending if row.id in runnable]
         admitted = admitted[: int(min(len(admitted), self._limits.evaluations))]
         self._sent = len(admitted)
         for row in pending:
-            if not self.study.history.allowed[row.id]:
+            if row.id not in runnable:
                 message = "not run: it is outside the edited bounds or rules"
                 outcome = self.workload.saved(row) or Outcome(row.id, "failed", {}, message, time.time(), 0.0, "", b"")
                 self._sent += 1

@@ -234,7 +234,7 @@ def _recognise(problem: Problem, row: Row, entry: Entry, merge: Merge) -> Row:
 
 
 def _with_result(problem: Problem, row: Row, entry: Entry, merge: Merge) -> Row:
-    if not problem.admits(row.x):
+    if not problem.may_run(row.x):
         merge.outside.append(entry.line)
     if entry.lacking:
         merge.partial.append(entry.line)

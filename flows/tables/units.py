@@ -61,7 +61,7 @@ def with_units(table: Mapping[str, Sequence[Any]], units: Mapping[str, str], for
 
 def column_units(problem: Problem) -> dict[str, str]:
     """The unit of each column that a table of the study or of its predictions can have."""
-    kinds = ("mean", "std", "run_std")
+    kinds = ("mean", "std", "run_std", "scatter")
     return {f"{output.name}_{kind}": output.unit for output in problem.outputs for kind in kinds} | problem.units
 
 

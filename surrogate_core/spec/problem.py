@@ -207,8 +207,14 @@ class Problem:
 
     def admits(self, x: Mapping[str, Value]) -> bool:
         """Whether a design is within the bounds and keeps every rule."""
-        if not self.space.holds(x):
-            return False
+        return self.space.holds(x) and self._keeps_rules(x)
+
+    def may_run(self, x: Mapping[str, Value]) -> bool:
+        """The same for a run, in which scatter can carry a variable with a `std` beyond its bounds."""
+        within = ((v.reaches if isinstance(v, Scattered) else v.holds)(x[v.name]) for v in self.space.variables)
+        return all(within) and self._keeps_rules(x)
+
+    def _keeps_rules(self, x: Mapping[str, Value]) -> bool:
         errors = self.space.errors(x) if self.rules else {}
         return all(rule.holds(x, errors) for rule in self.rules)
 

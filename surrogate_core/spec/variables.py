@@ -101,6 +101,10 @@ class Scattered(Real):
     def holds(self, value: Any) -> bool:
         return self.nominal.holds(value)
 
+    def reaches(self, value: Any) -> bool:
+        """Whether a part can be made with this value."""
+        return super().holds(value)
+
 
 @dataclass(frozen=True)
 class Integer(_Named):

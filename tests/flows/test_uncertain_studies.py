@@ -66,3 +66,21 @@ def test_a_finished_study_goes_on_under_uncertainty_from_its_rows(surrogate, tmp
     risk = norm.sf((250 * float(row["wall"]) - 900) / np.hypot(100, 25))
     assert 0.7e-3 < risk <= 1e-3
     assert float(row["stress_risk"]) == pytest.approx(risk, rel=0.1)
+
+
+def test_parts_that_scatter_beyond_the_bounds_are_run_on_resuming_and_told_without_a_warning(surrogate, tmp_path):
+    (tmp_path / "part.py").write_text("def simulate(x):\n    return {'stress': x['load'] / x['wall']}\n")
+    load = 'distribution = "normal", mean = 900, std = 100'
+    study = STUDY.format(budget=11, std=", std = 0.1", load=load, risk=', risk = 1e-3, unit = "MPa"')
+    (tmp_path / "s.toml").write_text(study.replace("lower = 1, upper = 9", "lower = 5.5, upper = 5.6"))
+    parts = [(5.9, 590), (5, 500), (5.3, 1060), (5.7, 1140), (5.5, 900), (5.2, 1300)]
+    (tmp_path / "part.csv").write_text("wall,load,stress\n" + "".join(f"{w},{f},{f / w}\n" for w, f in parts))
+    assert "Outside" not in (told := surrogate("import", "s.toml", "part.csv")).stdout + told.stderr
+    (tmp_path / "far.csv").write_text("wall,load,stress\n9,900,100\n")
+    assert "Outside" in (told := surrogate("import", "s.toml", "far.csv")).stdout + told.stderr
+    asked = csv.DictReader(io.StringIO(surrogate("ask", "s.toml", "-n", 4).stdout))
+    assert any(not 5.5 <= float(row["wall"]) <= 5.6 for row in asked)
+    surrogate("run", "s.toml", "--workers", 2)
+    rows = list(csv.DictReader(io.StringIO(surrogate("export", "s.zarr").stdout)))
+    assert {row["eval_status"] for row in rows} == {"done"}
+    assert "stress_scatter [MPa]" in surrogate("export", "s.zarr", "--recommended").stdout
