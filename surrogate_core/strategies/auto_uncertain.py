@@ -177,6 +177,8 @@ def _learn(
     doubts = [doubt for doubt in doubts if doubt.size >= _SLIGHT * largest]
     pool = np.vstack([_candidates(doubt, (_POOL + 4 * count) // len(doubts) + 1, rng) for doubt in doubts])
     pool = np.vstack([waiting, context.gate.filter(pool, beside)])
+    if len(pool) == len(waiting):
+        return history.u[:0]
     failure = fit_failure(context.problem, history)
     weights = np.exp(2 * failure.log_probability(pool)) + 1e-12 if failure else np.ones(len(pool))
     criterion = DoubtReduction(responses, doubts, pool, weights)

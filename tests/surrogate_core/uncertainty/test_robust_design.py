@@ -104,3 +104,12 @@ def test_the_rows_of_an_ordinary_study_are_not_taken_to_show_the_scatter():
         study.add({"x": x, "p": 10}, {"s": 10 / x})
     assert not study.recommend().confident
     assert len({row.x["p"] for row in study.ask(5)}) == 5
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_study_goes_on_when_every_doubtful_part_has_been_run(run, monkeypatch):
+    outputs = {"c": {"goal": "maximize", "formula": "x"}, "y": {"at_most": 15, "risk": 1e-3}}
+    study = Study(Problem.from_dict({"variables": {"x": RANGE, "p": LOAD}, "outputs": outputs}), 8)
+    monkeypatch.setattr("surrogate_core.strategies.auto_uncertain._candidates", lambda *_: study.history.u)
+    run(None, None, lambda x, p: x + p, slots=1, study=study)
+    assert len({tuple(row.x.values()) for row in study.rows}) == 8
