@@ -129,10 +129,6 @@ RELIABILITY = [
     Uncertain("rp89", _REGIONS, _TWO, lambda a, b: np.minimum(8 - a**2 - b, 6 - a / 5 - b)),
     Uncertain("rp54", "one", [{"distribution": "exponential", "mean": 1.0}] * 20, lambda *x: sum(x) - 8.951),
     Uncertain("short_column", "one", _COLUMN, _column, correlations=[(0, 1, 0.5)]),
-]
-"""The defaults were chosen on these."""
-
-UNSEEN = [
     Uncertain("rp24", "one", [normal(10, 3)] * 2, lambda a, b: 2.5 - 0.2357 * (a - b) + 0.00463 * (a + b - 20) ** 4),
     Uncertain("rp28", _REGIONS, [normal(78064, 11710), normal(0.0104, 0.00156)], lambda a, b: a * b - 146.14),
     Uncertain("rp31", "one", _TWO, lambda a, b: 2 - b + 256 * a**4),
@@ -149,11 +145,48 @@ UNSEEN = [
         "two_sided", _REGIONS, [normal()] * 8, lambda *x: 3.5 - abs(sum(np.arange(1, 9)[:, None] * x)) / np.sqrt(204)
     ),
 ]
+"""The defaults were chosen on these."""
+
+
+def _rp60(a, b, c, d, load):
+    backup = np.max([np.min([b, c, d], axis=0) - load / 2, d - load, np.minimum(b, c) - load], axis=0)
+    return np.minimum(a - load, backup)
+
+
+def _crack(first, last, rate, stress):
+    """The cycles that a crack takes to grow under Paris' law with an exponent of 3, beyond those that are asked for."""
+    return 2 * (first**-0.5 - last**-0.5) / (rate * (1.12 * stress * np.sqrt(np.pi)) ** 3) - 2e5
+
+
+UNSEEN = [
+    Uncertain("rp25", "one", _TWO, lambda a, b: np.maximum(a**2 - 8 * b + 16, b - 16 * a + 32)),
+    Uncertain(
+        "rp57",
+        _REGIONS,
+        _TWO,
+        lambda a, b: np.minimum(np.maximum(b**3 - a**2 + 3, 2 - a - 8 * b), (a + 3) ** 2 + (b + 3) ** 2 - 4),
+    ),
+    Uncertain(
+        "rp60", _REGIONS, [*(lognormal(m, m / 10) for m in (2200, 2100, 2300, 2000)), lognormal(1200, 480)], _rp60
+    ),
+    Uncertain("valley", "one", [normal()] * 3, lambda a, b, c: 3 - (a + b + c) / np.sqrt(3) + (a - b) ** 4 / 2),
+    Uncertain(
+        "crack", "one", [lognormal(5e-4, 2e-4), uniform(0.02, 0.04), lognormal(7e-12, 2e-12), gumbel(90, 12)], _crack
+    ),
+    Uncertain(
+        "buckling",
+        "one",
+        [lognormal(2.1e5, 1e4), normal(40, 0.4), uniform(2.6, 3.4), normal(2000, 10), gumbel(1.2e4, 2e3)],
+        lambda modulus, d, t, length, load: np.pi**3 * modulus * (d**4 - (d - 2 * t) ** 4) / (64 * length**2) - load,
+    ),
+]
 """These played no part in that."""
 
 ROUGH = [
     Uncertain("rp22-rough", "rough", _TWO, RELIABILITY[9].function, roughness=0.02),
     Uncertain("oscillator-rough", "rough", _OSCILLATOR, _oscillator, roughness=0.004),
+    Uncertain("rp14-rough", "rough", _SHAFT, _shaft, roughness=0.3),
+    Uncertain("rp75-rough", "rough", _TWO, lambda a, b: 3 - a * b, roughness=0.05),
 ]
 
 

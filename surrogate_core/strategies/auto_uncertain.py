@@ -30,6 +30,11 @@ _LEAST_START = 6
 """A first design has two runs more than there are variables, one more for each chosen one, and at least this many."""
 _SCOUTS = 4
 """Runs that look for other failure regions."""
+_BOUND_CHECKS = 5
+"""Runs that must leave an answer settled if it is that nothing fails, since it then rests on extrapolation alone."""
+_TWIN, _TELLING = 0.1, 30
+"""The share of the way from a row to the next run at which a twin lies, and the rows beyond the number of variables
+from which roughness shows without one."""
 _POOL = 400
 """Candidates, besides four for each point that is asked for."""
 _PENDING = 100
@@ -52,6 +57,8 @@ _SEARCHES = 2
 class Settling(State):
     since: int = 0
     """The number of results from which the answer has been settled, or 0 while it is not."""
+    twinned: bool = False
+    """Whether a run has looked for roughness."""
 
 
 @dataclass(frozen=True)
@@ -70,15 +77,23 @@ class AutoUncertain(Strategy[Settling]):
             return Proposal(_for_design(context, responses, count), "design")
         if problem.space.decided:
             return Proposal(_for_all_designs(context, responses, count), "accuracy")
-        found = Assessment.of(problem, history)
-        since = (context.state.since or done) if found.settled else 0
-        scouts = _scouts(context, found, count, checking=since == done and not context.state.since)
-        probes = np.vstack([scouts, _crash_probe(context, found)])[:count]
-        if context.stop.converged and not problem.modelled and 0 < since < done and not len(probes):
-            return Proposal(history.u[:0], stop=SETTLED)
-        rest = _learn(context, responses, _doubts(context, found), count - len(probes), probes)
-        origins = ["scout"] * len(probes) + ["risk" if found.limited else "accuracy"] * len(rest)
-        return Proposal(np.vstack([probes, rest]), origins, Settling(since))
+        return _for_answer(context, Assessment.of(problem, history), count)
+
+
+def _for_answer(context: Context[Settling], found: Assessment, count: int) -> Proposal:
+    """A settled answer must also outlast a twin and a scout."""
+    state, done = context.state, int(context.history.done.sum())
+    twins = _twin(context, found)
+    since = (state.since or done) if found.settled and len(twins) < count else 0
+    scouts = _scouts(context, found, count, checking=since == done and not state.since)
+    probes = np.vstack([twins, scouts, _crash_probe(context, found)])[:count]
+    checks = _BOUND_CHECKS if found.overall and found.overall.bound else 1
+    if context.stop.converged and not context.problem.modelled and 0 < since <= done - checks and not len(probes):
+        return Proposal(probes, stop=SETTLED)
+    rest = _learn(context, found.responses, _doubts(context, found), count - len(probes), probes)
+    origins = ["twin"] * len(twins) + ["scout"] * (len(probes) - len(twins))
+    origins += ["risk" if found.limited else "accuracy"] * len(rest)
+    return Proposal(np.vstack([probes, rest]), origins, Settling(since, state.twinned or bool(len(twins))))
 
 
 def _start_size(context: Context[Settling]) -> int:
@@ -125,6 +140,21 @@ def _scouts(context: Context[Settling], found: Assessment, count: int, checking:
     pool = inputs.points(found.design, z * (math.sqrt(beta**2 + m + 4) / np.linalg.norm(z, axis=1, keepdims=True)))
     pool, scale = context.gate.filter(pool), np.where(pool.std(axis=0) > 0, pool.std(axis=0), np.inf)
     return pool[greedy(Spacing(context.problem.space, pool / scale, history.u / scale), due)[0]]
+
+
+def _twin(context: Context[Settling], found: Assessment) -> Floats:
+    """A point beside a row near the limits, once the probabilities seem known from few rows that show no roughness.
+
+    A smooth model can pass through a few rough rows that lie far apart, and is then far too sure of itself.
+    """
+    responses, u = found.responses, context.history.u[context.history.done]
+    if context.state.twinned or not found.overall or found.overall.bound or len(u) >= u.shape[1] + _TELLING:
+        return u[:0]
+    if not all(each.settled for each in found.chances.values()) or all(map(responses.is_rough, found.chances)):
+        return u[:0]
+    aims = _learn(context, responses, about_risks(found.risks, context.rng), 1)
+    rows = u[np.linalg.norm((u - aims[:, None]) / (u.std(axis=0) + 1e-9), axis=2).argmin(axis=1)]
+    return context.gate.filter(rows + _TWIN * (aims - rows))
 
 
 def _crash_probe(context: Context[Settling], found: Assessment) -> Floats:

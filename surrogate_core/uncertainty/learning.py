@@ -23,6 +23,9 @@ _ANCHORS = 100
 _APART = 0.1
 """The share of the pool's variance within which a picked point leaves others little worth. Once the shared doubt is
 used up, the versions alone would let a batch pile up."""
+_HEAVIEST = 0.2
+"""If one point has more of the doubt, as under a model that is all but exact, the next most doubtful ones get as much
+again. A batch would otherwise have too few places to go."""
 _CLIP = 2.5
 """A few versions from another member or with a huge variance would otherwise set every correlation."""
 
@@ -45,6 +48,9 @@ def about_risks(risks: Risks, rng: np.random.Generator) -> list[Doubt]:
         failing = risks.broken[output.name].mean(axis=1)
         shares = (failing * (1 - failing) + 1e-3 * risks.nearness[output.name]) * (~risks.crashing + 1e-9)
         size = sample.weights @ shares / max(sample.weights @ failing, output.risk or NEGLIGIBLE)
+        if (mass := sample.weights * shares).max() > _HEAVIEST * mass.sum():
+            near = (mass >= np.quantile(mass, 0.98)) / np.sqrt(sample.weights + 1e-100)
+            shares = shares + near * mass.sum() / (sample.weights @ near)
         doubts.append(Doubt(output.name, risks.u[sample.draw(shares, _TARGETS, rng)], float(size) + 1e-9))
     return doubts
 

@@ -83,9 +83,10 @@ class Responses:
     def model(self, part: str) -> Averaged:
         if part not in self._models:
             problem, j, rows = self.problem, self.problem.output_names.index(part), self._rows(part)
-            rows = self._thinned(rows)
-            noisy = problem.outputs[j].noisy or j in self._rough
-            self._models[part] = Averaged.fit(problem.space, self.history.u[rows], self.history.y[rows, j], noisy)
+            rows, output = self._thinned(rows), problem.outputs[j]
+            u, y, noisy = self.history.u[rows], self.history.y[rows, j], output.noisy or j in self._rough
+            limits = [limit for limit in (output.lower, output.upper) if np.isfinite(limit)]
+            self._models[part] = Averaged.fit(problem.space, u, y, noisy, limits)
         return self._models[part]
 
     def is_rough(self, name: str) -> bool:

@@ -196,5 +196,7 @@ def _interval(drawn: Floats, value: float, error: float) -> tuple[float, float, 
     if not value:
         return 0.0, 0.0, high
     spreads = np.array([math.log(value / low) if low else math.inf, math.log(high / value)])
+    # The expected output's own errors tend to add to a rare event, and every version shares them.
+    spreads[0] = max(spreads[0], min(spreads[1], _CLOSE))
     below, above = np.hypot(spreads * (1 + _WIDER * np.minimum(spreads / _CLOSE, 1.0)), NORMAL_95 * error)
     return value * math.exp(-below), value, min(value * math.exp(above), 1.0)

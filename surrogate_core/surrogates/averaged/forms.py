@@ -28,6 +28,8 @@ _MOST_FREEDOM = 8
 """No kernel is the true one, so the errors keep heavy tails however many rows there are."""
 _GAPS = np.geomspace(0.02, 5.0, 25).tolist()
 """Distances of a logarithm's pole from the nearest value, as shares of the range."""
+_NEAR, _LEAST_GAP = (0.1, 0.25, 0.5), 1e-6
+"""Nearer poles lie as far off as these shares of the values do from a limit, and at least this far."""
 _SHIFT_COST, _LOG_COST = 3.0, 0.5
 """Minus the log prior of the best of the shifted logarithms, and that of the plain one."""
 _BELOW, _ABOVE = 0.7, 1.5
@@ -72,9 +74,9 @@ def plain(space: Space, noisy: bool) -> Candidate:
     return Candidate(Form(space, np.zeros(space.dimension), Transform()), kriging)
 
 
-def tried(first: Candidate, u: Floats, y: Floats) -> list[Fitted]:
+def tried(first: Candidate, u: Floats, y: Floats, limits: Sequence[float] = ()) -> list[Fitted]:
     """All forms under one kernel, and then the leading ones under the others. The best comes first."""
-    fits = sorted(_forms(first, u, y), key=lambda fit: -fit.member.evidence)
+    fits = sorted(_forms(first, u, y, list(_logarithms(y, limits))), key=lambda fit: -fit.member.evidence)
     best, evidence = fits[0].candidate, fits[0].member.evidence
     leading = [fit.candidate for fit in fits[:2] if fit.member.evidence > evidence - _HOPELESS]
     smooth = [candidate.with_kernel("gaussian").fit(u, y) for candidate in leading]
@@ -125,13 +127,15 @@ class _Factorial:
         return np.asarray(factor.variance * (fit.kernel.correlate(fit.t, A, B) - a.T @ b + np.outer(*trends)))
 
 
-def _forms(first: Candidate, u: Floats, y: Floats) -> Iterator[Fitted]:
+def _forms(first: Candidate, u: Floats, y: Floats, logarithms: Sequence[Transform]) -> Iterator[Fitted]:
     """For each trend and each way to see the variables: the output as it is, and its best logarithm if that may win."""
-    space, logarithms = first.form.space, list(_logarithms(y))
+    space = first.form.space
     sizes, costs = _sizes(space), np.array([_SHIFT_COST if each.pole else _LOG_COST for each in logarithms])
     for form in [first.form, *[replace(first.form, sizes=sizes)] * bool(sizes.any())]:
         for trend in ("constant", "linear")[: 1 + (len(y) >= space.dimension + 3)]:
             yield (fit := Candidate(form, replace(first.kriging, trend=trend)).fit(u, y))
+            if not logarithms:
+                continue
             merits = _evidences(fit.model, y, logarithms) - costs
             if merits[best := int(merits.argmax())] > fit.member.evidence - _HOPELESS:
                 logged = replace(form, transform=logarithms[best])
@@ -144,12 +148,20 @@ def _evidences(model: KrigingModel, y: Floats, transforms: Sequence[Transform]) 
     return np.asarray(log_evidence(model, values) - (len(y) - 1) * np.array(stretch))
 
 
-def _logarithms(y: Floats) -> Iterator[Transform]:
+def _logarithms(y: Floats, limits: Sequence[float]) -> Iterator[Transform]:
+    """Each pole lies beyond the `limits` too, or the model would all but assume them to be kept.
+
+    If the values crowd at a limit and a few lie far off, some poles are as near to it as that crowd.
+    """
     low, high = float(y.min()), float(y.max())
     poles = [(1, low - gap) for gap in _GAPS] + [(-1, high + gap) for gap in _GAPS]
+    for limit in limits:
+        near = [gap for gap in np.quantile(abs(y - limit), _NEAR).tolist() if _LEAST_GAP < gap < _GAPS[0]]
+        poles += [(1, min(low, limit) - gap) for gap in near] + [(-1, max(high, limit) + gap) for gap in near]
     for side, pole in poles + [(int(np.sign(low)), 0.0)] * (low > 0 or high < 0):
-        ends = np.log(side * (np.array([low, high]) - pole))
-        yield Transform(pole, 1.0, side, (float(ends.min()) - _BELOW, float(ends.max()) + _ABOVE))
+        if all(side * (limit - pole) > 0 for limit in limits):
+            ends = np.log(side * (np.array([low, high]) - pole))
+            yield Transform(pole, 1.0, side, (float(ends.min()) - _BELOW, float(ends.max()) + _ABOVE))
 
 
 def _sizes(space: Space) -> Floats:

@@ -36,7 +36,8 @@ class Averaged:
     unit: float
 
     @classmethod
-    def fit(cls, space: Space, u: Floats, y: Floats, noisy: bool = False) -> Self:
+    def fit(cls, space: Space, u: Floats, y: Floats, noisy: bool = False, limits: Sequence[float] = ()) -> Self:
+        """`limits` are values that the output may reach, though no row has."""
         first, n = plain(space, noisy), len(y)
         if is_constant(y):
             unit = float(abs(y[0])) or 1.0
@@ -45,7 +46,7 @@ class Averaged:
         values, part = y / unit, np.arange(n)
         if n > (most := max(_SCREENED, 3 * space.dimension)):
             part = np.unique([*np.random.default_rng(0).permutation(n)[:most], y.argmin(), y.argmax()])
-        fits = tried(first, u[part], values[part])
+        fits = tried(first, u[part], values[part], [limit / unit for limit in limits])
         if len(part) < n:
             fits = [fit.candidate.fit(u, values) for fit in fits[:2]]
         members = sorted([*(fit.member for fit in fits), *factorial(fits[0], u, values)], key=lambda m: -m.evidence)

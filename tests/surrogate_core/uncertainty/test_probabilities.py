@@ -1,12 +1,14 @@
 """Studies in which nothing is chosen, against closed forms."""
 
 import json
+import zlib
 
 import numpy as np
 import pytest
 from scipy.stats import lognorm, multivariate_normal, norm
 
 from surrogate_core import InputError, Problem, Study
+from surrogate_core.surrogates.averaged.model import Averaged
 
 pytestmark = pytest.mark.slow
 
@@ -158,3 +160,34 @@ def test_asks_without_results_between_them_give_different_points_near_the_limit(
     points = np.array([[*row.x.values()] for row in more.ask(8) + more.ask(8)])
     assert len(np.unique(points.round(2), axis=0)) == 16
     assert np.median(abs(3 - points[:, 0] + np.sin(points[:, 1]))) < 0.6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_slight_roughness_is_found_before_the_study_stops(run, seed):
+    def simulate(a, b):
+        return 2.5 - a + 0.2 * b**2 + 0.03 * np.random.default_rng(zlib.crc32(np.array([a, b]).tobytes())).normal()
+
+    study = run(TWO, SAFE, simulate, 24, slots=1, seed=seed)
+    assert any("roughness" in note for note in study.uncertainty().notes)
+
+
+def test_an_exact_output_gets_one_twin_and_is_not_taken_for_rough(run):
+    study = run(TWO, SAFE, lambda a, b: 2.5 - a + 0.2 * b**2, slots=1)
+    assert [row.origin for row in study.rows].count("twin") == 1
+    assert (study.uncertainty().settled, study.uncertainty().notes) == (True, [])
+
+
+def test_a_positive_output_is_not_assumed_to_stay_positive_if_it_has_a_limit_at_zero():
+    space = Problem.from_dict({"variables": {"a": {"lower": 0, "upper": 1}}, "outputs": {"g": {}}}).space
+    u = np.linspace(0, 1, 12)[:, None]
+    poles = [
+        [m.form.transform.pole for m in Averaged.fit(space, u, np.exp(9 * u[:, 0]), limits=limits).members]
+        for limits in ([], [0.0])
+    ]
+    assert poles[0][0] == 0 > poles[1][0]
+
+
+def test_that_nothing_fails_must_outlast_several_runs(run):
+    study = run(TWO, SAFE, lambda a, b: 30 - a - b, slots=1)
+    assert (study.stop_reason, study.uncertainty().bound) == ("the answer is settled", True)
+    assert len(study.rows) == 15  # The least for a settled answer is ten.
