@@ -310,10 +310,9 @@ class Study:
         problem, spent = self.problem, not self.remaining and not self.history.pending.any()
         if not problem.space.uncertain:
             raise InputError("uncertainty()", "no variable is uncertain", "Give one a `distribution` or a `std`.")
-        if design is None and isinstance(self.goal, RobustDesign) and not self.goal.several:
-            if (found := self.recommend()) is not None and found.uncertainty is not None:
-                return found.uncertainty
-            design = {v.name: middle(v) for v in problem.space.decided}  # so that the error says what is missing
+        found = self.recommend() if design is None and not self.goal.several else None
+        if found is not None and found.uncertainty is not None:
+            return found.uncertainty
         with threads_for(0):
             if design is not None:
                 return uncertainty_at(problem, self.history, design, spent)

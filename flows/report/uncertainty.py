@@ -120,7 +120,7 @@ def robust_front(view: View) -> Section | None:
 
 def _shown(view: View) -> Uncertainty | None:
     """The answer or, of a front, that of its middle design."""
-    front = view.advice.front if view.problem.space.uncertain else []
+    front = view.advice.front
     return front[len(front) // 2].uncertainty if front else view.advice.uncertainty
 
 

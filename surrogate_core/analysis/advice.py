@@ -181,25 +181,24 @@ def advise(
 
 
 def advise_on_fit(problem: Problem, calibration: Callable[[], Calibration]) -> Advice:
-    """It never fails either. Without an answer, it says why there is none."""
-    try:
-        return Advice(problem, calibration=calibration())
-    except InputError as error:
-        return Advice(problem, withheld=f"There is no calibration yet: {error.problem.rstrip('.')}. {error.remedy}")
-    except Exception as error:
-        logger.debug("The calibration failed:", exc_info=True)
-        return Advice(problem, withheld=f"The intervals could not be found ({type(error).__name__}: {error}).")
+    return _or_why_not(
+        problem, lambda: Advice(problem, calibration=calibration()), "There is no calibration yet", "intervals"
+    )
 
 
 def advise_under_uncertainty(problem: Problem, answer: Callable[[], Advice]) -> Advice:
-    """Like `advise_on_fit`, it gives a reason in place of an error."""
+    return _or_why_not(problem, answer, "There are no statistics to show", "statistics")
+
+
+def _or_why_not(problem: Problem, answer: Callable[[], Advice], lacking: str, sought: str) -> Advice:
+    """Like `advise`, it never fails. Without an answer, it says why there is none."""
     try:
         return answer()
     except InputError as error:
-        return Advice(problem, withheld=f"There are no statistics to show: {error.problem}. {error.remedy}")
+        return Advice(problem, withheld=f"{lacking}: {error.problem.rstrip('.')}. {error.remedy}")
     except Exception as error:
-        logger.debug("The statistics failed:", exc_info=True)
-        return Advice(problem, withheld=f"The statistics could not be found ({type(error).__name__}: {error}).")
+        logger.debug("The %s could not be found:", sought, exc_info=True)
+        return Advice(problem, withheld=f"The {sought} could not be found ({type(error).__name__}: {error}).")
 
 
 def _suspect(problem: Problem, history: History) -> str:

@@ -41,7 +41,7 @@ def robust_design(problem: Problem, history: History) -> Recommendation | None:
     """The best design that keeps its risks, or the nearest to that. None before there are models."""
     if not has_models(problem, history):
         return None
-    found = _assured(Responses.of(problem, history), _TRIES)
+    found = _assured(Responses.of(problem, history))
     answer = Uncertainty.of(found, _design(problem, found.design))
     return Recommendation(dict(answer.x), *_means(answer), None, True, _assurance(found), uncertainty=answer)
 
@@ -101,10 +101,10 @@ def _search(responses: Responses) -> Search:
     )
 
 
-def _assured(responses: Responses, tries: int) -> Assessment:
+def _assured(responses: Responses) -> Assessment:
     search, rng = _search(responses), np.random.default_rng(0)
     found = Assessment(responses, search.best(4, rng).design)
-    for _ in range(tries - 1):
+    for _ in range(_TRIES - 1):
         excess = {o.name: found.chances[o.name].interval[1] / o.risk for o in found.limited if o.risk}
         if _assurance(found) >= CONFIDENCE or not responses.problem.objectives or max(excess.values(), default=0) <= 1:
             break

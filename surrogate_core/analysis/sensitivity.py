@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.repeats import REPEATS, sampling_reach
 from ..spec.problem import Problem
 from ..uncertainty.inputs import sobol_normals
 from ..uncertainty.statistics import Statistics
@@ -22,10 +23,6 @@ CORRELATED = (
 )
 POINTS = 6000
 """The most predictions for each scramble. With fewer, the intervals are wider."""
-_SCRAMBLES = 8
-"""Independent estimates, whose scatter gives the sampling error. Fewer would widen Student's factor."""
-_STUDENT = 2.365
-"""The 97.5% point of Student's distribution for that many scrambles."""
 _FIELDS = 100
 """Random versions of the model's error: enough for a 95% quantile."""
 _WAVES = 48
@@ -59,7 +56,7 @@ def sobol_indices(problem: Problem, model: Any, seed: int = 0, points: float = P
         return np.column_stack([mean, mean[:, None] + std[:, None] * (np.cos(u @ waves + phases) @ mixes)])
 
     size = 2 ** int(np.clip(np.log2(points / (d + 2)), 5, 10))
-    runs = np.array([_estimate(problem, versions, size, rng) for _ in range(_SCRAMBLES)])
+    runs = np.array([_estimate(problem, versions, size, rng) for _ in range(REPEATS)])
     return _indices([v.name for v in problem.space.free], runs[..., 0], runs.mean(axis=0))
 
 
@@ -88,13 +85,13 @@ def uncertain_indices(statistics: Statistics, seed: int = 0) -> dict[str, Indice
         return np.column_stack([responses.expected(name, u), drawn])
 
     size = 2 ** int(np.clip(np.log2(2 * POINTS / (m + 2)), 7, 11))
-    runs = [estimate(size, lambda u: responses.expected(name, u)[:, None])[..., 0] for _ in range(_SCRAMBLES)]
+    runs = [estimate(size, lambda u: responses.expected(name, u)[:, None])[..., 0] for _ in range(REPEATS)]
     return _indices(inputs.names, np.array(runs), estimate(size // 4, doubtful))
 
 
 def _indices(names: Sequence[str], runs: Floats, versions: Floats) -> dict[str, Indices]:
     """From the model's shares (scrambles, 2, d), and those (2, d, v) of the model and then of its versions."""
-    pooled, sampling = runs.mean(axis=0), _STUDENT * runs.std(axis=0, ddof=1) / np.sqrt(_SCRAMBLES)
+    pooled, sampling = runs.mean(axis=0), sampling_reach(runs)
     reach = np.hypot(sampling, np.quantile(abs(versions[..., 1:] - versions[..., :1]), 0.95, axis=-1))
     if not pooled.any():
         reach[:] = 0.0

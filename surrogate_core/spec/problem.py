@@ -62,7 +62,7 @@ class Problem:
         ]
         parsed = tuple(parse_output(name, entry) for name, entry in outputs.items())
         _check_together(parsed, space)
-        _check_uncertain(parsed, outputs, space, rules := list(settle(rules, space)))
+        _check_uncertain(parsed, outputs, space, settled := settle(rules, space))
         pairs = parse_correlations(spec.get("correlations", ()), [v.name for v in space.uncertain], space.names)
         (formulas, composed), noisy = parse_formulas(parsed, space), {o.name for o in parsed if o.noisy}
         noisy |= {name for name, formula in formulas.items() if noisy.intersection(formula.parts)}
@@ -72,7 +72,7 @@ class Problem:
             "outputs": {output.name: _plain_output(output, outputs[output.name]) for output in parsed},
             "rules": list(texts),
         } | ({"correlations": [list(pair) for pair in pairs]} if pairs else {})
-        return cls(space, parsed, tuple(rules), plain, formulas, composed, pairs)
+        return cls(space, parsed, settled, plain, formulas, composed, pairs)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that `from_dict` reads back."""

@@ -8,16 +8,15 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.normal import NORMAL_95
+from ..base.repeats import REPEATS, sampling_reach
 from .inputs import sobol_normals
 from .rare import Mixture, descend
 from .responses import Responses, Versions
 
 PRECISION = 0.01
 """The mean and the standard deviation are settled once their intervals lie within this share of the latter."""
-_POINTS, _FINE_POINTS, _BLOCKS = 1024, 32768, 8
+_POINTS, _FINE_POINTS = 1024, 32768
 """Points for the random versions, and for the expected output alone, whose blocks show the sampling error."""
-_STUDENT = 2.365
-"""The 97.5% point of Student's distribution for that many blocks."""
 _ANCHORS = 128
 """Points at which the versions are drawn jointly."""
 _TAIL = 0.02
@@ -58,7 +57,7 @@ class Statistics:
         fine, drawn = (np.ma.masked_invalid((each - centre) / unit) for each in (self.values, self.versions.true))
         found = []
         for moment, origin in ((np.ma.mean, centre), (np.ma.std, 0.0)):
-            error = _STUDENT * np.std(moment(fine.reshape(_BLOCKS, -1), axis=1), ddof=1) / math.sqrt(_BLOCKS)
+            error = float(sampling_reach(moment(fine.reshape(REPEATS, -1), axis=1)))
             shifts = moment(drawn, axis=0).compressed() - moment(fine[:_POINTS])
             value, (low, high) = _estimate(float(moment(fine)), shifts, error, error)
             least = -math.inf if moment is np.ma.mean else 0.0
