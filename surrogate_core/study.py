@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from importlib import import_module
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -13,7 +14,7 @@ from . import notebook
 from .analysis import accuracy
 from .base import limits
 from .base.arrays import Floats, Value
-from .base.errors import InputError, table, whole
+from .base.errors import InputError, number, table, whole
 from .base.plain import plain
 from .base.threads import threads_for
 from .data.history import IMPORTED, History, Iteration, Ledger, Row, is_partial
@@ -23,6 +24,7 @@ from .data.results import amended, finished
 from .goals import Front, RobustDesign, RobustFront, goal_of, goal_of_rows
 from .sampling.gate import Gate
 from .sampling.repair import check_rules
+from .spec.gradients import read_gradients
 from .spec.outputs import check_form, read_outputs
 from .spec.problem import Problem
 from .spec.variables import middle
@@ -51,7 +53,8 @@ class Study:
 
     Args:
         problem: What may vary and what is wanted.
-        budget: The number of evaluations, failed ones included and added ones not.
+        budget: The number of evaluations, failed ones included and added ones not. With `levels` it counts runs of the
+            last level, and the others by their share of its cost.
         seed: The same seed and the same results give the same study.
         strategy: A strategy's name, or a dict of `name` and options.
         stop: The keys of the study file's `[stop]` table.
@@ -100,11 +103,12 @@ class Study:
         count = min(whole(count, "count", least=0), self.remaining)
         if not count or self.stop_reason is not None:
             return []
-        known, number = len(self.rows), self.iterations[-1].number + 1 if self.iterations else 1
+        known, iteration = len(self.rows), self.iterations[-1].number + 1 if self.iterations else 1
         for x in self._due()[:count]:
-            self._append(Row(len(self.rows), x, iteration=number, origin=INITIAL))
+            if self.remaining:
+                self._append(Row(len(self.rows), x, iteration=iteration, origin=INITIAL))
         history, proposal = self.history, Proposal(self.history.u[:0], ())
-        if left := count - (len(history) - known):
+        if left := min(count - (len(history) - known), self.remaining):
             with threads_for(int(history.done.sum())):
                 proposal = propose(self._strategy, self._context(), self._state, left)
         self._verdict = proposal.stop
@@ -114,29 +118,35 @@ class Study:
         if proposal.state is not None and len(proposal.points):
             self._state = plain(proposal.state.write())
         self.iterations.append(
-            Iteration(number, self.strategy_name, total, plain(proposal.info), self._state, progress)
+            Iteration(iteration, self.strategy_name, total, plain(proposal.info), self._state, progress)
         )
-        for u, origin in zip(proposal.points, proposal.origins, strict=True):
+        for u, origin, level in zip_longest(proposal.points, proposal.origins, proposal.levels):
             repeated = self._gate.rows_of(u[None])[0] if origin == CONFIRMATION else -1
             x = dict(self.rows[repeated].x) if repeated >= 0 else self.problem.space.decode(self._gate.finished(u))
-            self._append(Row(len(self.rows), x, iteration=number, origin=str(origin)))
+            if level is not None and (levels := self.problem.space.fidelity):
+                x[levels.name] = levels.values[level]
+            self._append(Row(len(self.rows), x, iteration=iteration, origin=str(origin)))
         return [replace(row, x=dict(row.x)) for row in self.rows[known:]]
 
     def fill(self, count: int = 1) -> list[Row]:
         """Up to `count` new pending rows that fill the space, for a caller that cannot wait for the strategy."""
-        known, points = len(self.rows), self._context().spread(min(whole(count, "count", least=0), self.remaining))
+        known, context = len(self.rows), self._context()
+        points = context.spread(min(whole(count, "count", least=0), context.remaining))
         designs = (self.problem.space.decode(self._gate.finished(u)) for u in points)
         self.restore(Row(known + i, x, origin=FILLED) for i, x in enumerate(designs))
         return [replace(row, x=dict(row.x)) for row in self.rows[known:]]
 
-    def tell(self, id: int, outputs: Mapping[str, Any]) -> Row:
+    def tell(self, id: int, outputs: Mapping[str, Any], seconds: float | None = None) -> Row:
         """Give a pending row its outputs, and return the finished row.
 
         An output that is missing or not a finite number fails the row with that reason, and the row keeps the others.
         Formulas are computed. A misspelt key, or a list in place of a dict, raises `InputError` and leaves the row
-        pending.
+        pending. The derivatives of an output `drag` with `gradient = true` come as a dict under `drag_gradient`.
+        `seconds` is how long the run took, from which `levels` without `costs` get theirs.
         """
-        return self.record(self._finished(self._pending(id), outputs))
+        row = self._pending(id)
+        row = row if seconds is None else replace(row, seconds=number(seconds, "seconds"))
+        return self.record(self._finished(row, outputs))
 
     def fail(self, id: int, message: str = "failed") -> Row:
         """Mark a pending row as a design that the simulator cannot evaluate."""
@@ -157,7 +167,7 @@ class Study:
         values = read_outputs([name for name in names if name in given], given, curves)[0]
         self._ledger.update(new := amended(self.problem, row, values))
         if is_partial(self.problem, row) and not is_partial(self.problem, new):
-            self._gate.reopen(np.where(self.history.partial[:, None], np.nan, self.history.u))
+            self._gate.reopen(np.where((self.history.partial | self.history.coarse)[:, None], np.nan, self.history.u))
         self._changed()
         return new
 
@@ -202,9 +212,15 @@ class Study:
         return [self.rows[i] for i in np.flatnonzero(self.history.pending).tolist()]
 
     @property
+    def spent(self) -> float:
+        """How much of the budget is used, pending rows included. With `levels` it is in runs of the last level."""
+        return self.history.spent
+
+    @property
     def remaining(self) -> int:
-        """How many more rows the budget lets `ask` give."""
-        return max(self.budget - int((~self.history.imported).sum()), 0)
+        """How many more rows the budget lets `ask` give, at most. With `levels`, one of them is of the last level."""
+        spare = round(self.budget - self.spent - 1, 9)
+        return 0 if spare < 0 else min(1 + int(round(spare / min(self.history.costs), 6)), limits.ROWS)
 
     @property
     def stop_reason(self) -> str | None:
@@ -217,7 +233,8 @@ class Study:
         if not self.remaining:
             return SPENT
         size = self.problem.space.size
-        if len(history) >= size and len(np.unique(history.u[history.allowed & ~history.partial], axis=0)) >= size:
+        taken = history.allowed & ~history.partial & ~history.coarse
+        if len(history) >= size and len(np.unique(history.u[taken], axis=0)) >= size:
             return EXHAUSTED
         return self._verdict
 
@@ -227,7 +244,7 @@ class Study:
         return not self.history.pending.any() and self.stop_reason is not None
 
     def progress(self) -> dict[str, Any]:
-        """The counts `done` and `failed`, and `best`, `hypervolume`, `misfit` or `models`."""
+        """The counts `done` and `failed`, any `cost` of levels, and `best`, `hypervolume`, `misfit` or `models`."""
         if self._progress is None:
             history, earlier = self.history, self._measured
             counts = {"done": history.succeeded.sum(), "failed": history.failed.sum()}
@@ -236,7 +253,8 @@ class Study:
                 measured = self.goal.progress(history, earlier) | accuracy.progress(
                     self.problem, history, earlier, *modelling
                 )
-            self._progress = plain(counts | measured)
+            cost = {"cost": history.of(~history.pending).spent} if history.lower else {}
+            self._progress = plain(counts | cost | measured)
         return self._progress
 
     def best(self) -> Row | None:
@@ -440,14 +458,16 @@ class Study:
 
     def _finished(self, row: Row, outputs: object) -> Row:
         problem = self.problem
-        check_form(problem.simulated_names, outputs, (*problem.space.names, *problem.formulas), problem.curves)
+        others = (*problem.space.names, *problem.formulas, *problem.gradient_keys.values())
+        check_form(problem.simulated_names, outputs, others, problem.curves)
         values, fault = read_outputs(problem.simulated_names, outputs, problem.curves)
-        return finished(problem, row, values, fault or None)
+        return finished(problem, replace(row, gradients=read_gradients(problem, outputs)), values, fault or None)
 
     def _append(self, row: Row) -> None:
-        """The design of a row that lacks a wanted output may be run again, so the gate is given no place for it."""
-        u = self._ledger.append(row)
-        self._gate.remember(np.full(len(u), np.nan) if is_partial(self.problem, row) else u)
+        """A design may be run again if its row is coarse or lacks a wanted output, so the gate gets no place for it."""
+        u, levels = self._ledger.append(row), self.problem.space.fidelity
+        again = is_partial(self.problem, row) or (levels and row.x[levels.name] != levels.constant)
+        self._gate.remember(np.full(len(u), np.nan) if again else u)
 
     def _changed(self) -> None:
         self._verdict = self._progress = self._models = self._calibration = self._uncertainty = self._advice = None

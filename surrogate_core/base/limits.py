@@ -4,6 +4,8 @@ VARIABLES = OUTPUTS = RULES = 1_000
 """Each variable and output is an array in the store, and each rule is evaluated for every candidate."""
 LEVELS = 10_000
 """A variable's values or choices, which are listed in memory and in the store."""
+FIDELITIES = 10
+"""The `levels` of a simulator. Each has a model, which rests on the one before."""
 ROWS = 1_000_000
 """A study holds all its rows in memory."""
 CURVE_POINTS = 100_000

@@ -17,13 +17,20 @@ OWN_ABSCISSAE = "eval_over_"
 def columns(problem: Problem, rows: Sequence[Row]) -> dict[str, list[Any]]:
     """The id, the variables, the outputs and the record of each run. What a row lacks is NaN, or None for a time.
 
-    The cells of a curve, and those of its `over`, are arrays.
+    The cells of a curve, and those of its `over`, are arrays. An inactive variable is NaN.
     """
-    nan = float("nan")
+    nan, inactive = float("nan"), [problem.space.inactive(row.x) for row in rows]
     return {
         "eval_id": [row.id for row in rows],
-        **{name: [row.x[name] for row in rows] for name in problem.space.names},
+        **{
+            name: [nan if name in off else row.x[name] for row, off in zip(rows, inactive, strict=True)]
+            for name in problem.space.names
+        },
         **_outputs(problem, rows),
+        **{
+            title: [row.gradients.get(name, {}).get(by, nan) for row in rows]
+            for title, (name, by) in derivatives(problem).items()
+        },
         "eval_status": [row.status for row in rows],
         "eval_iteration": [row.iteration for row in rows],
         "eval_started": [None if row.started is None else datetime.fromtimestamp(row.started, UTC) for row in rows],
@@ -31,6 +38,11 @@ def columns(problem: Problem, rows: Sequence[Row]) -> dict[str, list[Any]]:
         "eval_message": [row.message for row in rows],
         "eval_origin": [row.origin for row in rows],
     }
+
+
+def derivatives(problem: Problem) -> dict[str, tuple[str, str]]:
+    """The columns of the gradients, each with its output and its variable."""
+    return {f"{key}_{by}": (name, by) for name, key in problem.gradient_keys.items() for by in problem.space.smooth}
 
 
 def sharing(problem: Problem) -> dict[str, list[str]]:

@@ -1,14 +1,17 @@
 """What has been asked and answered: rows in the user's units, and the same as arrays for strategies."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
 
 from ..base.arrays import Floats, Ints, Mask, Value
+from ..spec.gradients import slopes
 from ..spec.problem import Problem
+from .costs import level_costs
 from .misfit import Misfit
 
 Status = Literal["pending", "done", "failed"]
@@ -32,6 +35,7 @@ class Row:
         seconds: How long the simulator ran.
         worker: Where it ran.
         dropped: The values of `variables` and of `outputs` that the study no longer has, under those two keys.
+        gradients: For each output with `gradient = true`, the derivatives that the run gave, by variable.
     """
 
     id: int
@@ -45,6 +49,7 @@ class Row:
     seconds: float | None = None
     worker: str = ""
     dropped: dict[str, dict[str, Value]] = field(default_factory=dict)
+    gradients: dict[str, dict[str, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -62,7 +67,10 @@ class Iteration:
 
 @dataclass(frozen=True)
 class History:
-    """Every row as read-only arrays. A row's id is its index."""
+    """Every row as read-only arrays. A row's id is its index.
+
+    A run of a coarse level is no result: it counts as partial, and has no outputs here. They are in `lower`.
+    """
 
     u: Floats
     """(n, d) in the unit cube; outside it for a row that is outside the bounds."""
@@ -79,10 +87,18 @@ class History:
     iteration: Ints
     partial: Mask
     """Finished without failure, but without a wanted output. Such rows inform the models of the outputs they have."""
+    slopes: Floats
+    """(n, outputs with gradients, d): the derivatives along the unit cube; NaN where a row has none."""
+    level: Ints
+    """The index of the row's level: 0 in a study without `levels`, and -1 for one that is no longer listed."""
     squares: Floats = field(default_factory=lambda: np.empty((0, 0)))
     """(n, g): the sum of squared residuals in each group of the problem's `Misfit`; NaN unless the row is done."""
     outputs: Sequence[Mapping[str, Any]] = ()
     """Each row's own outputs, which include its curves. Empty if the problem has neither curves nor data."""
+    lower: Sequence["History"] = ()
+    """For each coarse level its own rows, as if it were the last level."""
+    costs: tuple[float, ...] = (1.0,)
+    """What a run of each level costs, in runs of the last."""
 
     def __len__(self) -> int:
         return len(self.done)
@@ -97,9 +113,32 @@ class History:
         return ~(self.succeeded | self.failed)
 
     @cached_property
+    def coarse(self) -> Mask:
+        """The rows that are not of the last level."""
+        return np.asarray(self.level != len(self.lower))
+
+    @cached_property
+    def spent(self) -> float:
+        """How much of the budget the rows take, pending ones included. A level that is gone counts as the cheapest."""
+        return round(float(np.array(self.costs)[np.maximum(self.level[~self.imported], 0)].sum()), 9)
+
+    @cached_property
+    def finest(self) -> "History":
+        """The rows of the last level alone, numbered anew."""
+        return self.of(~self.coarse) if self.coarse.any() else self
+
+    def of(self, rows: Mask) -> "History":
+        """Some of the rows, numbered anew."""
+        arrays = {name: getattr(self, name)[rows] for name in _ARRAYS}
+        return replace(self, **arrays, outputs=list(compress(self.outputs, rows)))
+
+    @cached_property
     def memo(self) -> dict[Hashable, Any]:
         """Models of these very rows, kept so that progress and proposals share one fit."""
         return {}
+
+
+_ARRAYS = tuple(f.name for f in fields(History) if f.name not in ("outputs", "lower", "costs"))
 
 
 def is_partial(problem: Problem, row: Row) -> bool:
@@ -117,11 +156,13 @@ class Ledger:
         self.problem = problem
         self.rows: list[Row] = []
         self._misfit = Misfit.of(problem)
-        self._arrays = {f.name: np.zeros(0, dtype=bool) for f in fields(History) if f.name != "outputs"} | {
+        self._arrays = {name: np.zeros(0, dtype=bool) for name in _ARRAYS} | {
             "squares": np.zeros((0, len(self._misfit.groups))),
             "u": np.zeros((0, problem.space.dimension)),
             "y": np.zeros((0, len(problem.outputs))),
             "iteration": np.zeros(0, dtype=int),
+            "slopes": np.zeros((0, len(problem.gradient_keys), problem.space.dimension)),
+            "level": np.zeros(0, dtype=int),
         }
         self._snapshot: History | None = None
 
@@ -134,6 +175,7 @@ class Ledger:
         self._arrays["allowed"][i] = self.problem.admits(row.x)
         self._arrays["imported"][i] = row.origin == IMPORTED
         self._arrays["iteration"][i] = row.iteration
+        self._arrays["level"][i] = levels.place(row.x[levels.name]) if (levels := self.problem.space.fidelity) else 0
         self.rows.append(row)
         self.update(row)
         return u
@@ -149,6 +191,8 @@ class Ledger:
         arrays["feasible"][i], arrays["partial"][i] = within and arrays["allowed"][i], row.status == "done" and not done
         if self._misfit.groups:
             arrays["squares"][i] = self._misfit.squares(row.outputs) if done else np.nan
+        if problem.gradient_keys:
+            arrays["slopes"][i] = slopes(problem, row.x, row.gradients if known else {})
         self.rows[i] = row
         self._snapshot = None
 
@@ -160,4 +204,27 @@ class Ledger:
                 array.flags.writeable = False
             outputs = [row.outputs for row in self.rows] if self.problem.curves or self.problem.measured else ()
             self._snapshot = History(**arrays, outputs=outputs)
+            if levels := self.problem.space.fidelity:
+                seconds = [row.seconds if row.status == "done" else None for row in self.rows]
+                costs = level_costs(levels, arrays["level"], np.array(seconds, dtype=float))
+                self._snapshot = _by_level(self._snapshot, tuple(costs.tolist()))
         return self._snapshot
+
+
+def _by_level(every: History, costs: tuple[float, ...]) -> History:
+    """The history in which only the last level's rows have results, from the one in which all do."""
+    lower: list[History] = []
+    for level in range(len(costs) - 1):
+        lower.append(replace(every.of(every.level == level), lower=tuple(lower), costs=(1.0,) * (level + 1)))
+    fine = every.level == len(lower)
+    return replace(
+        every,
+        y=np.where(fine[:, None], every.y, np.nan),
+        slopes=np.where(fine[:, None, None], every.slopes, np.nan),
+        done=every.done & fine,
+        feasible=every.feasible & fine,
+        partial=every.partial | (every.done & ~fine),
+        outputs=[outputs if own else {} for outputs, own in zip(every.outputs, fine, strict=False)],
+        lower=tuple(lower),
+        costs=costs,
+    )

@@ -35,7 +35,7 @@ class Initial:
         stated, places = [], dict[tuple[Value, ...], int]()
         for i, entry in enumerate(entries):
             given = table(entry, place := f"initial[{i}]", space.names)
-            x = space.read({**middles, **given}, place)
+            x = space.at_rest(space.read({**middles, **given}, place))
             if (twin := places.setdefault(tuple(x.values()), i)) != i:
                 raise InputError(place, f"it is the same design as initial[{twin}]", "Remove one of them.")
             stated.append({name: value for name, value in x.items() if name in given})
@@ -50,7 +50,8 @@ class Initial:
             if misfit := next((v for v in space.variables if not v.holds(x[v.name])), None):
                 fault = f"{x[misfit.name]!r} is not among the values that the variable may take"
                 raise InputError(f"initial[{i}].{misfit.name}", fault, "Change it, or widen the variable.")
-            broken = next(rule for rule in self.problem.rules if not rule.holds(x, space.errors(x)))
+            broken = self.problem.broken(x)
+            assert broken is not None
             remedy = "Change it. A variable that is left out takes its middle."
             raise InputError(f"initial[{i}]", f"it breaks the rule {broken.text!r:.200}", remedy)
 
@@ -63,7 +64,8 @@ class Initial:
             return []
         names = self.problem.space.names
         preferred = sorted(rows, key=lambda row: (row.status == "done", -row.id))
-        by_design = {tuple(row.x[name] for name in names): row for row in preferred}
+        designs = (self.problem.space.at_rest(row.x) for row in preferred)
+        by_design = {tuple(x[name] for name in names): row for x, row in zip(designs, preferred, strict=True)}
         found = [by_design.get(tuple(x.values())) for x in self.designs]
         taken = {row.id for row in found if row}
         spare = {row.id: row for row in rows if row.origin == INITIAL and row.id not in taken}

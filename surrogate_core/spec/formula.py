@@ -8,7 +8,8 @@ atom    = number | name | name "(" sum ("," sum)* ")" | "(" sum ")"
 
 import math
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import reduce
 from typing import Any
 
@@ -17,7 +18,7 @@ import numpy as np
 from ..base import limits
 from ..base.errors import InputError, suggest
 
-_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[^\W\d]\w*|\*\*|[<>=!]=|\S")
+_TOKEN = re.compile(r"""(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[^\W\d]\w*|\*\*|[<>=!]=|"[^"]*"|'[^']*'|\S""")
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 _OPERATORS: dict[str, np.ufunc] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "%": np.mod}
 _FUNCTIONS: dict[str, np.ufunc] = {
@@ -76,17 +77,19 @@ class Parser:
         return steps
 
     def signed(self) -> list[Step]:
+        with self.nested():
+            if sign := self.take("+", "-"):
+                return [*self.signed(), np.negative if sign == "-" else np.positive]
+            steps = self.atom()
+            return [*steps, *self.signed(), np.power] if self.take("**", "^") else steps
+
+    @contextmanager
+    def nested(self) -> Iterator[None]:
         self.depth += 1
         if self.depth > limits.RULE_DEPTH:
             raise self.error(f"nesting deeper than {limits.RULE_DEPTH}", "Simplify it.")
-        if sign := self.take("+", "-"):
-            steps = [*self.signed(), np.negative if sign == "-" else np.positive]
-        else:
-            steps = self.atom()
-            if self.take("**", "^"):
-                steps += [*self.signed(), np.power]
+        yield
         self.depth -= 1
-        return steps
 
     def atom(self) -> list[Step]:
         token = self.next

@@ -46,6 +46,8 @@ class Output:
     """Under uncertainty, the standard deviations by which an objective counts as worse than its mean."""
     risk: float | None = None
     """Under uncertainty, the probability with which it may break its limits."""
+    gradient: bool = False
+    """Whether the simulator also returns its derivatives."""
 
     @property
     def sign(self) -> float:
@@ -69,20 +71,30 @@ class Output:
 def parse_output(name: str, entry: object) -> Output:
     """The output that an entry of `[outputs]` describes. `pattern` and `file` are left to the simulator."""
     place = f"outputs.{name}"
-    keys = ("goal", *_NUMBERS, "noisy", *READING, "formula", "unit", "renamed_from", "over", "data", "std")
+    keys = ("goal", *_NUMBERS, "noisy", "gradient", *READING, "formula", "unit", "renamed_from", "over", "data", "std")
     spec = table(entry, place, keys)
     goal = one_of(spec["goal"], f"{place}.goal", ("minimize", "maximize", "model", "match")) if "goal" in spec else None
     given = {key: number(spec[key], f"{place}.{key}") for key in _NUMBERS if key in spec}
-    if not isinstance(noisy := spec.get("noisy", False), bool):
-        raise InputError(f"{place}.noisy", f"got {noisy!r}", "Write true or false, without quotes.")
+    noisy, gradient = (_flag(spec, key, place) for key in ("noisy", "gradient"))
+    if gradient and (key := next((key for key in ("formula", "over") if key in spec), None)):
+        remedy = "Give it to the numbers that the simulator returns. A formula uses the gradients of its parts."
+        raise InputError(place, f"`gradient` does not combine with `{key}`", remedy)
     if "reference" in given and goal not in ("minimize", "maximize"):
         raise InputError(place, "only an objective has a `reference`", "Remove it, or give the output a goal.")
-    output = Output(name, goal, *_band(given, place), given.get("equals"), noisy, given.get("reference"))
+    output = Output(
+        name, goal, *_band(given, place), given.get("equals"), noisy, given.get("reference"), gradient=gradient
+    )
     output = replace(output, unit=parse_unit(spec, place), formula=_formula(spec, place), column=_column(spec, place))
     if goal != "match" and (key := next((key for key in ("data", "std") if key in spec), None)):
         raise InputError(place, f'`{key}` goes with goal = "match"', "Give the output that goal, or remove the key.")
     output, over = _under_uncertainty(output, given, place), _over(output, spec, place)
     return replace(output, over=over, data=parse_measured(name, over, spec) if goal == "match" else None)
+
+
+def _flag(spec: Mapping[str, Any], key: str, place: str) -> bool:
+    if not isinstance(flag := spec.get(key, False), bool):
+        raise InputError(f"{place}.{key}", f"got {flag!r}", "Write true or false, without quotes.")
+    return flag
 
 
 def _under_uncertainty(output: Output, given: Mapping[str, float], place: str) -> Output:
@@ -159,9 +171,9 @@ def read_outputs(names: Sequence[str], result: object, over: Mapping[str, str] =
 
     `over` has the name of each curve's abscissa.
     """
-    result = _unwrapped(result)
+    result = unwrapped(result)
     if not isinstance(result, Mapping):
-        if len(keys := _keys(names, over)) > 1 or _finite(result) is None:
+        if len(keys := _keys(names, over)) > 1 or finite(result) is None:
             return {}, f"expected a dict with {', '.join(keys)}, got {result!r:.80}"
         result = {names[0]: result}
     values, faults = dict[str, Any](), []
@@ -173,7 +185,7 @@ def read_outputs(names: Sequence[str], result: object, over: Mapping[str, str] =
                 values[name] = _curve(name, over[name], result)
             except ValueError as error:
                 faults.append(f"output {name} {error}")
-        elif (value := _finite(result[name])) is None:
+        elif (value := finite(result[name])) is None:
             faults.append(f"output {name} is not a finite number: {result[name]!r:.80}")
         else:
             values[name] = value
@@ -194,17 +206,17 @@ def _keys(names: Sequence[str], over: Mapping[str, str]) -> list[str]:
 
 def check_form(names: Sequence[str], result: object, variables: Sequence[str], over: Mapping[str, str] = {}) -> None:
     """Raise `InputError` for a result that shows a slip of the caller's, and not a design that failed."""
-    result, names = _unwrapped(result), _keys(names, over)
+    result, names = unwrapped(result), _keys(names, over)
     if isinstance(result, Mapping):
         others = {str(key).lower(): key for key in result if key not in names and key not in variables}
         for name in (name for name in names if name not in result):
             if near := difflib.get_close_matches(name.lower(), others, n=1, cutoff=0.8):
                 raise InputError("outputs", f"unknown key {others[near[0]]!r}", f"Did you mean {name!r}?")
-    elif isinstance(result, list | tuple) or (len(names) > 1 and (np.size(result) > 1 or _finite(result) is not None)):
+    elif isinstance(result, list | tuple) or (len(names) > 1 and (np.size(result) > 1 or finite(result) is not None)):
         raise InputError("outputs", f"got {result!r:.60}", f"Pass a dict with {', '.join(names):.200}.")
 
 
-def _unwrapped(result: Any) -> Any:
+def unwrapped(result: Any) -> Any:
     """A pandas Series, a data frame of curves or a named tuple as a dict."""
     if hasattr(result, "columns") and hasattr(result, "to_dict"):
         return {key: result[key] for key in result.columns}
@@ -213,7 +225,7 @@ def _unwrapped(result: Any) -> Any:
     return result.to_dict() if hasattr(result, "to_dict") and getattr(result, "ndim", None) == 1 else result
 
 
-def _finite(value: Any) -> float | None:
+def finite(value: Any) -> float | None:
     if np.ma.is_masked(value):
         return None
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:

@@ -13,16 +13,31 @@ import numpy as np
 from ..base import limits
 from ..base.arrays import Floats, Mask, Value
 from ..base.errors import InputError, table
+from .combinations import check_offers, check_uncertain, check_uses
 from .derived import Formula, parse_formulas
 from .distributions import Correlation, parse_correlations
 from .measured import Measured, data_columns
 from .outputs import Output, parse_output
 from .rules import EQUALITY_TOLERANCE, Rule, parse_rule, settle
 from .space import Space
-from .variables import Choice, Fixed, Integer, Ordered, Pinned, Real, Scattered, Uncertain, Variable, parse_variable
+from .variables import (
+    Choice,
+    Fixed,
+    Integer,
+    Levels,
+    Ordered,
+    Pinned,
+    Real,
+    Scattered,
+    Uncertain,
+    Variable,
+    parse_variable,
+)
 
 SHORT = "the curve "
 """How the message begins if a row has failed for no other reason than that a curve does not reach all its data."""
+GRADIENT = "_gradient"
+"""After an output's name: its derivatives."""
 
 
 @dataclass(frozen=True)
@@ -54,21 +69,19 @@ class Problem:
         texts = spec.get("rules") or []
         if not isinstance(texts, list | tuple) or len(texts) > limits.RULES:
             raise InputError("rules", f"expected a list of at most {limits.RULES}", 'Write rules = ["a <= b"].')
-        labels = set(space.names) - set(space.numeric)
-        rules = [
-            rule
-            for i, text in enumerate(texts)
-            for rule in parse_rule(text, space.numeric, f"rules[{i}]", labels, outputs)
-        ]
+        vocabulary = replace(space.vocabulary, outputs=outputs)
+        rules = [rule for i, text in enumerate(texts) for rule in parse_rule(text, vocabulary, f"rules[{i}]")]
         parsed = tuple(parse_output(name, entry) for name, entry in outputs.items())
         _check_together(parsed, space)
-        _check_uncertain(parsed, outputs, space, settled := settle(rules, space))
+        check_offers(parsed, space)
+        check_uncertain(parsed, outputs, space, settled := settle(rules, space))
         pairs = parse_correlations(spec.get("correlations", ()), [v.name for v in space.uncertain], space.names)
         (formulas, composed), noisy = parse_formulas(parsed, space), {o.name for o in parsed if o.noisy}
+        check_uses(space, settled, formulas)
         noisy |= {name for name, formula in formulas.items() if noisy.intersection(formula.parts)}
         parsed = tuple(replace(output, noisy=output.name in noisy) for output in parsed)
         plain = {
-            "variables": {v.name: _plain(v) | ({"unit": v.unit} if v.unit else {}) for v in space.variables},
+            "variables": {v.name: _plain(v) | _remarks(v) for v in space.variables},
             "outputs": {output.name: _plain_output(output, outputs[output.name]) for output in parsed},
             "rules": list(texts),
         } | ({"correlations": [list(pair) for pair in pairs]} if pairs else {})
@@ -82,8 +95,20 @@ class Problem:
     def format_version(self) -> int:
         """The first version of stores and of exported models that knows all the keys of `to_dict`."""
         entries = [*self._spec["variables"].values(), *self._spec["outputs"].values()]
-        later = {"unit", "varied", "formula", "column", "over", "data", "distribution", "std"}
-        return 2 if any(entry.keys() & later for entry in entries) else 1
+        later = {
+            "unit",
+            "varied",
+            "formula",
+            "column",
+            "over",
+            "data",
+            "distribution",
+            "std",
+            "levels",
+            "when",
+            "gradient",
+        }
+        return 2 if any(entry.keys() & later for entry in entries) or any(rule.logical for rule in self.rules) else 1
 
     @cached_property
     def output_names(self) -> tuple[str, ...]:
@@ -93,6 +118,11 @@ class Problem:
     def simulated_names(self) -> tuple[str, ...]:
         """The outputs that a simulator must give: all but the formulas."""
         return tuple(output.name for output in self.outputs if not output.formula)
+
+    @cached_property
+    def gradient_keys(self) -> dict[str, str]:
+        """The outputs with `gradient = true`, each with the key under which a simulator returns its derivatives."""
+        return {output.name: output.name + GRADIENT for output in self.outputs if output.gradient}
 
     @cached_property
     def curves(self) -> dict[str, str]:
@@ -184,8 +214,9 @@ class Problem:
     def residuals(self, u: Floats) -> Floats:
         """The rules' residuals (k, r) at points (k, d), each over its typical size. NaN where undefined."""
         values, residuals = self.space.columns(u), np.empty((len(u), len(self.rules)))
+        inactive = self.space.off(values)
         for i, rule in enumerate(self.rules):
-            residuals[:, i] = rule.residual(values) / rule.scale
+            residuals[:, i] = rule.residual(values, inactive) / rule.scale
         return residuals
 
     def satisfied(self, residuals: Floats) -> Mask:
@@ -196,9 +227,9 @@ class Problem:
     def kept(self, u: Floats) -> Mask:
         """Which rules (k, r) the points (k, d) keep, in decimals."""
         values, kept = self.space.columns(u), np.empty((len(u), len(self.rules)), dtype=bool)
-        errors = self.space.errors(values)
+        errors, inactive = self.space.errors(values), self.space.off(values)
         for i, rule in enumerate(self.rules):
-            kept[:, i] = rule.holds(values, errors)
+            kept[:, i] = rule.holds(values, errors, inactive)
         return kept
 
     def obeys(self, u: Floats) -> Mask:
@@ -207,16 +238,17 @@ class Problem:
 
     def admits(self, x: Mapping[str, Value]) -> bool:
         """Whether a design is within the bounds and keeps every rule."""
-        return self.space.holds(x) and self._keeps_rules(x)
+        return self.space.holds(x) and not self.broken(x)
 
     def may_run(self, x: Mapping[str, Value]) -> bool:
         """The same for a run, in which scatter can carry a variable with a `std` beyond its bounds."""
         within = ((v.reaches if isinstance(v, Scattered) else v.holds)(x[v.name]) for v in self.space.variables)
-        return all(within) and self._keeps_rules(x)
+        return (all(within) or self.space.holds(x)) and not self.broken(x)
 
-    def _keeps_rules(self, x: Mapping[str, Value]) -> bool:
-        errors = self.space.errors(x) if self.rules else {}
-        return all(rule.holds(x, errors) for rule in self.rules)
+    def broken(self, x: Mapping[str, Value]) -> Rule | None:
+        """The first rule that a design breaks, if any."""
+        errors, inactive = (self.space.errors(x), self.space.off(x)) if self.rules else ({}, {})
+        return next((rule for rule in self.rules if not rule.holds(x, errors, inactive)), None)
 
 
 def _section(spec: Mapping[str, Any], key: str, most: int, example: str) -> Mapping[str, Any]:
@@ -237,35 +269,14 @@ def _check_together(outputs: Sequence[Output], space: Space) -> None:
         _check_name(output.over, place := f"outputs.{output.name}.over")
         if output.over in taken:
             raise InputError(place, f"a variable or an output is called {output.over!r} too", "Rename one of them.")
+    for name in (output.name for output in outputs if output.gradient):
+        if clash := taken & {name + GRADIENT, *(f"{name}{GRADIENT}_{variable}" for variable in space.smooth)}:
+            fault = f"its derivatives need the name {min(clash)!r}, which a variable or an output has"
+            raise InputError(f"outputs.{name}.gradient", fault, "Rename that one.")
     matched = next((output.name for output in outputs if output.goal == "match"), None)
     if matched and (other := next((output for output in outputs if output.optimised), None)):
         problem = f'goal = "{other.goal}" does not combine with the goal = "match" of {matched}'
         raise InputError(f"outputs.{other.name}.goal", problem, "Calibrate first, or give this output a limit instead.")
-
-
-def _check_uncertain(
-    outputs: Sequence[Output], entries: Mapping[str, Any], space: Space, rules: Sequence[Rule]
-) -> None:
-    """Refuse what needs uncertain variables and has none, and what does not combine with them."""
-    if not space.uncertain:
-        for name, key in ((o.name, key) for o in outputs for key in ("spread", "risk") if key in entries[o.name]):
-            remedy = "Give a variable a `distribution` or a `std`, or remove it."
-            raise InputError(f"outputs.{name}.{key}", "no variable is uncertain", remedy)
-        return
-    first = space.uncertain[0].name
-    for output in outputs:
-        if output.goal == "match":
-            fault = f'goal = "match" does not combine with the uncertain variable {first}'
-            raise InputError(f"outputs.{output.name}.goal", fault, "Calibrate first, with a plain range or a `value`.")
-        if output.over and (output.goal or all(each.over for each in outputs)):
-            remedy = f'Ask for a number instead, like {{ formula = "max({output.name})" }}.'
-            fault = f"the model of a curve does not combine with the uncertain variable {first}"
-            raise InputError(f"outputs.{output.name}", fault, remedy)
-    for rule, v in ((rule, v) for rule in rules for v in space.uncertain if v.name in rule.steps):
-        if isinstance(v, Uncertain) or rule.equality:
-            what = "is not chosen" if isinstance(v, Uncertain) else "scatters, and so cannot keep an equality"
-            remedy = "Write it as an output with a `formula`, a limit and a `risk`."
-            raise InputError("rules", f"{rule.text!r:.200} uses {v.name}, which {what}", remedy)
 
 
 _HIDDEN = {"\0": "(a NUL byte)", "\u200d": "(the joiner within some emoji)"}
@@ -297,8 +308,14 @@ def _plain_output(output: Output, entry: Mapping[str, Any]) -> dict[str, Any]:
     return plain
 
 
+def _remarks(variable: Variable) -> dict[str, str]:
+    return {key: text for key, text in (("unit", variable.unit), ("when", variable.when)) if text}
+
+
 def _plain(variable: Variable) -> dict[str, Any]:
     match variable:
+        case Levels():
+            return {"levels": list(variable.values)} | ({"costs": list(variable.costs)} if variable.costs else {})
         case Pinned():
             return {"value": variable.constant, "varied": _plain(variable.varied)}
         case Fixed():

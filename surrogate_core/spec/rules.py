@@ -1,15 +1,17 @@
-"""Rules: formulas of the variables, compared with <=, >=, <, > or ==."""
+"""Rules: statements about the variables that every design must keep."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..base import limits
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from .formula import Parser, Step, evaluate
+from .logic import ALL_ACTIVE, FALSE, Comparison, Junction, Statement, Values, Vocabulary, any_inactive, parse_statement
 from .rounding import evaluate_rounded
 from .space import Space
 
@@ -25,7 +27,7 @@ _CROSSINGS, _HALVINGS = 8, 120
 
 @dataclass(frozen=True)
 class Rule:
-    """One comparison. Its residual is at most 0 where an inequality holds, and 0 where an equality does."""
+    """One demand. Its residual is at most 0 where an inequality holds, and 0 where an equality does."""
 
     text: str
     equality: bool
@@ -36,42 +38,54 @@ class Rule:
     """The residual's typical size within the bounds."""
     partners: tuple[str, ...] = ()
     """The texts of other rules that this equality stands for too."""
+    statement: Statement | None = None
+    """All that it says, if that is more than one comparison of numbers. It then has no `steps`."""
+    logical: bool = False
+    """Whether its text is more than a chain of sums with <, <=, >, >= or == between them."""
 
-    def residual(self, values: Mapping[str, Any]) -> Any:
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The variables that it speaks of."""
+        return (self.statement or Comparison(self.steps, "<=")).names
+
+    def residual(self, values: Values, inactive: Values = ALL_ACTIVE) -> Any:
         """The residual for scalars or arrays; NaN where the arithmetic is undefined."""
-        return evaluate(self.steps, values)
+        if self.statement:
+            residual = self.statement.residual(values, inactive)
+            return np.where(np.isinf(residual), np.copysign(self.scale, residual), residual)
+        residual, moot = evaluate(self.steps, values), 0.0 if self.equality else -self.scale
+        return np.where(any_inactive(self.names, inactive), moot, residual) if inactive else residual
 
-    def holds(self, values: Mapping[str, Any], errors: Mapping[str, Any]) -> Any:
-        """Whether it holds in decimals, for values with these rounding `errors`."""
+    def holds(self, values: Values, errors: Values, inactive: Values = ALL_ACTIVE) -> Any:
+        """Whether it holds in decimals, for values with these rounding `errors`. An inactive variable is not bound."""
+        if self.statement:
+            return self.statement.truth(values, errors, inactive) > FALSE
         residual, error = evaluate_rounded(self.steps, values, errors)
         if self.equality:
-            return abs(residual) <= np.minimum(EQUALITY_TOLERANCE * self.scale, _ROUNDINGS * error)
-        return residual < 0 if self.strict else residual <= 0
+            holds = abs(residual) <= np.minimum(EQUALITY_TOLERANCE * self.scale, _ROUNDINGS * error)
+        else:
+            holds = residual < 0 if self.strict else residual <= 0
+        return holds | any_inactive(self.names, inactive)
 
 
-def parse_rule(
-    text: object, names: Collection[str], place: str, labels: Collection[str] = (), outputs: Collection[str] = ()
-) -> list[Rule]:
-    """One `Rule` for each comparison in `text`. `names` are the numeric variables and `labels` the others."""
-    if not isinstance(text, str):
-        raise InputError(place, f"expected text, got {text!r:.60}", 'Write a rule like "a + b <= 10".')
-    if len(text) > limits.RULE_LENGTH:
-        raise InputError(place, f"the rule is longer than {limits.RULE_LENGTH} characters", "Split it.")
-    return _comparisons(Parser(text, names, labels, outputs, place))
+def parse_rule(text: Any, vocabulary: Vocabulary, place: str) -> list[Rule]:
+    """One `Rule` for each thing that `text` demands."""
+    statement = parse_statement(text, vocabulary, place, 'a rule like "a + b <= 10"')
+    logical = not _is_chain(Parser(text, vocabulary.numbers, (), (), place))
+    return [
+        Rule(text, part.sign == "==", part.steps, part.sign == "<", logical=logical)
+        if isinstance(part, Comparison) and part.sign != "!="
+        else Rule(text, False, (), statement=part, logical=True)
+        for part in (statement.parts if isinstance(statement, Junction) and statement.every else [statement])
+    ]
 
 
-def _comparisons(parser: Parser) -> list[Rule]:
-    rules, left = [], parser.sum()
-    while sign := parser.take("<=", ">=", "==", "<", ">"):
-        right = parser.sum()
-        small, large = (right, left) if ">" in sign else (left, right)
-        rules.append(Rule(parser.text, sign == "==", (*small, *large, np.subtract), "=" not in sign))
-        left = right
-    if parser.next or not rules:
-        raise parser.unexpected("Compare two sides with <, >, <=, >= or ==, one rule to a string.")
-    if not any(isinstance(step, str) for rule in rules for step in rule.steps):
-        raise InputError(parser.place, f"{parser.text!r:.200} uses no variable", "Remove it.")
-    return rules
+def _is_chain(parser: Parser) -> bool:
+    with suppress(InputError):
+        while parser.sum() and parser.take("<=", ">=", "==", "<", ">"):
+            pass
+        return not parser.next
+    return False
 
 
 def settle(rules: Sequence[Rule], space: Space) -> tuple[Rule, ...]:
@@ -82,7 +96,8 @@ def settle(rules: Sequence[Rule], space: Space) -> tuple[Rule, ...]:
     probes = {name: np.broadcast_to(column, _PROBES) for name, column in columns.items()}
     residuals = np.array([np.broadcast_to(rule.residual(probes), _PROBES) for rule in rules])
     settled = {i: replace(rule, scale=_typical(residuals[i])) for i, rule in enumerate(rules)}
-    opposite, alike = _sign_patterns(residuals)
+    plain = [not (rule.statement or space.conditions.keys() & rule.names) for rule in rules]
+    opposite, alike = (pairs & np.outer(plain, plain) for pairs in _sign_patterns(residuals))
     # The rule that stays is an equality as written, or else the one that is defined for the fewest designs.
     for i in sorted(settled, key=lambda i: (not rules[i].equality, np.isfinite(residuals[i]).sum())):
         if i not in settled or rules[i].strict or not (rules[i].equality or opposite[i].any()):

@@ -10,7 +10,9 @@ import numpy as np
 
 from ..base.arrays import Floats, Mask, Value
 from ..base.errors import InputError, table
-from .variables import Choice, Fixed, Free, Pinned, Real, Scattered, Uncertain, Variable
+from .conditions import inactive_among, parse_conditions
+from .logic import Statement, Vocabulary
+from .variables import Choice, Fixed, Free, Levels, Pinned, Real, Scattered, Uncertain, Variable, middle
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,34 @@ class Space:
         return tuple(v for v in self.chosen if not isinstance(v, Uncertain))
 
     @cached_property
+    def fidelity(self) -> Levels | None:
+        """The variable with `levels`, if there is one."""
+        return next((v for v in self.variables if isinstance(v, Levels)), None)
+
+    @cached_property
+    def smooth(self) -> tuple[str, ...]:
+        """The names of the real variables, by which an output can have derivatives."""
+        return tuple(v.name for v in self.free if isinstance(v, Real))
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        """What rules and conditions may speak of."""
+        labels = {
+            v.name: v.values if isinstance(v, Choice) else () for v in self.variables if v.name not in self.numeric
+        }
+        return Vocabulary(self.numeric, labels, [name for name, value in self.rests.items() if isinstance(value, bool)])
+
+    @cached_property
+    def conditions(self) -> dict[str, Statement]:
+        """The `when` of each variable that has one, after those that it depends on."""
+        return parse_conditions(self.variables, self.vocabulary)
+
+    @cached_property
+    def rests(self) -> dict[str, Value]:
+        """The value that each variable is passed at while it is inactive."""
+        return {v.name: v.constant if isinstance(v, Fixed) else middle(v) for v in self.variables}
+
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(v.name for v in self.variables)
 
@@ -63,27 +93,58 @@ class Space:
 
     @cached_property
     def size(self) -> float:
-        """The number of different designs, rules aside."""
+        """The number of different designs, rules and conditions aside."""
         return math.inf if self.real.any() else math.prod(float(v.levels) for v in self.free)
 
     @cached_property
     def numeric(self) -> tuple[str, ...]:
-        """The names that a rule may use."""
-        samples = {v.name: v.constant if isinstance(v, Fixed) else v.value(0.5) for v in self.variables}
-        return tuple(name for name, sample in samples.items() if not isinstance(sample, str))
+        """The names that arithmetic may use."""
+        return tuple(name for name, sample in self.rests.items() if not isinstance(sample, str))
 
     def snap(self, u: Floats) -> Floats:
-        """Points (k, d) clipped to the cube, with each discrete coordinate on its nearest level."""
+        """Points (k, d) clipped to the cube, with discrete coordinates on their levels and inactive ones at rest."""
         snapped: Floats = np.clip(np.nan_to_num(np.asarray(u, dtype=float), nan=0.5), 0.0, 1.0)
         for i in np.flatnonzero(~self.real):
             snapped[..., i] = self.free[i].snap(snapped[..., i])
-        return snapped
+        return np.where(self.active(snapped), snapped, self._resting) if self.conditions else snapped
+
+    def active(self, u: Floats) -> Mask:
+        """Which coordinates of the points (..., d) count."""
+        active = np.ones(u.shape, dtype=bool)
+        if self.conditions:
+            inactive = self.off(self.columns(u.reshape(-1, self.dimension)))
+            for i, v in enumerate(self.free):
+                if v.name in inactive:
+                    active.reshape(-1, self.dimension)[:, i] = ~inactive[v.name]
+        return active
+
+    def off(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """For each conditional variable whether it is inactive, given a design or `columns`."""
+        return inactive_among(self.conditions, values, self.errors(values)) if self.conditions else {}
+
+    def inactive(self, x: Mapping[str, Value]) -> tuple[str, ...]:
+        """The variables that do not count in a design, in declared order."""
+        off = self.off(x)
+        return tuple(name for name in self.names if off.get(name, False)) if off else ()
+
+    def at_rest(self, x: Mapping[str, Value]) -> dict[str, Value]:
+        """The design with each inactive variable at the value that it is passed at."""
+        return {**x, **{name: self.rests[name] for name in self.inactive(x)}}
+
+    @cached_property
+    def _resting(self) -> Floats:
+        return np.array([0.5 if isinstance(v, Real) else v.coordinate(self.rests[v.name]) for v in self.free])
 
     def columns(self, u: Floats) -> dict[str, Any]:
-        """Each numeric variable's values at points (k, d)."""
-        numeric = set(self.numeric)
-        fixed = {v.name: float(v.constant) for v in self.variables if isinstance(v, Fixed) and v.name in numeric}
-        return fixed | {v.name: v.numbers(u[:, i]) for i, v in enumerate(self.free) if v.name in numeric}
+        """Each variable's values at points (k, d). Those of a choice among texts are an array of objects."""
+        numeric, constants = set(self.numeric), (v for v in self.variables if isinstance(v, Fixed))
+        columns: dict[str, Any] = {v.name: float(v.constant) if v.name in numeric else v.constant for v in constants}
+        for i, v in enumerate(self.free):
+            if v.name in numeric:
+                columns[v.name] = v.numbers(u[:, i])
+            elif isinstance(v, Choice):
+                columns[v.name] = np.array(v.values, dtype=object)[v.cell(u[:, i])]
+        return columns
 
     def amounts(self, u: Floats, names: Collection[str]) -> dict[str, Any]:
         """Like `columns`, for some variables at points (..., d), also beyond the bounds and between levels."""
@@ -97,21 +158,33 @@ class Space:
     def decode(self, u: Floats) -> dict[str, Value]:
         """The design at one point (d,), fixed variables included."""
         coordinates = iter(u)
-        return {v.name: v.value(next(coordinates)) if isinstance(v, Free) else v.constant for v in self.variables}
+        x = {v.name: v.value(next(coordinates)) if isinstance(v, Free) else v.constant for v in self.variables}
+        return self.at_rest(x)
 
     def encode(self, x: Mapping[str, Value]) -> Floats:
-        """The point (d,) of a design. A value outside its bounds falls outside the cube."""
-        return np.array([v.coordinate(x[v.name]) for v in self.free])
+        """The point (d,) of a design. A value outside its bounds falls outside the cube, unless it is inactive."""
+        u = np.array([v.coordinate(x[v.name]) for v in self.free])
+        return (
+            np.where([v.name in inactive for v in self.free], self._resting, u) if (inactive := self.inactive(x)) else u
+        )
 
     def holds(self, x: Mapping[str, Value]) -> bool:
-        """Whether every value is one that its variable can take."""
-        return all(v.holds(x[v.name]) for v in self.variables)
+        """Whether every value that counts is one that its variable can take."""
+        inactive = self.inactive(x)
+        return all(v.name in inactive or v.holds(x[v.name]) for v in self.variables)
 
     def read(self, x: object, place: str = "x") -> dict[str, Value]:
-        """A user's design, checked, in declared order and with the fixed variables filled in."""
+        """A user's design, checked, in declared order and with the fixed and the inactive variables filled in."""
         given = table(x, place, self.names)
-        for v in self.chosen:
-            if v.name not in given:
-                raise InputError(place, f"{v.name!r} is missing", "Give a value for every variable.")
-        fixed = {v.name: v.constant for v in self.variables if isinstance(v, Fixed)}
-        return {v.name: v.read(given.get(v.name, fixed.get(v.name)), f"{place}.{v.name}") for v in self.variables}
+        given = {name: value for name, value in given.items() if not (name in self.conditions and _is_gap(value))}
+        lacking = [v.name for v in self.chosen if v.name not in given]
+        if not (missing := [name for name in lacking if name not in self.conditions]):
+            read = {v.name: v.read(given.get(v.name, self.rests[v.name]), f"{place}.{v.name}") for v in self.variables}
+            if not (missing := [name for name in lacking if name not in self.inactive(read)]):
+                return read
+        raise InputError(place, f"{missing[0]!r} is missing", "Give a value for every variable.")
+
+
+def _is_gap(value: object) -> bool:
+    """Whether it is what a data frame has in place of an inactive variable."""
+    return value is None or (isinstance(value, float) and math.isnan(value))

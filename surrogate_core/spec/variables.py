@@ -6,6 +6,7 @@ A variable with `levels` values cuts its coordinate into as many equal cells, an
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from numbers import Integral
 from typing import Any
 
@@ -20,6 +21,7 @@ from .units import parse_unit
 
 _FORMS = ("lower", "upper", "type", "scale", "values", "choices", "value")
 _CHANCE = ("distribution", "mean", "std", "mode")
+_FIDELITY = ("levels", "costs")
 REACH = 6.5
 """How far the cube goes in an uncertain variable, in deviations of its normal. Less than 1e-10 lies beyond."""
 _SKEWED = 0.4
@@ -30,6 +32,8 @@ _SKEWED = 0.4
 class _Named:
     name: str
     unit: str = field(default="", kw_only=True)
+    when: str = field(default="", kw_only=True)
+    """The condition under which it counts, if it has one."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,10 @@ class Real(_Named):
 
     def coordinates(self, values: Any) -> Floats:
         return _shrink(values, self.lower, self.upper, self.log)
+
+    def rate(self, value: float) -> float:
+        """The derivative of the value by the coordinate."""
+        return value * math.log(self.upper / self.lower) if self.log else self.upper - self.lower
 
     def error(self, value: Any) -> Any:
         """A bound on the rounding of a value on its way to a coordinate and back, which takes about four operations."""
@@ -253,6 +261,31 @@ class Pinned(Fixed):
         return self.constant if self.holds(value) else self.varied.read(value, place)
 
 
+@dataclass(frozen=True)
+class Levels(Fixed):
+    """The simulator's fidelity, from coarse to fine. The last of the `values` is the truth, and so the `constant`.
+
+    It has no coordinate: a design is the same design at every level.
+    """
+
+    values: tuple[Any, ...]
+    costs: tuple[float, ...] = ()
+    """As stated, in any unit. Without them the runs' times count."""
+
+    def holds(self, value: Any) -> bool:
+        return value in self.values
+
+    def place(self, value: Any) -> int:
+        """The index of a level, or -1 for one that is no longer listed."""
+        return self.values.index(value) if value in self.values else -1
+
+    def read(self, value: object, place: str) -> Value:
+        if not self.holds(value):
+            raise InputError(place, f"unknown level {value!r:.60}", f"Use one of {list(self.values)!r:.300}.")
+        level: Value = self.values[self.place(value)]
+        return level
+
+
 Free = Real | Integer | Ordered | Choice | Pinned
 """The variables that have a coordinate."""
 Variable = Free | Fixed
@@ -262,7 +295,9 @@ def parse_variable(name: str, entry: object) -> Variable:
     """The variable that an entry of `[variables]` describes."""
     place = f"variables.{name}"
     stored = ("varied",) if isinstance(entry, Mapping) and {"value", "varied"} <= entry.keys() else ()
-    spec = table(entry, place, (*_FORMS, *_CHANCE, "unit", "was", "renamed_from", *stored))
+    spec = table(entry, place, (*_FORMS, *_CHANCE, *_FIDELITY, "when", "unit", "was", "renamed_from", *stored))
+    if spec.keys() & _FIDELITY:
+        return replace(_with_levels(name, spec, place), unit=parse_unit(spec, place))
     form = {key: value for key, value in spec.items() if key in (*_FORMS, *_CHANCE)}
     variable = _by_chance(name, form, place) if form.keys() & _CHANCE else _of_form(name, form, place)
     if stored and isinstance(variable, Fixed):
@@ -272,7 +307,9 @@ def parse_variable(name: str, entry: object) -> Variable:
         if not varied.holds(varied.read(variable.constant, place)):
             raise InputError(place, f"it does not include the value {variable.constant!r}", "Remove it.")
         variable = Pinned(name, variable.constant, varied)
-    return replace(variable, unit=parse_unit(spec, place))
+    if not isinstance(when := spec.get("when", ""), str) or ("when" in spec and not when.strip()):
+        raise InputError(f"{place}.when", f"got {when!r:.60}", "Write a condition in quotes, like 'core == \"foam\"'.")
+    return replace(variable, unit=parse_unit(spec, place), when=when)
 
 
 def middle(variable: Free) -> Value:
@@ -280,6 +317,26 @@ def middle(variable: Free) -> Value:
     if isinstance(variable, Uncertain):
         return variable.distribution.middle
     return (variable.nominal if isinstance(variable, Scattered) else variable).value(0.5)
+
+
+def _with_levels(name: str, spec: Mapping[str, Any], place: str) -> Levels:
+    if "levels" not in spec:
+        raise InputError(place, "`costs` are those of `levels`", "Write { levels = [16, 64], costs = [0.1, 1] }.")
+    if other := next((key for key in (*_FORMS, *_CHANCE, "when") if key in spec), None):
+        raise InputError(place, f"'levels' and {other!r} do not go together", "Remove one of them.")
+    values, costs = _labels(spec["levels"], f"{place}.levels"), spec.get("costs", ())
+    if len(values) > limits.FIDELITIES:
+        raise InputError(
+            f"{place}.levels", f"there are more than {limits.FIDELITIES}", "Keep a few that differ in cost."
+        )
+    if "costs" in spec and not (isinstance(costs, list | tuple | np.ndarray) and len(costs) == len(values)):
+        remedy = "Give one for each level, or leave them out to have them measured."
+        raise InputError(f"{place}.costs", f"expected a list of {len(values)} numbers, got {costs!r:.60}", remedy)
+    costs = tuple(number(cost, f"{place}.costs") for cost in costs)
+    if costs and not all(low < high for low, high in pairwise((costs[-1] * 1e-9 * (costs[-1] > 0), *costs))):
+        remedy = "List the levels from coarse to fine, each dearer than the one before."
+        raise InputError(f"{place}.costs", f"{list(costs)} are not positive and rising", remedy)
+    return Levels(name, values[-1], values, costs)
 
 
 def _by_chance(name: str, spec: Mapping[str, Any], place: str) -> Uncertain | Scattered:

@@ -43,6 +43,8 @@ def _check_suits(name: str, goal: Goal) -> None:
     if problem.space.uncertain and name != "auto":
         fault = f"{name!r} does not serve uncertain variables such as {problem.space.uncertain[0].name}"
         raise InputError("strategy.name", fault, "Use auto.")
+    if (levels := problem.space.fidelity) and name != "auto":
+        raise InputError("strategy.name", f"{name!r} does not serve the `levels` of {levels.name}", "Use auto.")
     curved = isinstance(goal, Accuracy) and any(problem.outputs[j].over for j in problem.wanted)
     if (problem.measured or curved) and name not in ("auto", *_WITHOUT_MODELS):
         task = 'goal = "match"' if problem.measured else "models of curves"

@@ -25,6 +25,8 @@ def propose(strategy: Strategy[Any], context: Context[Any], stored: Mapping[str,
     proposal = _attempt(strategy, context, stored, min(count, strategy.largest_batch))
     if proposal.stop is not None:
         return replace(proposal, points=context.history.u[:0], origins=[])
+    if proposal.levels:
+        return proposal
     points = context.gate.prepare(proposal.points)[:count]
     if not len(points) and not context.history.pending.any():
         return _fill(context, count, proposal)
@@ -65,5 +67,5 @@ def _attempt(strategy: Strategy[Any], context: Context[Any], stored: Mapping[str
 
 
 def _fill(context: Context[Any], count: int, proposal: Proposal) -> Proposal:
-    points = context.spread(count)
+    points = context.spread(min(count, context.remaining))
     return replace(proposal, points=points, origins=[FILLED] * len(points), stop=None if len(points) else EXHAUSTED)

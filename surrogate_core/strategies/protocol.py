@@ -5,6 +5,7 @@ Options are checked against their annotations (int, float, bool, str, Literal, t
 raises `InputError` from `__post_init__`.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -84,8 +85,8 @@ class Context(Generic[S]):
 
     @property
     def remaining(self) -> int:
-        """How many more points the budget allows."""
-        return self.budget - int((~self.history.imported).sum())
+        """How many more points the budget allows, at the last level."""
+        return math.floor(self.budget - self.history.spent)
 
     def spread(self, count: int, beside: Floats | None = None) -> Floats:
         """`count` new points, far from the rows, from `beside` and from each other; fewer if the space runs out."""
@@ -129,6 +130,8 @@ class Proposal:
     """Plain data for the record: `hyperparameters`, the `criterion` value, a `fallback` that was needed."""
     stop: str | None = None
     """Why the strategy's own rule ends the study, if it does; then there are no points."""
+    levels: Sequence[int] = ()
+    """The level of each point, if not all are of the last. A strategy that gives these has gated every point itself."""
 
 
 class Strategy(ABC, Generic[S]):

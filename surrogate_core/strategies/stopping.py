@@ -36,7 +36,7 @@ class Stop:
             best, sign = progress[-1].get("best"), goal.objective.sign
             if best is not None and sign * best <= sign * self.target:
                 return f"the target of {self.target:g} is reached"
-        if self.stall is not None and goal.stalled(history, self.stall, self.tolerance):
+        if self.stall is not None and goal.stalled(history.finest, self.stall, self.tolerance):
             return f"the last {self.stall} evaluations brought no improvement"
         if self.error is not None and accuracy.settled(progress, self.error, self.patience):
             return f"the error has stayed under {self.error:g} for {self.patience} iterations"

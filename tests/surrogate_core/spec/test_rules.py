@@ -5,13 +5,14 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from surrogate_core import InputError
+from surrogate_core.spec.logic import Vocabulary
 from surrogate_core.spec.rules import parse_rule
 
 VALUES = {"a": 1.25, "b": -3.0, "lambda": 2.0, "höhe": 0.5}
 
 
 def residuals(text):
-    return [float(rule.residual(VALUES)) for rule in parse_rule(text, VALUES, "rules[0]", labels=["alloy"])]
+    return [float(rule.residual(VALUES)) for rule in parse_rule(text, Vocabulary(VALUES, {"alloy": ()}), "rules[0]")]
 
 
 expressions = st.recursive(
@@ -65,7 +66,7 @@ def test_undefined_arithmetic_is_not_a_number_rather_than_an_exception():
     [
         ("a + lamda <= 1", "column 5"),
         ("a + lamda <= 1", "Did you mean 'lambda'"),
-        ("a != 1", "<=, >= or =="),
+        ("a ! 1", "<=, >= or =="),
         ("a = 1", "<=, >= or =="),
         ("a + b", "<=, >= or =="),
         ("(a <= 1", "Close the bracket"),
