@@ -35,6 +35,7 @@ from .strategies.stopping import parse_stop
 
 if TYPE_CHECKING:
     from .analysis.advice import Advice
+    from .analysis.levels import Level
     from .analysis.predicted_front import Predicted
     from .analysis.recommendation import Recommendation
     from .analysis.sensitivity import Indices
@@ -348,6 +349,13 @@ class Study:
         if self.problem.measured:
             return advise_on_fit(self.problem, self.calibration)
         return advise(self.problem, self.history, self.models, None if self.goal.several else self.recommend, patient)
+
+    def levels(self) -> "list[Level]":
+        """Each of the `levels`, from coarse to fine, with its `cost`, its `runs` and a `verdict` on its use."""
+        from .analysis.levels import levels_of
+
+        with threads_for(len(self.rows)):
+            return levels_of(self.problem, self.history)
 
     def pareto(self) -> list[Row]:
         """The feasible, simulated rows that no other dominates, in order of the first objective."""

@@ -22,6 +22,7 @@ from ..surrogates.blend.member import Member
 from ..surrogates.blend.model import Blend
 from ..surrogates.blind_spots import covering
 from ..surrogates.curves.model import CurveModel
+from ..surrogates.fused import Fused
 from ..surrogates.kinds import BLEND_ROWS
 from ..surrogates.posterior import Posterior
 from ..surrogates.protocol import Surrogate
@@ -51,7 +52,8 @@ class Accuracy(Goal):
         errors = [model.misses if isinstance(model, CurveModel) else relative_errors(model) for model in models]
         sizes = [float(np.sqrt(np.mean(each**2))) for each in errors]
         worst = [i for i in np.argsort(np.negative(sizes), kind="stable")[:STEERING] if sizes[i] > 0]
-        steering = [(model, sizes[i]) for i in worst if isinstance(model := models[i], Blend | CurveModel)]
+        own = [model.residual if isinstance(model, Fused) else model for model in models]
+        steering = [(model, sizes[i]) for i in worst if isinstance(model := own[i], Blend | CurveModel)]
         if len(pool) and worst and len(steering) == len(worst):
             return _Opinions(posterior, steering, pool, rng)
         known = errors[: len(posterior.models)] or [np.zeros(posterior.history.done.sum())]

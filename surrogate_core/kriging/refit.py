@@ -10,8 +10,9 @@ import numpy as np
 from ..base.arrays import Floats, Mask
 from .factor import extend, solve
 from .fit import Kriging
+from .frame import Frame
 from .likelihood import LEAST_NUGGET, Likelihood
-from .model import KrigingModel
+from .model import Hyperparameters, KrigingModel
 
 FEW_ROWS = 50
 """Up to here a fresh fit is cheap, and length scales that few rows suggested are a trap for later fits."""
@@ -35,6 +36,13 @@ def untuned(kriging: Kriging, X: Floats, y: Floats, start: Mapping[str, Any] | N
     if (earlier := kriging._earlier(start, X.shape[1])) is None:
         return kriging.fit(X, y)
     return KrigingModel(X.copy(), y, kriging._frame(X, y).with_trend(earlier.trend, X), earlier)
+
+
+def assumed(kriging: Kriging, X: Floats, y: Floats, length: float, std: float) -> KrigingModel:
+    """The model of too few rows for a fit, with one length scale and a standard deviation that are known otherwise."""
+    nugget = 1e-2 if kriging.noisy else 1e3 * LEAST_NUGGET
+    fitted = Hyperparameters("matern52", "constant", (length,) * X.shape[1], nugget, 2.0, std, 1.0, tuned=0, chosen=0)
+    return KrigingModel(X.copy(), y, Frame.around(X, y, kriging.categorical), fitted)
 
 
 def uncalibrated(model: KrigingModel) -> KrigingModel:

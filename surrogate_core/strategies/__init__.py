@@ -35,6 +35,8 @@ def parse_strategy(entry: object, goal: Goal) -> tuple[str, Strategy[Any]]:
     module, kind = (goal.default_strategy if name == "auto" else STRATEGIES[name]).rsplit(".", 1)
     strategy: Strategy[Any] = build(getattr(import_module(f".{module}", __name__), kind), options, "strategy")
     strategy.check(goal)
+    if goal.problem.space.fidelity:
+        strategy = import_module(".auto_levels", __name__).AutoLevels(strategy)
     return name, strategy
 
 

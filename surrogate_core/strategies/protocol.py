@@ -78,6 +78,8 @@ class Context(Generic[S]):
     """Seeded by `seed` and the number of rows."""
     gate: Gate
     stop: Stop
+    primed: bool = False
+    """Whether a coarse level informs the models, so that they need no first design."""
 
     @property
     def problem(self) -> Problem:
@@ -107,7 +109,7 @@ class Context(Generic[S]):
 
     def starting(self, size: int, results: float = 3) -> bool:
         """Whether a first design of `size` points is still under way, or has given too few `results` for a model."""
-        return bool(len(self.history) < size or self.history.done.sum() < min(size, results))
+        return not self.primed and bool(len(self.history) < size or self.history.done.sum() < min(size, results))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """A model as a study hands it out: with the doubts that its rows leave, and with the noise of a new run."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, Self, overload
@@ -12,6 +12,7 @@ from ..data.history import History
 from ..spec.problem import Problem
 from .blend.model import LEAST_SCALE, Blend
 from .blind_spots import BlindSpots
+from .fused import Fused
 from .kinds import load_model
 from .protocol import Surrogate
 
@@ -49,7 +50,7 @@ class Checked:
     @cached_property
     def rough(self) -> bool:
         """Kriging also takes a nugget for a kink. Unlike roughness, that leaves most rows easy to predict."""
-        if isinstance(self.model, Blend) or not self.model.rough:
+        if isinstance(getattr(self.model, "residual", self.model), Blend) or not self.model.rough:
             return self.model.rough
         return bool(np.median(abs(self.y - self.model.leave_one_out()[0])) > _TYPICAL_MISS * self.noise)
 
@@ -65,17 +66,12 @@ class Checked:
 
     def noise_at(self, u: Floats) -> Floats:
         """The standard deviation (k,) of one run about the mean. Only a blend lets it vary from place to place."""
-        return self.model.noise_at(u) if isinstance(self.model, Blend) else np.full(len(u), self.model.noise)
+        model = self.model.residual if isinstance(self.model, Fused) else self.model
+        return model.noise_at(u) if isinstance(model, Blend) else np.full(len(u), model.noise)
 
     def likely_errors(self, u: Floats) -> Floats:
         """The size (k,) that the mean's errors are likely to have. Unlike the deviation, it has no margin."""
-        if isinstance(self.model, Blend):
-            own = self.model.likely_errors(u)
-        else:
-            mean, std = self.model.leave_one_out()
-            scale = np.sqrt(np.mean(((self.y - mean) / (std + 1e-300)) ** 2))
-            own = max(scale, LEAST_SCALE) * self.model.predict(u, return_std=True)[1]
-        return np.asarray(np.maximum(own, self.blind.std(u)))
+        return np.asarray(np.maximum(likely_errors(self.model, u), self.blind.std(u)))
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         return self.model.leave_one_out()
@@ -89,3 +85,24 @@ class Checked:
         model = load_model(data)
         stored = data.get("blind_spots")
         return cls(model, BlindSpots(model.X) if stored is None else BlindSpots.from_dict(stored, model.X))
+
+
+def likely_errors(model: Surrogate, u: Floats) -> Floats:
+    """The size (k,) that a model's errors are likely to have, blind spots aside."""
+    if isinstance(model, Blend):
+        return model.likely_errors(u)
+    if isinstance(model, Fused):
+        return np.asarray(np.linalg.norm(list(errors_by_level(model, u, -1).values()), axis=0))
+    mean, std = model.leave_one_out()
+    scale = np.sqrt(np.mean(((model.y - mean) / (std + 1e-300)) ** 2))
+    return np.asarray(max(scale, LEAST_SCALE) * model.predict(u, return_std=True)[1])
+
+
+def errors_by_level(
+    model: Surrogate, u: Floats, level: int, size: Callable[[Surrogate, Floats], Floats] = likely_errors
+) -> dict[int, Floats]:
+    """The part (k,) of the error of a `level`'s model that stems from each level, by the `size` of each part's own."""
+    if not isinstance(model, Fused):
+        return {level: size(model, u)}
+    carried, below = model.carried(u, model.low.predict(u)), errors_by_level(model.low, u, model.level, size)
+    return {each: carried * errors for each, errors in below.items()} | {level: size(model.residual, u)}

@@ -84,7 +84,7 @@ class FailureClassifier:
 
 def fit_failure(problem: Problem, history: History) -> FailureClassifier | None:
     """The model of where designs work, or None unless some have worked and some have failed."""
-    if not (history.failed.any() and history.done.any()):
+    if not ((history := history.finest).failed.any() and history.done.any()):
         return None
     if FailureClassifier not in history.memo:
         history.memo[FailureClassifier] = _fit(problem, history)

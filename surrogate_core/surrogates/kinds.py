@@ -14,6 +14,7 @@ from ..kriging.patches import Patchwork
 from ..kriging.refit import retune, uncalibrated
 from .blend.model import FULL, HURRIED, LEAST, Blend, Effort, light
 from .dependent import DependentModel, DependentSystem
+from .fused import Fused
 from .protocol import Surrogate
 from .recipe import Recipe
 from .spline import Spline
@@ -109,15 +110,17 @@ KINDS = {
     "bspline": Kind(_each(lambda data: Spline.fit(data.u, data.y, data.kriging.noisy)), Spline.from_dict),
     "dependent": Kind(_dependent, DependentModel.from_dict, lambda data: 3 <= len(data.y) <= DEPENDENT_ROWS),
 }
+_COMPOUND: dict[str, Callable[[Mapping[str, Any]], Any]] = {"fused": lambda data: Fused.from_dict(data, load_model)}
+"""The kinds that `fit` puts together itself, and how each is read back."""
 
 
 def load_model(data: Mapping[str, Any]) -> Surrogate:
     """The model whose `to_dict()` gave `data`. A hedged model is stored as kriging with a `rival`."""
-    kind = one_of(table(data, "model").get("kind"), "model.kind", KINDS)
+    kind = one_of(table(data, "model").get("kind"), "model.kind", [*KINDS, *_COMPOUND])
     try:
         if data["format"] != 1:
             raise ValueError(f"its format is {data['format']!r}, and this version reads 1")
-        return KINDS["hedged" if "rival" in data else kind].load(data)
+        return (_COMPOUND.get(kind) or KINDS["hedged" if "rival" in data else kind].load)(data)
     except InputError:
         raise
     except UNREADABLE as error:

@@ -56,8 +56,11 @@ class Models:
     @classmethod
     def fit(cls, problem: Problem, history: History, strategy: Modeller | None, state: Mapping[str, Any]) -> Self:
         """The strategy's own models where it has some, and the usual ones for the other outputs."""
-        if not (results := int(history.succeeded.sum())):
-            raise InputError("study", "no evaluation is done, so there is nothing to model", "Run or import some.")
+        if not (results := int(history.finest.succeeded.sum())):
+            which = " of the last level" * bool(history.lower)
+            raise InputError(
+                "study", f"no evaluation{which} is done, so there is nothing to model", "Run or import some."
+            )
         off, history, names = penalties(problem, history), modellable(problem, history), problem.output_names
         fitted = {name: rows for j, name in enumerate(names) if (rows := fitted_rows(problem, history, j)).any()}
         own, checked = dict[str, Surrogate](), dict[str, Checked]()
@@ -141,6 +144,8 @@ class Models:
                 f"{outside} of {len(read)} designs are outside the bounds, where the models cannot be trusted.",
                 stacklevel=2,
             )
+        if (levels := space.fidelity) and any(x[levels.name] != levels.constant for x in read):
+            warnings.warn(f"All predictions are of the last level, {levels.name} = {levels.constant}.", stacklevel=2)
         u, places = np.array([space.encode(x) for x in read]).reshape(len(read), space.dimension), self._places(at)
         shapes = {name: (len(u), 0) if name in self.problem.curves else (len(u),) for name in self.problem.output_names}
         moments = {name: (np.full(shape, np.nan), np.full(shape, np.nan)) for name, shape in shapes.items()}

@@ -14,6 +14,7 @@ from ..kriging import KrigingModel
 from ..spec.outputs import Output
 from ..spec.problem import Problem
 from .failure import FailureClassifier, fit_failure
+from .fused import Fused
 from .protocol import Differentiable, Surrogate
 from .transforms import Transform
 
@@ -51,7 +52,7 @@ class Marginal:
     @property
     def noisy(self) -> bool:
         """Whether the output is declared noisy, or its model has found it rough."""
-        rough = isinstance(self.model, KrigingModel) and self.model.rough
+        rough = isinstance(self.model, KrigingModel | Fused) and self.model.rough
         return self.output.noisy or rough or any(part.noisy for part in self.parts.values())
 
     @property

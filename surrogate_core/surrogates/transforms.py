@@ -1,8 +1,9 @@
 """Shifted logarithms for outputs that span decades (Box and Cox 1964; Jones et al. 1998), and logarithms of sizes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -37,6 +38,11 @@ class Transform:
     side: int = 0
     knees: tuple[float, float] = (-700.0, 200.0)
 
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        low, high = map(float, data["knees"])
+        return cls(float(data["pole"]), float(data["unit"]), int(data["side"]), (low, high))
+
     def forward(self, y: Floats | float) -> Floats:
         x: Floats = np.asarray((y - self.pole) / self.unit)
         if not self.side:
@@ -53,6 +59,10 @@ class Transform:
     def slope(self, z: Floats) -> Floats:
         """|dy/dz|."""
         return np.asarray(abs(self.unit) * np.exp(np.clip(self.side * z, *self.knees)))
+
+    def bend(self, z: Floats) -> Floats:
+        """The derivative of the logarithm of `slope`."""
+        return np.asarray(self.side * ((self.knees[0] < self.side * z) & (self.side * z < self.knees[1])), dtype=float)
 
     def span(self, top: Floats, drop: Floats) -> Floats:
         """The distance between the outputs at z = `top` and at z = `top - drop`, without cancellation."""

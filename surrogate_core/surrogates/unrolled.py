@@ -24,6 +24,7 @@ from .blend.kernels import Local, Peaked
 from .blend.member import Member
 from .checked import Checked
 from .composite import Composite
+from .fused import Fused
 from .spline import Spline
 
 
@@ -54,6 +55,17 @@ def _composite(model: Composite) -> dict[str, Any]:
     programs = [[name, unrolled_steps(steps)] for name, steps in model.formula.programs.items()]
     normals: Any = model.normals if model.parts else []
     return {"kind": "formula", "programs": programs, "parts": model.formula.parts, "normals": normals}
+
+
+@unrolled.register
+def _fused(model: Fused) -> dict[str, Any]:
+    """With z the mean of `low`, the mean is `ratio` backward(z) plus that of `residual`, and the noise is the latter's.
+
+    The deviation is the hypotenuse of that of `residual` and of |ratio| slope(z) sqrt(1 - exp(-r^2 / fading^2)) times
+    that of `low`, where r is the distance from the nearest of the rows X. `transform` gives backward and its slope.
+    """
+    parts = {"low": unrolled(model.low), "residual": unrolled(model.residual), "transform": asdict(model.transform)}
+    return {"kind": "fused", **parts, "ratio": model.ratio, "X": model.X, "fading": model.fading}
 
 
 @unrolled.register

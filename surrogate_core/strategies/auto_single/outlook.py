@@ -18,7 +18,7 @@ from ...surrogates.posterior import Posterior
 from ...surrogates.recipe import Recipe
 from .dead_choices import DeadChoices
 from .state import SearchState
-from .trust_region import LONGEST, TrustRegion, neighbourhood
+from .trust_region import LOCAL_FROM, LONGEST, TrustRegion, neighbourhood
 
 MOST_ROWS = 500
 """Rows that the models of the whole space take. With more, a proposal would take seconds."""
@@ -70,6 +70,7 @@ class Outlook:
     def region(self, row: int) -> TrustRegion:
         """Models of the nearest rows, unless there is noise, which only many rows can average out."""
         rows, reach = neighbourhood(self.problem.space, self.history.u, self.order, row)
+        reach = LONGEST if len(rows) < LOCAL_FROM else reach
         if self.seen is not self.history:
             return self._around(row, self.whole, max(reach, SHORTEST))
         if len(rows) == len(self.order):

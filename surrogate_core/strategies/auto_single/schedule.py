@@ -20,10 +20,8 @@ from ..protocol import CONFIRMATION, Context, Proposal
 from .basins import other_leaders
 from .outlook import Outlook
 from .state import SearchState
-from .trust_region import TrustRegion
+from .trust_region import LOCAL_FROM, TrustRegion
 
-LOCAL_FROM = 5
-"""Done rows before the first local step. A bowl and a rough slope need no more, however many variables there are."""
 LOCAL_RUN = 4
 """Local steps without a better best row, after which comes a global one, so that a better basin can be found."""
 SPARE_TRIES = 3
@@ -142,7 +140,8 @@ class Schedule:
     def _can_descend(self) -> bool:
         """Local steps need a variable to take small steps in."""
         optimising = isinstance(self.context.goal, Optimum)
-        return bool(optimising and self.problem.space.real.any()) and len(self.order) >= LOCAL_FROM
+        enough = self.context.primed or len(self.order) >= LOCAL_FROM
+        return bool(optimising and self.problem.space.real.any()) and enough
 
     def _local(self) -> Found | None:
         """A step in the best basin that still promises enough. Few are tried, since each costs a fit."""

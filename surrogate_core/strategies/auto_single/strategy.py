@@ -7,8 +7,9 @@ import numpy as np
 from ...base.arrays import Floats
 from ...data.penalties import without_penalties
 from ..protocol import Context, Proposal, Strategy
-from .schedule import LOCAL_FROM, Schedule
+from .schedule import Schedule
 from .state import SearchState
+from .trust_region import LOCAL_FROM
 
 MOST_FIRST = 6
 """Points of the first design. With many variables, steps near the best of them teach more than further ones would."""

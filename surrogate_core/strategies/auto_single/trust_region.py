@@ -24,10 +24,13 @@ from ...sampling.gate import RESOLUTION, Gate
 from ...sampling.space_filling import distances
 from ...spec.space import Space
 from ...surrogates.failure import FailureClassifier
+from ...surrogates.fused import Fused
 from ...surrogates.linearised import Linearised
 from ...surrogates.posterior import Marginal, Posterior
 from ...surrogates.protocol import Differentiable
 
+LOCAL_FROM = 5
+"""Done rows before the first local step. A bowl and a rough slope need no more, however many variables there are."""
 MOST_ROWS = 300
 """Rows that the local models take. A quadratic needs more from about 20 variables on, and each refit would be slow."""
 SLACK = 2.0
@@ -64,6 +67,8 @@ def neighbourhood(space: Space, u: Floats, rows: Ints, centre: int) -> tuple[Int
 def _pinned(model: Differentiable | Linearised, point: Floats) -> Differentiable:
     if isinstance(model, Linearised):
         return cast(Differentiable, model.of(lambda part: _pinned(part, point)))
+    if isinstance(model, Fused):
+        return cast(Differentiable, model.of(lambda residual: _pinned(residual, point)))
     return pinned(cast(KrigingModel, model), point, CURIOSITY)
 
 

@@ -1,0 +1,245 @@
+"""`auto` with `levels`: the goal's own strategy chooses each design, and this chooses the level.
+
+A search is first carried out on the cheapest level, and its best design climbs to the last. From then on the models of
+all levels choose the designs, and one goes to a coarse level while that removes enough of the doubt for its cost
+(Meliani et al. 2019). A study of models runs the level that lowers their error most for its cost.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..analysis.levels import why_dropped
+from ..base.arrays import Floats
+from ..data.history import History
+from ..data.penalties import modellable
+from ..data.ranking import ranked
+from ..goals import Accuracy
+from ..sampling.gate import Gate
+from ..sampling.greedy import greedy
+from ..sampling.space_filling import Spacing, nearest
+from ..spec.problem import Problem
+from ..surrogates.blind_spots import everywhere
+from ..surrogates.checked import errors_by_level
+from ..surrogates.fit import fit
+from ..surrogates.recipe import Recipe
+from ..surrogates.relation import TELLING
+from .candidates import targets
+from .fallback import propose
+from .protocol import CONFIRMATION, Context, Proposal, State, Strategy
+
+SCOUTING = 0.25
+"""The greatest share of the budget that the cheapest level gets before the last one has been tried."""
+BESIDE = 0.4
+"""What a search may later spend on coarse runs for each run of the last level. It bounds the loss if they mislead."""
+MOST_ROWS = 400
+"""A coarse level gets no more runs. Its model would cost more time than they do."""
+APART = 0.15
+"""Designs that climb to a level at the same time are at least this far apart."""
+DOUBTED = 2.5
+"""A limit matters to the choice of the level within so many standard deviations."""
+
+
+@dataclass
+class LevelState(State):
+    states: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """That of the goal's strategy on each level, by the level's distance from the last."""
+
+
+@dataclass(frozen=True)
+class AutoLevels(Strategy[LevelState]):
+    inner: Strategy[Any]
+
+    state_type = LevelState
+
+    def modelling(self, problem: Problem, history: History, state: Mapping[str, Any]) -> tuple[Recipe, dict[str, Any]]:
+        return self.inner.modelling(problem, history, LevelState.read_or_first(state).states.get("0", {}))
+
+    def propose(self, context: Context[LevelState], count: int) -> Proposal:
+        plan = _Plan(self.inner, context, count, dict(context.state.states))
+        plan.make()
+        points = np.reshape(plan.points, (-1, context.problem.space.dimension))
+        stop = None if len(points) else plan.stop
+        return Proposal(points, plan.origins, LevelState(plan.states), plan.info, stop, plan.levels)
+
+
+@dataclass
+class _Plan:
+    inner: Strategy[Any]
+    context: Context[LevelState]
+    count: int
+    states: dict[str, dict[str, Any]]
+    points: list[Floats] = field(default_factory=list)
+    origins: list[str] = field(default_factory=list)
+    levels: list[int] = field(default_factory=list)
+    info: dict[str, Any] = field(default_factory=dict)
+    stop: str | None = None
+
+    def __post_init__(self) -> None:
+        self.problem, self.history = self.context.problem, self.context.history
+        self.histories = [*self.history.lower, self.history.finest]
+        self.last, self.costs = len(self.history.lower), self.history.costs
+        self.modelling = isinstance(self.context.goal, Accuracy)
+        self.usable = [i for i in range(self.last) if not why_dropped(self.problem, self.histories[-1], i)]
+        self._gates: dict[int, Gate] = {}
+
+    def make(self) -> None:
+        if self._time_levels() or self._scout() or self._climb():
+            return
+        if self.modelling:
+            self._run_level(self._most_gainful(), self.count)
+        elif self.usable:
+            self._search()
+        if not self.points:
+            self._run_level(self.last, self.count)
+
+    def _time_levels(self) -> bool:
+        """Without stated costs, the middle design is run once on every level."""
+        variable = self.problem.space.fidelity
+        if variable is None or variable.costs or self.context.budget < 2 * TELLING:
+            return False
+        for level in (i for i, history in enumerate(self.histories) if not len(history)):
+            for point in self._gate(level).filter(np.full(self.problem.space.dimension, 0.5)):
+                self._add(point, level, "timing")
+        return bool(self.points)
+
+    def _scout(self) -> bool:
+        """Pursue the goal on the cheapest level. The finer ones wait for that, unless they have results."""
+        if not self.usable:
+            return False
+        own = self.histories[level := self.usable[0]]
+        if len(own) < self._scouts:
+            self._run_level(level, min(self.count, self._scouts - len(own)), self._scouts)
+        return bool(self.points) or bool(own.pending.any() and not self.modelling and not self._climbed(self.last))
+
+    @cached_property
+    def _scouts(self) -> int:
+        """The runs of the cheapest level: more where it is cheaper, and a few rounds of all slots."""
+        d, cost = self.problem.space.dimension, self.costs[self.usable[0]]
+        wanted = (10 * d if self.modelling else 4 * d + 8) * min(math.sqrt(0.1 / cost), 3.0)
+        rounds = 3 * (self.count + int(self.history.pending.sum())) * (not self._climbed(self.last))
+        return int(min(max(wanted, rounds), SCOUTING * self.context.budget / cost, MOST_ROWS))
+
+    def _climbed(self, level: int) -> bool:
+        own = self.histories[level]
+        return len(own) > int(self.problem.space.fidelity is not None and not self.problem.space.fidelity.costs)
+
+    def _climb(self) -> bool:
+        """Give a level its first designs from the level below: the best ones, or for models ones that are spread out."""
+        informed = [i for i in self.usable if self.histories[i].done.any()]
+        if not informed or self.histories[informed[0]].done.sum() < TELLING:
+            self.usable = []
+            return False
+        space, least = self.problem.space, self.problem.space.dimension + 2 if self.modelling else 1
+        for level in (*(i for i in self.usable if i > informed[0]), self.last):
+            own, below = self.histories[level], self.histories[max(i for i in informed if i < level)]
+            if own.done.any() and self._climbed(level) and len(own) >= least:
+                continue
+            if level < self.last and own.pending.any() and self._climbed(level) and len(own) >= least:
+                return not own.done.any()
+            pool = self._gate(level).filter(below.u[ranked(self.problem, modellable(self.problem, below))])
+            if self.modelling:
+                pool = np.vstack([pool, self._gate(level).filter(self.histories[informed[0]].u, pool)])
+                pool = pool[greedy(Spacing(space, pool, own.u), max(least - len(own), 1))[0]] if len(pool) else pool
+            for point in pool:
+                others = np.vstack([own.u[~own.done], *self.points])
+                if self.modelling or nearest(space, point[None], others)[0] > APART:
+                    self._add(point, level, "promoted")
+            if self.points:
+                return True
+        return False
+
+    def _search(self) -> None:
+        """The designs that the goal's strategy wants of the last level, each on the level that repays most."""
+        before, proposal = dict(self.states), self._ask(self.last, min(self.count, self._room(self.last)))
+        levels = self._cheapest_telling(proposal.points) if len(proposal.points) else []
+        coarse = sum(self.costs[i] * len(self.histories[i]) for i in range(self.last))
+        allowance = self._scouts * self.costs[self.usable[0]] + BESIDE * len(self.histories[-1]) - coarse
+        for point, origin, level in zip(proposal.points, proposal.origins, levels, strict=True):
+            new = origin != CONFIRMATION and self._gate(level).opens(point[None])[0]
+            if level < self.last and new and self.costs[level] <= allowance and self._add(point, level, origin):
+                allowance -= self.costs[level]
+            else:
+                self._add(point, self.last, origin)
+        if self.last not in self.levels:
+            self.states = before
+
+    def _cheapest_telling(self, u: Floats) -> list[int]:
+        """For each point the level that removes the greatest share of the variance, over the root of its cost."""
+        problem, history = self.problem, modellable(self.problem, self.histories[-1])
+        recipe = Recipe(problem.sources(problem.objectives + problem.constraints), "kriging", "log", 300, False)
+        shares = np.zeros((self.last + 1, len(u)))
+        for each in fit(problem, history, replace(recipe, rough=True)).outputs.values() if history.done.any() else ():
+            mean, std = each.model.predict(u, True)
+            parts = errors_by_level(each.model, u, self.last, lambda model, u: model.predict(u, True)[1])
+            removed = np.cumsum([parts.get(i, np.zeros(len(u))) ** 2 for i in range(self.last + 1)], axis=0)
+            removed *= np.array([i in parts for i in range(self.last + 1)])[:, None] / (std**2 + 1e-300)
+            doubted = abs(mean[:, None] - each.limits).min(axis=1) < DOUBTED * std
+            shares = np.maximum(shares, removed * (doubted | each.output.optimised | (not each.output.limited)))
+        worth = shares / np.sqrt(self.costs)[:, None]
+        worth[self.last] = 1.0
+        open_levels = [*self.usable, self.last]
+        return [open_levels[i] for i in worth[open_levels].argmax(axis=0)]
+
+    def _most_gainful(self) -> int:
+        """A level's part of the squared error falls about in proportion to the number of its runs."""
+        problem, history = self.problem, modellable(self.problem, self.histories[-1])
+        if not self.usable or not history.done.any():
+            return self.last
+        start = self.states.get("0", {}).get("models", {})
+        gains, u = np.zeros(self.last + 1), everywhere(problem, history)
+        for model in fit(problem, history, Recipe.for_models(targets(problem)), start).models.values():
+            for level, errors in errors_by_level(model, u, self.last).items():
+                gains[level] += np.mean(errors**2) / (np.ptp(model.y) or 1.0) ** 2
+        gains /= np.array([max(len(each), 1) for each in self.histories]) * self.costs
+        return max((self.last, *(i for i in self.usable if self._room(i))), key=lambda level: gains[level])
+
+    def _run_level(self, level: int, count: int, budget: int | None = None) -> None:
+        proposal = self._ask(level, min(count, self._room(level)), budget)
+        for point, origin in zip(proposal.points, proposal.origins, strict=True):
+            self._add(point, level, origin)
+
+    def _ask(self, level: int, count: int, budget: int | None = None) -> Proposal:
+        """What the goal's strategy proposes on one level, as if that were the last."""
+        own, key = self.histories[level], str(self.last - level)
+        if count <= 0:
+            return Proposal(own.u[:0], [])
+        budget = budget or round(own.spent) + self._room(level)
+        primed = bool(own.done.any()) and any(i < level for i in self.usable)
+        outer: Context[Any] = self.context
+        context = replace(
+            outer, history=own, state=self.inner.state_type(), budget=budget, gate=self._gate(level), primed=primed
+        )
+        proposal = propose(self.inner, context, self.states.get(key, {}), count)
+        if proposal.state is not None and len(proposal.points):
+            self.states[key] = proposal.state.write()
+        self.info |= proposal.info
+        self.stop = proposal.stop if level == self.last else None
+        return proposal
+
+    def _room(self, level: int) -> int:
+        """The runs of a level that the budget still allows. Coarse ones leave enough for one more of the last."""
+        left = self.context.budget - self.history.spent - sum(self.costs[i] for i in self.levels)
+        if level == self.last:
+            return math.floor(round(left, 9))
+        room = math.floor(round((left - 1) / self.costs[level], 6))
+        return max(min(room, MOST_ROWS - len(self.histories[level]) - self.levels.count(level)), 0)
+
+    def _add(self, point: Floats, level: int, origin: str) -> bool:
+        if added := len(self.points) < self.count and self._room(level) > 0:
+            self.points.append(point)
+            self.origins.append(origin)
+            self.levels.append(level)
+        return added
+
+    def _gate(self, level: int) -> Gate:
+        if level not in self._gates:
+            own, gate = self.histories[level], self._gates.setdefault(level, Gate(self.problem))
+            if len(own):
+                gate.remember(np.where(own.partial[:, None], np.nan, own.u))
+            gate.focus(own)
+        return self._gates[level]
