@@ -35,6 +35,7 @@ from .strategies.stopping import parse_stop
 
 if TYPE_CHECKING:
     from .analysis.advice import Advice
+    from .analysis.gradients import GradientUse
     from .analysis.levels import Level
     from .analysis.predicted_front import Predicted
     from .analysis.recommendation import Recommendation
@@ -356,6 +357,12 @@ class Study:
 
         with threads_for(len(self.rows)):
             return levels_of(self.problem, self.history)
+
+    def gradients(self) -> "dict[str, GradientUse]":
+        """For each output with `gradient = true`, how many `rows` have derivatives, and whether they are `trusted`."""
+        from .analysis.gradients import gradient_uses
+
+        return gradient_uses(self.problem, self.history)
 
     def pareto(self) -> list[Row]:
         """The feasible, simulated rows that no other dominates, in order of the first objective."""

@@ -46,7 +46,7 @@ class AutoFront(Strategy[WarmStarts]):
             return Proposal(context.first_design(size, count), "start")
         rough = bool(history.done.sum() >= ROUGH_ROWS)
         focus = _middle_row(history) if log_growth(problem.space) is not None else None
-        settings = {"transform": "log", "refit": "apart", "composing": True}
+        settings = {"transform": "log", "refit": "apart", "composing": True, "gradients": True}
         recipe = Recipe.for_search(problem, MOST_ROWS, rough=rough, focus=focus, **settings)
         posterior = fit(problem, history, recipe, context.state.models)
         if rough and any(_oversmoothed(each) for each in posterior.outputs.values()):

@@ -173,7 +173,11 @@ class _Plan:
         problem, history = self.problem, modellable(self.problem, self.histories[-1])
         recipe = Recipe(problem.sources(problem.objectives + problem.constraints), "kriging", "log", 300, False)
         shares = np.zeros((self.last + 1, len(u)))
-        for each in fit(problem, history, replace(recipe, rough=True)).outputs.values() if history.done.any() else ():
+        for each in (
+            fit(problem, history, replace(recipe, rough=True, gradients=True)).outputs.values()
+            if history.done.any()
+            else ()
+        ):
             mean, std = each.model.predict(u, True)
             parts = errors_by_level(each.model, u, self.last, lambda model, u: model.predict(u, True)[1])
             removed = np.cumsum([parts.get(i, np.zeros(len(u))) ** 2 for i in range(self.last + 1)], axis=0)

@@ -1,6 +1,6 @@
 """The one way from a study's rows to models of its outputs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
@@ -11,12 +11,14 @@ from ..base.errors import UNREADABLE
 from ..data.history import History
 from ..data.penalties import informing, modellable
 from ..data.ranking import ranked
+from ..data.slopes import trusted_slopes
 from ..data.subset import representative
 from ..kriging import Kriging
 from ..kriging.focused import Focused
 from ..kriging.refit import assumed, untuned
 from ..spec.outputs import Output
 from ..spec.problem import Problem
+from . import sloped
 from .fused import LOW, RESIDUAL, Fused
 from .kinds import KINDS, Training
 from .linearised import Linearised
@@ -128,8 +130,18 @@ def _fitted(problem: Problem, history: History, recipe: Recipe, raws: Mapping[in
     return {
         output.name: Marginal(output, model, transform)
         for kind, group in by_kind.items()
-        for (output, transform, _), model in zip(group, KINDS[kind].fit([data for *_, data in group]), strict=True)
+        for (output, transform, _), model in zip(group, _models(kind, [data for *_, data in group]), strict=True)
     }
+
+
+def _models(kind: str, group: Sequence[Training], centre: Floats | None = None) -> Sequence[Surrogate]:
+    """A search takes gradients on trust, which saves a fit. Other models take them if they predict better so."""
+    if kind == "kriging" and group[0].recipe.most_rows is not None:
+        return [
+            KINDS[kind].fit([data])[0] if data.slopes is None else sloped.for_search(data, centre) for data in group
+        ]
+    plain = zip(KINDS[kind].fit(group), group, strict=True)
+    return [model if data.slopes is None else sloped.contested(model, data) for model, data in plain]
 
 
 def _over_levels(problem: Problem, history: History, raws: Mapping[int, Training]) -> dict[str, Marginal]:
@@ -158,9 +170,14 @@ def _fused(problem: Problem, history: History, j: int, raw: Training) -> Margina
     y, ratio = scale.forward(raw.y), relation.ratio / scale.unit
     plain = replace(recipe, transform="none", focus=None)
     rest = replace(raw, y=y - ratio * coarse, recipe=plain, start=raw.start.get(RESIDUAL, {}))
+    if raw.slopes is not None:
+        rates = np.sign(low.transform.unit) * low.transform.slope(low.model.predict(raw.u))[:, None]
+        rest = replace(rest, slopes=raw.slopes / scale.unit - ratio * rates * sloped.slopes_of(low.model, raw.u))
     few = n < max(d + TRANSFORM_ROWS, FEW_FINE)
-    if few or not np.ptp(rest.y):
-        residual: Surrogate = assumed(raw.kriging, raw.u, rest.y, relation.length, relation.std / abs(scale.unit))
+    if few and rest.slopes is not None:
+        residual = sloped.for_search(rest, None)
+    elif few or not np.ptp(rest.y):
+        residual = assumed(raw.kriging, raw.u, rest.y, relation.length, relation.std / abs(scale.unit))
     else:
         residual = alone(rest).model
     fused = Marginal(output, cast(Surrogate, Fused(low.model, low.transform, level, ratio, residual, y)), scale)
@@ -213,7 +230,9 @@ def _training(
     output = problem.outputs[j]
     kriging = Kriging(recipe.kernel, recipe.trend, output.noisy, problem.space.categorical, recipe.method, recipe.rough)
     warm = start.get(output.name, {})
-    return Training(history.u[rows], history.y[rows, j], kriging, warm, recipe, j in recipe.scattering)
+    known = trusted_slopes(problem, history, j) if recipe.gradients else None
+    slopes = None if known is None or np.isnan(known[rows]).all() else known[rows]
+    return Training(history.u[rows], history.y[rows, j], kriging, warm, recipe, j in recipe.scattering, slopes)
 
 
 def _focused(problem: Problem, output: Output, raw: Training, centre: Floats) -> Marginal:
@@ -224,7 +243,7 @@ def _focused(problem: Problem, output: Output, raw: Training, centre: Floats) ->
     def fitted(logarithms: bool) -> Marginal:
         kriging = Focused(**vars(raw.kriging), centre=centre, growth=growth if logarithms else None)
         transform, data = _transformed(output, replace(raw, kriging=kriging, start=start))
-        return Marginal(output, KINDS["kriging"].fit([data])[0], transform, logarithms)
+        return Marginal(output, _models("kriging", [data], centre)[0], transform, logarithms)
 
     settled = raw.recipe.refit == "tune" or (bool(start) and len(raw.y) > SETTLED_ROWS)
     if growth is None or settled:
@@ -237,7 +256,9 @@ def _transformed(output: Output, data: Training) -> tuple[Transform, Training]:
     if data.recipe.transform == "none":
         return Transform(), data
     transform = linear(data.y, output.sign)
-    if data.recipe.transform == "log" and len(data.y) >= data.u.shape[1] + TRANSFORM_ROWS:
+    if data.recipe.transform == "log" and data.slopes is None and len(data.y) >= data.u.shape[1] + TRANSFORM_ROWS:
         probe = untuned(data.kriging, data.u, transform.forward(data.y), data.kriging_start)
         transform, data = choose_transform(probe, data.y, output), replace(data, start=probe.hyperparameters)
-    return transform, replace(data, y=transform.forward(data.y))
+    z = transform.forward(data.y)
+    slopes = None if data.slopes is None else data.slopes / (np.sign(transform.unit) * transform.slope(z))[:, None]
+    return transform, replace(data, y=z, slopes=slopes)

@@ -9,6 +9,7 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.errors import UNREADABLE, InputError, one_of, table
 from ..kriging import Kriging, KrigingModel
+from ..kriging.enhanced import Enhanced
 from ..kriging.hedged import Hedged
 from ..kriging.patches import Patchwork
 from ..kriging.refit import retune, uncalibrated
@@ -41,6 +42,8 @@ class Training:
     start: Mapping[str, Any]
     recipe: Recipe
     scatters: bool = False
+    slopes: Floats | None = None
+    """The derivatives (n, d) by u, NaN where one is missing, if there are any to use."""
 
     @property
     def kriging_start(self) -> Mapping[str, Any] | None:
@@ -110,7 +113,10 @@ KINDS = {
     "bspline": Kind(_each(lambda data: Spline.fit(data.u, data.y, data.kriging.noisy)), Spline.from_dict),
     "dependent": Kind(_dependent, DependentModel.from_dict, lambda data: 3 <= len(data.y) <= DEPENDENT_ROWS),
 }
-_COMPOUND: dict[str, Callable[[Mapping[str, Any]], Any]] = {"fused": lambda data: Fused.from_dict(data, load_model)}
+_COMPOUND: dict[str, Callable[[Mapping[str, Any]], Any]] = {
+    "fused": lambda data: Fused.from_dict(data, load_model),
+    "enhanced": Enhanced.from_dict,
+}
 """The kinds that `fit` puts together itself, and how each is read back."""
 
 

@@ -254,7 +254,7 @@ def _recipe(problem: Problem, j: int) -> Recipe:
     first = list(dict.fromkeys([*wanted, *problem.sources(range(len(problem.outputs)))]))[
         : max(MANY_OUTPUTS, len(wanted))
     ]
-    return Recipe.for_user([j]) if j in first else Recipe((j,), "hedged", rough=True)
+    return Recipe.for_user([j]) if j in first else Recipe((j,), "hedged", rough=True, gradients=True)
 
 
 def _load(problem: Problem, name: str, data: Any, parts: Mapping[str, Checked]) -> OutputModel | CurveModel:

@@ -11,6 +11,7 @@ from ..base.arrays import Floats, Ints
 from ..data.history import History
 from ..data.ranking import violation
 from ..kriging import KrigingModel
+from ..kriging.enhanced import Enhanced
 from ..spec.outputs import Output
 from ..spec.problem import Problem
 from .failure import FailureClassifier, fit_failure
@@ -52,7 +53,7 @@ class Marginal:
     @property
     def noisy(self) -> bool:
         """Whether the output is declared noisy, or its model has found it rough."""
-        rough = isinstance(self.model, KrigingModel | Fused) and self.model.rough
+        rough = isinstance(self.model, KrigingModel | Fused | Enhanced) and self.model.rough
         return self.output.noisy or rough or any(part.noisy for part in self.parts.values())
 
     @property

@@ -44,6 +44,8 @@ class Recipe:
     """Whether each model also takes the partial rows that have its output."""
     composing: bool = False
     """Whether a formula is `Linearised` from models of its parts. The published methods model it like any output."""
+    gradients: bool = False
+    """Whether the models take the derivatives that the rows have. The published methods take values only."""
 
     @classmethod
     def for_search(cls, problem: Problem, most_rows: int, **settings: Any) -> Self:
@@ -54,9 +56,9 @@ class Recipe:
     @classmethod
     def for_models(cls, outputs: tuple[int, ...]) -> Self:
         """The models of outputs whose goal is to be modelled."""
-        return cls(outputs, "blend", rough=True, hurried=len(outputs) > MANY_OUTPUTS)
+        return cls(outputs, "blend", rough=True, hurried=len(outputs) > MANY_OUTPUTS, gradients=True)
 
     @classmethod
     def for_user(cls, outputs: Iterable[int]) -> Self:
         """The models that a study hands out for its other outputs."""
-        return cls(tuple(outputs), "light blend", rough=True)
+        return cls(tuple(outputs), "light blend", rough=True, gradients=True)

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from ..kriging import KrigingModel
+from ..kriging.enhanced import Enhanced
 from ..kriging.hedged import MOST_WIDENING, Hedged
 from ..kriging.patches import Patchwork
-from ..kriging.unrolled import unrolled_kriging, unrolled_patchwork
+from ..kriging.unrolled import unrolled_enhanced, unrolled_kriging, unrolled_patchwork
 from ..spec.formula import Step
 from . import dependent
 from .blend import model as blend
@@ -35,6 +36,7 @@ def unrolled(model: object) -> dict[str, Any]:
 
 
 unrolled.register(KrigingModel, unrolled_kriging)
+unrolled.register(Enhanced, unrolled_enhanced)
 unrolled.register(Patchwork, unrolled_patchwork)
 
 
