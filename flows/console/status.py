@@ -8,10 +8,13 @@ from datetime import datetime
 from textwrap import wrap
 from typing import Any
 
+from surrogate_core.analysis.baseline import is_result
+from surrogate_core.analysis.wording import gradient_words, level_caption, level_notes, level_table
 from surrogate_core.base.layout import aligned
 from surrogate_core.calibration.answer import Calibration
 from surrogate_core.data.history import Row
-from surrogate_core.spec.units import quantity, titled
+from surrogate_core.spec.inactive import marked, quantities
+from surrogate_core.spec.units import titled
 from surrogate_core.study import Study
 
 from ..store.baseline import Comparison
@@ -69,16 +72,24 @@ def status_lines(summary: Mapping[str, Any], study: Study) -> Iterator[str]:
 
 def result_lines(study: Study) -> list[str]:
     """Any calibration, the best design or the front beside any baseline, the scatter, and what the models answer."""
-    advice, compared, units = study.advice(), comparison(study), study.problem.units
+    advice, compared = study.advice(), comparison(study)
     notes = (compared.words if compared else "", lacking_words(study), dropped_words(study), advice.note)
     paragraphs = [*_calibration(advice.calibration), _leader_lines(study, compared), *map(_prose, notes)]
     if design := advice.design:
-        values = {name: quantity(value, units[name]) for name, value in advice.settings.items()}
-        values |= advice.quantities
+        values = quantities(study.problem, advice.settings) | advice.quantities
         table = _design(values, compared.cells(design.outputs, design.x) if compared else {}, "recommended")
         paragraphs.append([f"Recommended design ({advice.source}):", *table, *_prose(advice.promise)])
     paragraphs += [[*_prose(words), *(_joined(_blocks(table)) if table else ())] for words, table in advice.paragraphs]
+    paragraphs += [_level_lines(study), _prose(gradient_words(study.gradients()))]
     return [line for paragraph in paragraphs if paragraph for line in ("", *paragraph)][1:]
+
+
+def _level_lines(study: Study) -> list[str]:
+    if (variable := study.problem.space.fidelity) is None:
+        return []
+    levels = study.levels()
+    table = _joined(_blocks(level_table(variable, levels)))
+    return [*_entry("", f"{level_caption(variable)}:"), *table, *_prose(level_notes(levels))]
 
 
 def _calibration(found: Calibration | None) -> list[list[str]]:
@@ -95,7 +106,7 @@ def _leader_lines(study: Study, compared: Comparison | None) -> list[str]:
     if study.goal.several:
         return _front(study, rows)
     row, caveat, units = rows[0], study.goal.answer(study.history).caveat, study.problem.units
-    values = {name: in_words(value, units[name]) for name, value in (row.x | row.outputs).items()}
+    values = quantities(study.problem, row.x) | {name: in_words(v, units[name]) for name, v in row.outputs.items()}
     table = _design(values, compared.cells(row.outputs, row.x) if compared else {}, "best")
     return [f"{study.goal.title} (evaluation {row.id}{caveat and f', {caveat}'}):", *table]
 
@@ -111,8 +122,9 @@ def _front(study: Study, rows: Sequence[Row]) -> list[str]:
     objectives = (problem.output_names[j] for j in problem.objectives)
     names = list(dict.fromkeys([*objectives, *problem.number_names, *problem.space.names]))
     listed = [(str(row.id), row) for row in rows[::step]]
-    listed += [("baseline", baseline)] if baseline and baseline.status == "done" else []
-    table = [[label, *(shown((row.x | row.outputs).get(name, "")) for name in names)] for label, row in listed]
+    listed += [("baseline", baseline)] if baseline and is_result(problem, baseline) else []
+    values = ((label, marked(problem, row.x) | row.outputs) for label, row in listed)
+    table = [[label, *(shown(cells.get(name, "")) for name in names)] for label, cells in values]
     blocks = _blocks([["eval_id", *(titled(name, problem.units[name]) for name in names)], *table])
     some = f", one in {step} shown; {_EXPORT}" if step > 1 else ""
     lines = [*_entry("", f"{study.goal.title} ({len(rows)} designs{some}):"), *_joined(blocks[:_BLOCKS])]

@@ -14,6 +14,7 @@ import httpx
 from prefect.client.orchestration import SyncPrefectClient
 
 from surrogate_core.data.history import Iteration, Row
+from surrogate_core.spec.inactive import marked
 
 from ..driver.driver import Driver
 from ..driver.ending import Ending
@@ -69,7 +70,7 @@ class Reporter(Observer):
 
     def started(self, row: Row, worker: str) -> None:
         self._since[row.id] = time.time()
-        self._states[row.id] = (row, "Running", f"{assignments(row.x)} on {worker}", time.time())
+        self._states[row.id] = (row, "Running", f"{self._design(row)} on {worker}", time.time())
 
     def finished(self, row: Row) -> None:
         state = "Completed" if row.status == "done" else "Failed"
@@ -168,6 +169,9 @@ class Reporter(Observer):
                     self._since.pop(id, None)
             del news[:count]
 
+    def _design(self, row: Row) -> str:
+        return assignments(marked(self._driver.study.problem, row.x))
+
     def _runs(self, row: Row) -> tuple[str, str]:
         """The row's task run, and the flow run that it belongs to."""
         assert self.study_run is not None
@@ -175,14 +179,14 @@ class Reporter(Observer):
 
     def _event(self, row: Row, state: str, message: str, now: float) -> dict[str, Any]:
         if row.status == "done":
-            message = f"{message}. Design: {assignments(row.x)}"
+            message = f"{message}. Design: {self._design(row)}"
         since = self._since.get(row.id, now - (row.seconds or 0))
         return task_runs.event(*self._runs(row), row, state, message, since, now)
 
     def _log_outcome(self, row: Row, _: str, message: str, now: float) -> None:
         if row.status == "failed" or (row.status == "done" and (row.seconds or 0) >= _BRIEF):
             task_run, flow_run = self._runs(row)
-            text = f"Evaluation {row.id} {row.status}: {message}\nDesign: {assignments(row.x)}"
+            text = f"Evaluation {row.id} {row.status}: {message}\nDesign: {self._design(row)}"
             self._logs.append((flow_run, text, now, logging.INFO if row.status == "done" else logging.ERROR, task_run))
 
     def _send_logs(self, client: SyncPrefectClient) -> None:

@@ -5,13 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from surrogate_core.analysis.baseline import is_result
 from surrogate_core.base.arrays import Value
 from surrogate_core.base.curve import Curve
 from surrogate_core.data.history import Row
 from surrogate_core.goals import Accuracy, Front, Match, Optimum
+from surrogate_core.spec.inactive import INACTIVE, marked
 from surrogate_core.spec.outputs import Output
 from surrogate_core.spec.units import quantity, titled, with_unit
-from surrogate_core.spec.variables import Choice, Fixed, Integer, Ordered, Real, Scattered, Uncertain, Variable
+from surrogate_core.spec.variables import Choice, Fixed, Integer, Levels, Ordered, Real, Scattered, Uncertain, Variable
 
 from ..store.brief import in_words
 from ..store.summary import assignments, reference_words, shown
@@ -50,8 +52,12 @@ class Answer:
 def answer(view: View) -> Answer:
     goal, history, row = view.goal, view.history, view.centre
     if not history.done.any():
-        if history.partial.any():
+        if history.finest.partial.any():
             return Answer("Result", "No complete result yet", "No row has every output with a goal or a limit.")
+        if view.coarse.any():
+            return Answer(
+                "Result", "No result at the last level yet", "Coarse runs guide the study, but are no answer."
+            )
         if history.failed.any():
             return Answer("Result", "Every evaluation has failed", "The reasons are listed below.")
         return Answer("Result", "No results yet", "Make the report again when some evaluations are done.")
@@ -67,7 +73,9 @@ def answer(view: View) -> Answer:
         )
     if isinstance(goal, Front):
         return _front(view, row)
-    detail = f"Evaluation {row.id}, of {history.feasible.sum()} feasible in {history.done.sum()} done."
+    detail = (
+        f"Evaluation {row.id}, of {history.feasible.sum()} feasible in {history.done.sum()} done{view.at_last_level}."
+    )
     if not isinstance(goal, Optimum):
         return design_card(view, row, "Result", "A feasible design", detail)
     output = goal.objective
@@ -97,14 +105,18 @@ def recommendation(view: View) -> Answer | None:
         else replace(_output(o, design.outputs[o.name]), value=estimates[o.name])
         for o in outputs
     ]
-    variables = [variable_item(variable, design.x) for variable in problem.space.variables]
     kicker = f"Recommended design ({advice.source})"
-    card = Answer(kicker, headline or "The safest design", advice.promise, variables, items)
+    card = Answer(kicker, headline or "The safest design", advice.promise, _variables(view, design.x), items)
     return _beside_baseline(view, card, design.outputs, design.x)
 
 
 def span(variable: Variable) -> str:
     """What a variable may be, in words."""
+    if variable.when:
+        return f"{span(replace(variable, when=''))}, when {variable.when}"
+    if isinstance(variable, Levels):
+        costs = f", with costs {', '.join(map(shown, variable.costs))}" if variable.costs else ""
+        return f"levels {with_unit(', '.join(map(shown, variable.values)), variable.unit)}{costs}"
     if isinstance(variable, Fixed):
         return f"fixed at {quantity(variable.constant, variable.unit)}"
     if isinstance(variable, Uncertain):
@@ -135,7 +147,7 @@ def demand(output: Output) -> str:
 
 
 def design_card(view: View, row: Row, kicker: str, headline: str, detail: str) -> Answer:
-    variables = [variable_item(variable, row.x) for variable in view.problem.space.variables]
+    variables = _variables(view, row.x)
     outputs = [_output(output, row.outputs.get(output.name, math.nan)) for output in view.problem.outputs]
     return _beside_baseline(view, Answer(kicker, headline, detail, variables, outputs), row.outputs, row.x)
 
@@ -150,8 +162,19 @@ def _beside_baseline(view: View, card: Answer, outputs: Mapping[str, float], x: 
     return replace(card, variables=list(map(compared, card.variables)), outputs=list(map(compared, card.outputs)))
 
 
+def _variables(view: View, x: Mapping[str, Value]) -> list[Item]:
+    space = view.problem.space
+    inactive = space.inactive(x)
+    return [
+        Item(v.name, INACTIVE, f"counts when {v.when}") if v.name in inactive else variable_item(v, x)
+        for v in space.variables
+    ]
+
+
 def variable_item(variable: Variable, x: Mapping[str, Value]) -> Item:
     value, text = x[variable.name], quantity(x[variable.name], variable.unit)
+    if isinstance(variable, Levels):
+        return Item(variable.name, text, "the last level")
     if isinstance(variable, Fixed | Choice):
         return Item(variable.name, text, "fixed" if isinstance(variable, Fixed) else f"of {span(variable)}")
     variable = variable.nominal if isinstance(variable, Scattered) else variable
@@ -200,13 +223,14 @@ def _front(view: View, balanced: Row) -> Answer:
         for o in objectives[:8]
     ]
     picks.insert(1 if len(picks) == 2 else len(picks), ("Most balanced", balanced))
-    picks += [("Baseline", base)] if (base := view.study.baseline()) and base.status == "done" else []
+    picks += [("Baseline", base)] if (base := view.study.baseline()) and is_result(problem, base) else []
     names = [*(o.name for o in objectives), *(v.name for v in problem.space.free)]
-    table = [
-        [what, str(row.id), *(shown((row.x | row.outputs).get(name, "")) for name in names)] for what, row in picks
-    ]
+    values = ((what, row.id, marked(problem, row.x) | row.outputs) for what, row in picks)
+    table = [[what, str(id), *(shown(cells.get(name, "")) for name in names)] for what, id, cells in values]
     headline = f"{len(front)} design{'s' * (len(front) > 1)} on the front"
-    detail = f"Of {view.history.feasible.sum()} feasible designs, none beats these in every objective."
+    detail = (
+        f"Of {view.history.feasible.sum()} feasible designs{view.at_last_level}, none beats these in every objective."
+    )
     if volume := view.study.progress().get("hypervolume"):
         detail += f" Their hypervolume is {shown(volume)}. {reference_words(view.study)}"
     titles = (titled(name, problem.units[name]) for name in names)
@@ -214,12 +238,12 @@ def _front(view: View, balanced: Row) -> Answer:
 
 
 def _accuracy(view: View) -> Answer:
-    done = int(view.history.done.sum())
+    done = f"{view.history.done.sum()} results{view.at_last_level}"
     if view.models is None:
-        return Answer("Models", "No model yet", f"{done} results are in, and a model needs at least {view.enough}.")
+        return Answer("Models", "No model yet", f"{done} are in, and a model needs at least {view.enough}.")
     figures = {view.problem.output_names[j]: view.accuracy[j] for j in view.modelled}
     if any(entry["error"] is None for entry in figures.values()):
-        return Answer("Models", "The error cannot be known yet", f"{done} results are in.")
+        return Answer("Models", "The error cannot be known yet", f"{done} are in.")
     worst = max(entry["error"] for entry in figures.values())
     table = [[n, percent(f["error"]), f"{f['q2']:.4f}", f"{f['coverage']:.0%}"] for n, f in figures.items()]
     headline = f"Error of {'at most ' * (len(figures) > 1)}{percent(worst)} of the range"

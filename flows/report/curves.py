@@ -19,7 +19,7 @@ from .view import MOST_OUTPUTS, View
 
 _OTHERS, _FAILED, _LEADERS = 30, 5, 12
 """Curves of each kind in one figure. More would hide one another."""
-_FAINT, _FAINT_RED = "rgba(31,95,168,0.28)", "rgba(192,57,43,0.7)"
+_FAINT, _FAINT_RED, _FAINT_GREY = "rgba(31,95,168,0.28)", "rgba(192,57,43,0.7)", "rgba(120,128,140,0.28)"
 _BLOWN_UP = 10
 """A curve that spans this many times the usual range would flatten the others, and runs off the figure."""
 
@@ -62,8 +62,12 @@ def _family(view: View, name: str) -> Figure | None:
     title, top = _highlighted(view)
     top, base = [i for i in top if has[i]], [i for i in view.baseline_ids if has[i] and i not in top]
     rest = has & ~np.isin(np.arange(len(rows)), [*top, *base])
-    others, failed = _some(view, rest & history.succeeded, _OTHERS), _some(view, rest & history.failed, _FAILED)
-    if not (ids := [*top, *base, *others, *failed]):
+    others, failed = (
+        _some(view, rest & history.succeeded & ~view.coarse, _OTHERS),
+        _some(view, rest & history.failed, _FAILED),
+    )
+    coarse = _some(view, rest & view.coarse, _OTHERS - len(others)) if len(others) < _OTHERS else []
+    if not (ids := [*top, *base, *others, *coarse, *failed]):
         return None
     curves: dict[int, Curve] = {i: rows[i].outputs[name] for i in ids}
     across = Abscissa.of(view.problem.curves[name], curves[ids[0]].abscissae)
@@ -77,6 +81,7 @@ def _family(view: View, name: str) -> Figure | None:
 
     data = [
         *group("Failed", failed, _FAINT_RED, COARSE, width=1, dash="dot"),
+        *group("Coarse runs", coarse, _FAINT_GREY, COARSE, width=1),
         *group("Other runs" if top else "Runs", others, _FAINT, COARSE, width=1),
         *group("Baseline", base, INK, FINE, width=1.5, dash="dash"),
         *group(title, top, ORANGE, max(FINE // max(len(top), 1), 2 * COARSE), width=2.5 if len(top) == 1 else 1.5),

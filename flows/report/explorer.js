@@ -2,9 +2,10 @@
 "use strict";
 (() => {
   if (!report.explorer) return;
-  const { variables, outputs, rules } = report.explorer;
+  const { variables, conditions, outputs, rules } = report.explorer;
   const section = document.getElementById("explorer");
   const Z = 1.96;
+  const INACTIVE = "inactive";
   const SLICE = 40; // milliseconds of factorising between two chances for the page to respond
 
   function make(tag, properties = {}, ...children) {
@@ -39,8 +40,18 @@
   const placeOf = (v, value, low = v.lower, high = v.upper) =>
     (scaled(v, value) - scaled(v, low)) / (scaled(v, high) - scaled(v, low));
 
-  function coordinate(v) {
-    const value = design.get(v.name);
+  // The design as the simulator would get it, and its inactive variables. Their controls keep their values for later.
+  function atRest() {
+    const [x, inactive] = [new Map(design), new Set()];
+    for (const [name, when, rest] of conditions) {
+      if (models.truth(when, x, inactive) === 1) continue;
+      inactive.add(name);
+      x.set(name, rest);
+    }
+    return [x, inactive];
+  }
+
+  function coordinate(v, value) {
     if (v.kind === "fixed") return v.coordinate;
     if (v.values) return (v.values.indexOf(value) + 0.5) / v.values.length;
     return v.kind === "integer" ? placeOf(v, value, v.lower - 0.5, v.upper + 0.5) : placeOf(v, value);
@@ -59,12 +70,17 @@
     return allowed(v, Number(value.toPrecision(Math.min(4 + Math.max(Math.ceil(digits), 0), 17))));
   }
 
-  // Each control gives its cells, and a function that makes them show a value.
+  // Each control gives its cells, and a function that makes them show a value, or null as inactive.
 
   function menu(v, set) {
     const options = v.values.map((value) => make("option", { textContent: shown(value) }));
     const select = make("select", { ariaLabel: v.name, onchange: () => set(v.values[select.selectedIndex]) }, ...options);
-    return [[make("td", { colSpan: 2 }, select)], (value) => (select.selectedIndex = v.values.indexOf(value))];
+    const none = make("option", { textContent: INACTIVE });
+    function show(value) {
+      value === null ? select.append(none) : none.remove();
+      select.selectedIndex = value === null ? v.values.length : v.values.indexOf(value);
+    }
+    return [[make("td", { colSpan: 2 }, select)], show];
   }
 
   function slider(v, set) {
@@ -77,22 +93,32 @@
       set(Number.isFinite(typed) ? allowed(v, typed) : design.get(v.name));
     };
     function show(value, source) {
-      if (source !== range) range.value = v.values ? v.values.indexOf(value) : steps * placeOf(v, value);
-      field.value = shown(value);
+      const held = design.get(v.name);
+      if (source !== range) range.value = v.values ? v.values.indexOf(held) : steps * placeOf(v, held);
+      field.value = shown(value ?? INACTIVE);
     }
     return [[make("td", { className: "value" }, field), make("td", { className: "remark" }, range)], show];
   }
+
+  const switches = []; // Each greys out its control if that is among the inactive ones, and otherwise brings it back.
 
   const resets = variables.map((v) => {
     if (v.kind === "fixed") return () => design.set(v.name, v.start);
     function set(value, source) {
       design.set(v.name, value);
-      show(value, source);
+      show(row.className ? null : value, source);
       refresh();
     }
     const [cells, show] = (v.kind === "choice" ? menu : slider)(v, set);
     const title = make("th", { textContent: titled(v.name, v.unit) });
-    section.querySelector(".controls").append(make("tr", {}, title, ...cells));
+    const row = section.querySelector(".controls").appendChild(make("tr", {}, title, ...cells));
+    switches.push((inactive) => {
+      const off = inactive.has(v.name);
+      if (off === Boolean(row.className)) return;
+      row.className = off ? INACTIVE : "";
+      for (const control of all("input, select", row)) control.disabled = off;
+      show(off ? null : design.get(v.name));
+    });
     return () => set(v.start);
   });
 
@@ -148,22 +174,24 @@
 
   function predict() {
     timer = null;
-    const u = Float64Array.from(variables.map(coordinate).filter((each) => each !== null));
+    const [x, inactive] = atRest();
+    for (const follow of switches) follow(inactive);
+    const u = Float64Array.from(variables.map((v) => coordinate(v, x.get(v.name))).filter((each) => each !== null));
     let waiting = null;
     outputs.forEach((output, k) => {
       const model = byName.get(output.name);
       let [mean, std, noise] = [NaN, NaN, 0];
       try {
-        mean = model.mean(u, design);
-        if (output.scatters) noise = model.noise(u, design);
-        std = model.std(u, design);
+        mean = model.mean(u, x);
+        if (output.scatters) noise = model.noise(u, x);
+        std = model.std(u, x);
       } catch (thrown) {
         if (!(thrown instanceof models.Process)) throw thrown;
         waiting ??= thrown;
       }
       displays[k](mean, std, noise, waiting);
     });
-    const broken = new Set(rules.filter((rule) => !models.holds(rule, design)).map((rule) => rule.text));
+    const broken = new Set(rules.filter((rule) => !models.holds(rule, x, inactive)).map((rule) => rule.text));
     section.querySelector(".broken").textContent = broken.size ? `This design breaks ${[...broken].join(" and ")}.` : "";
     if (waiting) factorise(waiting);
     else section.dataset.ready = "true";

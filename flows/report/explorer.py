@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from surrogate_core.spec.logic import Comparison, Membership, Statement
 from surrogate_core.spec.rules import EQUALITY_TOLERANCE, Rule
 from surrogate_core.spec.variables import Choice, Fixed, Integer, Ordered, Pinned, Variable
 from surrogate_core.surrogates.unrolled import unrolled, unrolled_steps
@@ -26,6 +27,8 @@ def explorer(view: View) -> Section | None:
     )
     if any(view.models.noise[view.problem.output_names[j]] for j in view.fitted):
         lead += " The grey band holds 95% of new runs."
+    lead += " The predictions are of the last level." * bool(view.levels)
+    lead += " An inactive variable is grey, and has no effect." * bool(view.problem.space.conditions)
     return Section("explorer", "Try a design", lead + " Dashed lines are limits." * bool(view.problem.constraints))
 
 
@@ -36,8 +39,10 @@ def explorer_data(view: View) -> dict[str, Any] | None:
     problem, arrays = view.problem, dict[tuple[Any, ...], int]()
     names = [problem.output_names[j] for j in dict.fromkeys([*view.fitted, *problem.sources(view.fitted)])]
     models = [[name, _packed(unrolled(view.models.by_output[name]), arrays)] for name in names]
+    space, start = problem.space, problem.space.at_rest(view.centre.x)
     return {
-        "variables": [_variable(variable, view.centre.x[variable.name]) for variable in problem.space.variables],
+        "variables": [_variable(variable, start[variable.name]) for variable in space.variables],
+        "conditions": [[name, _statement(when), space.rests[name]] for name, when in space.conditions.items()],
         "outputs": [_output(view, j) for j in view.fitted],
         "rules": list(map(_rule, problem.rules)),
         "models": models,
@@ -73,8 +78,18 @@ def _output(view: View, j: int) -> dict[str, Any]:
 
 
 def _rule(rule: Rule) -> dict[str, Any]:
+    if rule.statement:
+        return {"text": rule.text, "statement": _statement(rule.statement)}
     kind = {"equality": rule.equality, "strict": rule.strict, "tolerance": EQUALITY_TOLERANCE * rule.scale}
-    return {"text": rule.text, "steps": unrolled_steps(rule.steps), **kind}
+    return {"text": rule.text, "steps": unrolled_steps(rule.steps), "names": rule.names, **kind}
+
+
+def _statement(statement: Statement) -> dict[str, Any]:
+    if isinstance(statement, Comparison):
+        return {"names": statement.names, "steps": unrolled_steps(statement.steps), "sign": statement.sign}
+    if isinstance(statement, Membership):
+        return {"names": statement.names, "labels": statement.labels, "wanted": statement.wanted}
+    return {"parts": list(map(_statement, statement.parts)), "every": statement.every}
 
 
 def _packed(value: Any, arrays: dict[tuple[Any, ...], int]) -> Any:

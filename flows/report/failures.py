@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from surrogate_core.base.arrays import Mask
+from surrogate_core.base.arrays import Ints, Mask
+from surrogate_core.spec.inactive import INACTIVE
 from surrogate_core.spec.units import with_unit
-from surrogate_core.spec.variables import Choice, Free
+from surrogate_core.spec.variables import Choice, Free, Levels
 
 from ..store.summary import described, failures, produced, shown
-from .figures import PALE, RED, Figure, Section, as_drawn, dots, label, places, rounded, variable_axis
+from .figures import PALE, RED, Figure, Section, as_drawn, axis, dots, label, places, rounded, variable_axis
+from .parallel import variable_heights
 from .view import View
 
 _REASONS = 10
@@ -24,7 +26,7 @@ _BY_CHANCE = 0.05
 class _Side:
     """The narrowest range of one variable that holds some failures, and the rows inside it."""
 
-    variable: Free
+    variable: Free | Levels
     words: str
     inside: Mask
 
@@ -40,7 +42,8 @@ def failure_section(view: View) -> Section | None:
     ]
     if rest := kinds[_REASONS:]:
         table.append([f"{len(rest)} other reasons", str(sum(kind["count"] for kind in rest)), ""])
-    telling = [side.variable for box in boxes for side in box] + list(view.problem.space.free)
+    telling = [side.variable for box in boxes for side in box if not isinstance(side.variable, Levels)]
+    telling += view.problem.space.free
     figure = _map(view, list(dict.fromkeys(telling))[:2], kinds)
     lead = f"{view.history.failed.sum()} of {(~view.history.pending).sum()} evaluations failed."
     return Section("failures", "Failures", lead, [figure], table=[["Reason", "Runs", "Region"], *table])
@@ -54,7 +57,11 @@ def _reason(view: View, kind: dict[str, Any]) -> str:
 def _box(view: View, ids: Sequence[int]) -> list[_Side]:
     """Up to two ranges that hold these failures and leave out more results than chance would."""
     sides = [_side(view, i, ids) for i in range(view.problem.space.dimension)]
-    box, done = list[_Side](), view.history.done
+    if levels := view.problem.space.fidelity:
+        values = dict.fromkeys(view.study.rows[i].x[levels.name] for i in ids)
+        words = with_unit(f"{levels.name} {' or '.join(map(shown, values))}", levels.unit)
+        sides.append(_Side(levels, words, np.isin(view.history.level, view.history.level[ids])))
+    box, done = list[_Side](), view.history.done | view.coarse
     while done.any() and len(box) < 2:
         side = min(sides, key=lambda side: int((done & side.inside).sum()))
         share = ((done & side.inside).sum() + 1) / (done.sum() + 1)
@@ -67,6 +74,16 @@ def _box(view: View, ids: Sequence[int]) -> list[_Side]:
 
 
 def _side(view: View, index: int, ids: Sequence[int]) -> _Side:
+    variable, active = view.problem.space.free[index], view.active[:, index]
+    if not (counting := [i for i in ids if active[i]]):
+        return _Side(variable, f"{variable.name} {INACTIVE}", ~active)
+    side = _range(view, index, counting)
+    if len(counting) < len(ids):
+        return _Side(variable, f"{side.words} or {INACTIVE}", side.inside | ~active)
+    return _Side(variable, side.words, side.inside & active)
+
+
+def _range(view: View, index: int, ids: Sequence[int]) -> _Side:
     variable, u = view.problem.space.free[index], view.history.u[:, index]
     values: list[Any] = sorted({view.study.rows[i].x[variable.name] for i in ids}, key=variable.coordinate)
     if isinstance(as_drawn(variable), Choice):
@@ -77,7 +94,7 @@ def _side(view: View, index: int, ids: Sequence[int]) -> _Side:
 
 
 def _region(view: View, ids: Sequence[int], box: list[_Side]) -> str:
-    if not view.history.done.any():
+    if not (view.history.done | view.coarse).any():
         return "Everywhere so far"
     if not box:
         return "Too few to tell" if len(ids) < 5 else "No clear region"
@@ -93,10 +110,18 @@ def _map(view: View, variables: list[Free], kinds: Sequence[dict[str, object]]) 
         mask = np.isin(np.arange(len(rows)), np.array(kind["ids"]))
         groups.append((label(kind["reason"] or "Failed", 40), mask, colour, symbol))
         left = left & ~mask
-    data = []
+    data, every = [], np.arange(len(rows))
+    (x, xaxis), *others = (_along(view, variable, every) for variable in variables)
+    y, yaxis = others[0] if others else (every, {"title": {"text": "Evaluation"}})
     for name, mask, colour, symbol in (*groups, ("Other failures", left, _COLOURS[-1], _SYMBOLS[-1])):
         ids = view.ids(mask)
-        x, *y = (places(variable, (rows[i].x[variable.name] for i in ids)) for variable in variables)
-        data.append(dots(name, ids, x, y[0] if y else ids, colour, symbol=symbol, size=8))
-    yaxis = variable_axis(variables[1]) if len(variables) > 1 else {"title": {"text": "Evaluation"}}
-    return Figure(data, {"xaxis": variable_axis(variables[0]), "yaxis": yaxis, "showlegend": True})
+        data.append(dots(name, ids, x[ids], y[ids], colour, symbol=symbol, size=8))
+    return Figure(data, {"xaxis": xaxis, "yaxis": yaxis, "showlegend": True})
+
+
+def _along(view: View, variable: Free, ids: Ints) -> tuple[Any, dict[str, Any]]:
+    """The rows' places along a variable, and its axis."""
+    if not variable.when:
+        return np.array(places(variable, (view.study.rows[i].x[variable.name] for i in ids))), variable_axis(variable)
+    own = variable_heights(view, variable, ids)
+    return own.heights, axis(variable.name, variable.unit, tickvals=list(own.ticks), ticktext=list(own.ticks.values()))

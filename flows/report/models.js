@@ -97,30 +97,72 @@ const models = (() => {
 
   // Kriging
 
-  function kriging({ X, alpha, beta, kernel, categorical, lengthscales, centre, span, terms, ...data }) {
+  function krigingKernel({ kernel, categorical, lengthscales, centre, span, terms, ...data }) {
     const profile = PROFILES[kernel] ?? ((distance) => Math.exp(-Math.min(distance, FAR)));
     const power = kernel in PROFILES ? 2 : kernel === "exponential" ? 1 : data.power;
     const apart = lengthscales.map((length, i) => (categorical.includes(i) ? 2 * (Math.SQRT1_2 / length) ** power : 0));
     const scaled = (u, column) => (column ? (u[column - 1] - centre[column - 1]) / span[column - 1] : 1);
-    const term = (u, k) => scaled(u, terms[k][0]) * scaled(u, terms[k][1]);
-    const process = new Process(X, alpha, {
+    function distance(a, b) {
+      let total = 0;
+      for (let i = 0; i < a.length; i++) {
+        const gap = Math.abs(a[i] - b[i]);
+        if (gap) total += apart[i] || (power === 2 ? gap * gap : gap ** power);
+      }
+      return total;
+    }
+    return {
+      scaled,
+      distance,
       place: (u) => Float64Array.from(u, (_, i) => scaled(u, i + 1) * (span[i] / lengthscales[i])),
-      correlate(a, b) {
-        let distance = 0;
-        for (let i = 0; i < a.length; i++) {
-          const gap = Math.abs(a[i] - b[i]);
-          if (gap) distance += apart[i] || (power === 2 ? gap * gap : gap ** power);
-        }
-        return profile(distance);
-      },
+      correlate: (a, b) => profile(distance(a, b)),
       nugget: () => data.nugget,
       terms: terms.length,
-      term,
-    });
+      term: (u, k) => scaled(u, terms[k][0]) * scaled(u, terms[k][1]),
+    };
+  }
+
+  function krigingWith(kernel, { X, alpha, beta, ...data }) {
+    const process = new Process(X, alpha, kernel);
     return {
-      mean: (u) => data.offset + data.scale * (sum(beta, (weight, k) => weight * term(u, k)) + process.sum(u)),
+      mean: (u) => data.offset + data.scale * (sum(beta, (weight, k) => weight * kernel.term(u, k)) + process.sum(u)),
       std: (u) => data.std * process.share(u),
     };
+  }
+
+  const kriging = (data) => krigingWith(krigingKernel(data), data);
+
+  // Gradient-enhanced kriging. A derivative is one more observation: a point with the variable that it is taken `by`,
+  // in that variable's length scale.
+
+  // What -2 d/d(square) makes of a profile, once and twice.
+  const BENDS = {
+    gaussian: (square) => Array(2).fill(PROFILES.gaussian(square)),
+    matern52: (square) => {
+      const s = Math.min(Math.sqrt(5 * square), FAR);
+      return [(5 / 3) * (1 + s) * Math.exp(-s), (25 / 3) * Math.exp(-s)];
+    },
+  };
+
+  function enhanced({ X, alpha, pulls, observed, ...data }) {
+    const [plain, { lengthscales, span, terms }] = [krigingKernel(data), data];
+    const rate = (column, by) => (column === by + 1 ? lengthscales[by] / span[by] : 0);
+    function correlate(a, b) {
+      if ((a.by ?? b.by) === undefined) return plain.correlate(a, b);
+      const [once, twice] = BENDS[data.kernel](plain.distance(a, b));
+      if (a.by === undefined) return once * (a[b.by] - b[b.by]);
+      if (b.by === undefined) return once * (b[a.by] - a[a.by]);
+      return once * (a.by === b.by) - twice * (a[a.by] - b[a.by]) * (a[b.by] - b[b.by]);
+    }
+    function term(u, k) {
+      if (u.by === undefined) return plain.term(u, k);
+      const [first, second] = terms[k];
+      return rate(first, u.by) * plain.scaled(u, second) + rate(second, u.by) * plain.scaled(u, first);
+    }
+    const place = (u) => Object.assign(plain.place(u), { by: u.by });
+    const nugget = (a) => (a.by === undefined ? data.nugget : data.slope_nugget * correlate(a, a));
+    const derivatives = observed.map(([i, by]) => Object.assign(Float64Array.from(X[i]), { by }));
+    const weights = Float64Array.from([...alpha, ...observed.map(([i, by]) => pulls[i][by] * lengthscales[by])]);
+    return krigingWith({ ...plain, place, correlate, nugget, term }, { ...data, X: [...X, ...derivatives], alpha: weights });
   }
 
   function patchwork(data) {
@@ -235,24 +277,31 @@ const models = (() => {
     }),
   };
 
+  // The way back from a transform of the output, and the size of its slope.
+  function transform({ pole, unit, side, knees }) {
+    const held = (z) => clip(side * z, ...knees);
+    return {
+      back: (z) => pole + unit * (side ? side * Math.exp(held(z)) * (1 + (side * z - held(z))) : z),
+      slope: (z) => Math.abs(unit) * Math.exp(held(z)),
+    };
+  }
+
   function member(X, data) {
     const shared = axes(data);
     const { more, correlate, scatter = (a) => correlate(a, a) } = FORMS[data.form](data, shared, PROFILES[data.profile]);
     const place = (u) => ({ z: shared.place(u), more: more?.(u) });
     const nugget = (a) => Math.exp(data.t.at(-1)) * scatter(a);
     const process = new Process(X, data.alpha, { place, correlate, nugget, terms: 1, term: () => 1 });
-    const { pole, unit, side, knees } = data.transform;
-    const held = (z) => clip(side * z, ...knees);
-    const back = (z) => pole + unit * (side ? side * Math.exp(held(z)) * (1 + (side * z - held(z))) : z);
+    const { back, slope } = transform(data.transform);
     const latent = (u) => data.level + process.sum(u);
     return {
       weight: data.weight,
       mean: (u) => back(latent(u)),
       std(u) {
         const [std, z] = [data.std * process.share(u), latent(u)];
-        return side ? Math.abs(back(z + 2 * std) - back(z - 2 * std)) / 4 : std;
+        return data.transform.side ? Math.abs(back(z + 2 * std) - back(z - 2 * std)) / 4 : std;
       },
-      noise: (u) => data.noise * Math.sqrt(scatter(place(u))) * Math.abs(unit) * Math.exp(held(latent(u))),
+      noise: (u) => data.noise * Math.sqrt(scatter(place(u))) * slope(latent(u)),
     };
   }
 
@@ -267,6 +316,18 @@ const models = (() => {
         const part = (each, i) => Math.max(each.weight, doubt) * (stds[i] ** 2 + (each.mean(u) - mean) ** 2);
         return calibration * unit * Math.sqrt(sum(members, part));
       },
+    };
+  }
+
+  // Co-kriging: a coarse level's model, scaled and corrected. Its doubt fades towards the fine rows.
+
+  function fused({ X, ratio, fading, ...data }) {
+    const [low, residual, { back, slope }] = [load(data.low), load(data.residual), transform(data.transform)];
+    const carried = (u) => ratio * slope(low.mean(u)) * Math.sqrt(-Math.expm1(-nearest(X, u) / fading ** 2));
+    return {
+      mean: (u) => ratio * back(low.mean(u)) + residual.mean(u),
+      std: (u) => Math.hypot(carried(u) * low.std(u), residual.std(u)),
+      noise: residual.noise,
     };
   }
 
@@ -345,7 +406,21 @@ const models = (() => {
     return stack[0];
   }
 
-  function holds({ steps, equality, strict, tolerance }, x) {
+  // As in surrogate_core/spec/logic.py, a statement is true (1), false (0) or, of an inactive variable, neither (0.5).
+  function truth({ parts, every, names, steps, sign, labels, wanted }, x, inactive) {
+    if (parts) return (every ? Math.min : Math.max)(...parts.map((part) => truth(part, x, inactive)));
+    if (names.some((name) => inactive.has(name))) return 0.5;
+    if (labels) {
+      const [own, ...others] = names.map((name) => x.get(name));
+      return Number([...labels, ...others].includes(own) === wanted);
+    }
+    const value = evaluate(steps, x, DECIMAL);
+    return Number({ "<": value < 0, "<=": value <= 0, "==": value === 0, "!=": Math.abs(value) > 0 }[sign]);
+  }
+
+  function holds({ statement, names, steps, equality, strict, tolerance }, x, inactive) {
+    if (statement) return truth(statement, x, inactive) > 0;
+    if (names.some((name) => inactive.has(name))) return true;
     const residual = evaluate(steps, x, DECIMAL);
     return equality ? Math.abs(residual) <= tolerance : strict ? residual < 0 : residual <= 0;
   }
@@ -371,10 +446,10 @@ const models = (() => {
     };
   }
 
-  const KINDS = { kriging, patchwork, hedged, dependent, blend, bspline, checked, formula };
+  const KINDS = { kriging, enhanced, patchwork, hedged, dependent, blend, fused, bspline, checked, formula };
 
   // `others` are the models of all outputs by name, of which a formula needs its parts.
   const load = (data, others) => KINDS[data.kind](data, others);
 
-  return { load, holds, Process };
+  return { load, truth, holds, Process };
 })();

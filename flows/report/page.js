@@ -6,6 +6,7 @@
   const [STATUS, VALUES, MESSAGE] = [1, 2, table.names.length - 1];
   const HOVER_VALUES = 24;
   const PAGE = 200;
+  const inactive = Array.isArray; // Such a cell is a list of that word.
 
   const asText = (value) =>
     shown(value).slice(0, 80).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
@@ -36,7 +37,8 @@
     const row = rowById.get(id);
     const lines = [`<b>Evaluation ${id}</b> (${row[STATUS]})`];
     for (let i = VALUES; i < VALUES + Math.min(table.values, HOVER_VALUES); i++) {
-      if (row[i] !== null) lines.push(`${asText(table.names[i])} = ${withUnit(asText(row[i]), asText(table.units[i]))}`);
+      const unit = inactive(row[i]) ? "" : asText(table.units[i]);
+      if (row[i] !== null) lines.push(`${asText(table.names[i])} = ${withUnit(asText(row[i]), unit)}`);
     }
     if (row[MESSAGE]) lines.push(asText(row[MESSAGE].split("\n")[0]));
     return lines.join("<br>");
@@ -128,7 +130,7 @@
 
   function compare(a, b) {
     const [x, y] = [a[order.column], b[order.column]];
-    const [noX, noY] = [x === null || x === "", y === null || y === ""];
+    const [noX, noY] = [x, y].map((cell) => cell === null || cell === "" || inactive(cell));
     if (noX || noY) return noX - noY;
     return order.sign * (typeof x === "string" ? x.localeCompare(y, undefined, { numeric: true }) : x - y);
   }
@@ -151,7 +153,7 @@
     for (const row of listed.slice(body.rows.length, body.rows.length + PAGE)) {
       const line = Object.assign(body.insertRow(), { className: row[STATUS] });
       for (const i of filled) {
-        const className = numeric[i] ? "number" : "";
+        const className = [numeric[i] && "number", inactive(row[i]) && "inactive"].filter(Boolean).join(" ");
         Object.assign(line.insertCell(), { textContent: shown(row[i]), title: row[i] ?? "", className });
       }
     }

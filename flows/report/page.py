@@ -10,8 +10,10 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from surrogate_core.analysis.wording import cost_words, gradient_words, level_notes
 from surrogate_core.base.threads import threads_for
 from surrogate_core.data.columns import columns
+from surrogate_core.spec.inactive import INACTIVE, marked
 from surrogate_core.spec.outputs import Output
 
 from ..store import Stored
@@ -24,6 +26,7 @@ from .curves import simulated
 from .explorer import explorer, explorer_data
 from .failures import failure_section
 from .figures import Section
+from .levels import levels
 from .parallel import parallel
 from .progress import convergence, front
 from .prospects import prospects
@@ -34,7 +37,7 @@ from .view import View
 
 _SECTIONS = (
     *(robust_front, distributions, failing_points, drivers, settling),
-    *(best_fit, residuals, parameters, front, simulated, convergence, parallel),
+    *(best_fit, residuals, parameters, front, simulated, convergence, levels, parallel),
     *(explorer, slices, validation, sensitivity, failure_section, timeline),
 )
 _SCRIPTS = ("common.js", "page.js", "models.js", "explorer.js")
@@ -48,6 +51,7 @@ def render(stored: Stored) -> str:
         card = opening(view) if view.problem.space.uncertain and view.history.done.any() else answer(view)
         cards = {"answer": card, "recommendation": recommendation(view), "prospects": prospects(view)}
         notes = [lacking_words(view.study), dropped_words(view.study), view.advice.note, *view.caveats]
+        notes += [level_notes(view.levels), gradient_words(view.study.gradients())]
         sections = [section for build in _SECTIONS if (section := build(view))]
         data = {"figures": _figures(sections), "table": _table(view), "explorer": explorer_data(view)}
     scripts = [_asset("plotly", "package_data/plotly.min.js"), *(_asset(__package__, name) for name in _SCRIPTS)]
@@ -79,6 +83,7 @@ def _facts(view: View) -> dict[str, Any]:
         "reason": "" if state == "running" else reason,
         "made": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
         "counts": counts(study.rows),
+        "cost": cost_words(study.progress()["cost"]) if view.levels else "",
         "shown": int(view.shown.sum()),
         "study": study,
         "elapsed": duration(seconds) if (seconds := seconds_run(stored)) else "",
@@ -94,7 +99,8 @@ def _definition(output: Output) -> str:
     unit = f"in {output.unit}" if output.unit and not output.limited else ""
     unit = "" if output.data is not None and not output.over else unit
     curve = f"curve over {output.over}" if output.over else ""
-    return ", ".join(filter(None, [output.formula and f"= {output.formula}", curve, demand(output), unit]))
+    parts = [output.formula and f"= {output.formula}", curve, demand(output), unit, "with gradients" * output.gradient]
+    return ", ".join(filter(None, parts))
 
 
 def _figures(sections: list[Section]) -> dict[str, Any]:
@@ -106,17 +112,24 @@ def _figures(sections: list[Section]) -> dict[str, Any]:
 
 
 def _table(view: View) -> dict[str, Any]:
-    """The rows, with the outputs first: on a narrow screen they matter most. Of a curve it has any misfit."""
+    """The rows, with the outputs first: on a narrow screen they matter most. Of a curve it has any misfit.
+
+    The cell of an inactive variable is a list of that word, which no value can be taken for.
+    """
     problem, history, ids = view.problem, view.history, np.flatnonzero(view.shown).tolist()
     table = columns(problem, [view.study.rows[i] for i in ids])
+    designs = [marked(problem, view.study.rows[i].x, [INACTIVE]) for i in ids] if problem.space.conditions else []
+    table |= {name: [x[name] for x in designs] for name in problem.space.conditions}
     top, best = {row.id for row in view.leaders}, "front" if view.goal.several else "best"
-    kinds = np.select([~history.done, ~history.allowed, ~history.feasible], ["", "outside", "infeasible"], "")
+    cases = [view.coarse, ~history.done, ~history.allowed, ~history.feasible]
+    kinds = np.select(cases, ["coarse", "", "outside", "infeasible"], "")
     table["eval_status"] = [best if i in top else str(kinds[i]) or view.study.rows[i].status for i in ids]
     table["eval_message"] = [printable(message[:_MESSAGE_LENGTH]) for message in table["eval_message"]]
     matched = {f"eval_misfit_{name}": name for name in problem.measured if name in problem.curves}
     sizes = [problem.misfits(history.outputs[i]) if history.done[i] else {} for i in ids] if matched else []
     table |= {column: [each.get(name) for each in sizes] for column, name in matched.items()}
-    values = [*matched, *problem.number_names, *(variable.name for variable in problem.space.free)]
+    variables = (*filter(None, [problem.space.fidelity]), *problem.space.free)
+    values = [*matched, *problem.number_names, *(variable.name for variable in variables)]
     names = ["eval_id", "eval_status", *values, "eval_seconds", "eval_origin", "eval_message"]
     rows = list(zip(*(table[name] for name in names), strict=True))
     return {

@@ -1,10 +1,12 @@
 """Convergence and the front."""
 
+from collections.abc import Mapping
 from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
 
+from surrogate_core.analysis.wording import level_words
 from surrogate_core.base.arrays import Floats, Ints
 from surrogate_core.data import pareto
 from surrogate_core.data.misfit import Misfit
@@ -36,6 +38,9 @@ from .view import View
 
 _COLOURS = (BLUE, ORANGE, GREEN, RED, "#7b4fa3", "#8c6d31", "#17a2b8", "#555555")
 _PAIRS = 6
+_COST = "Cost, in runs of the last level"
+_COARSE = ("#a58bc4", GREEN, "#8c6d31", "#17a2b8")
+"""The colours of the coarse levels, which no kind of result has."""
 
 
 def convergence(view: View) -> Section | None:
@@ -46,6 +51,7 @@ def convergence(view: View) -> Section | None:
     elif isinstance(view.goal, Optimum) and view.leaders:
         figures.append(_best_so_far(view))
         leads.append("Each result, and the best feasible one so far. Point at a result to see its design.")
+        leads += ["Small squares are coarse runs, which are never the best."] * bool(view.coarse.any())
     elif isinstance(view.goal, Match) and view.leaders:
         figures.append(_misfit(view))
         leads.append("The misfit of each run, and of the best fit so far. Point at a run to see its design.")
@@ -64,6 +70,7 @@ def front(view: View) -> Section | None:
         return None
     figures = [_pair(view, a, b) for a, b in islice(combinations(objectives, 2), _PAIRS)]
     lead = "Point at a design to see it. Double-click to zoom out to every result."
+    lead += " Small squares are coarse runs, which are never on the front." * bool(view.coarse.any())
     lead += " The predicted front comes from the models, and has not been simulated." if view.predicted else ""
     return Section("front", "The front", lead, figures, 2000 if len(figures) == 1 else 340)
 
@@ -76,10 +83,28 @@ def _best_so_far(view: View) -> Figure:
     shown[top] = True
     good, bad = view.ids(shown & history.feasible), view.ids(shown & ~history.feasible)
     steps = np.union1d(np.flatnonzero(shown & (best == y)), [len(y) - 1])
-    data = _results(view, good, bad, y, curve("Best so far", steps, best[steps], BLUE), top)
-    log = (decades if output.goal == "minimize" else lopsided)(y[shown])
-    limits = {} if log else _without_outliers(y[shown], y[[*top, *view.baseline_ids]])
-    return _over_evaluations(view, data, output_axis(output, log, y[shown]) | limits)
+    coarse = _coarse(view, j)
+    data = [*coarse, *_results(view, good, bad, y, curve("Best so far", view.places[steps], best[steps], BLUE), top)]
+    values = np.concatenate([y[shown], *(trace["y"] for trace in coarse if trace["visible"] is True)])
+    log = (decades if output.goal == "minimize" else lopsided)(values)
+    limits = {} if log else _without_outliers(values, y[[*top, *view.baseline_ids]])
+    return _over_evaluations(view, data, output_axis(output, log, values) | limits)
+
+
+def _coarse(view: View, up: int, across: int | None = None) -> list[Trace]:
+    """Each coarse level's output `up`, over another or over the cost. A dropped level is hidden until it is clicked."""
+    if (variable := view.problem.space.fidelity) is None:
+        return []
+    traces = []
+    for i, (own, level) in enumerate(zip(view.history.lower, view.levels, strict=False)):
+        rows = np.flatnonzero(view.history.level == i)
+        kept = own.done & view.shown[rows] & ~penalties(view.problem, own)[:, up]
+        x = view.places[rows] if across is None else own.y[:, across]
+        dropped, symbols = level.verdict == "dropped", np.where(own.feasible[kept], "square", "square-open").tolist()
+        name, colour = label(level_words(variable, level.value)) + " (dropped)" * dropped, _COARSE[i % len(_COARSE)]
+        trace = dots(name, rows[kept], x[kept], own.y[kept, up], colour, symbol=symbols, size=5)
+        traces.append(trace | {"visible": "legendonly"} if dropped and trace["visible"] else trace)
+    return traces
 
 
 def _misfit(view: View) -> Figure:
@@ -106,15 +131,14 @@ def _misfit(view: View) -> Figure:
 
 
 def _results(view: View, good: Ints, bad: Ints, y: Floats, best: Trace, top: list[int]) -> list[Trace]:
-    """The feasible and infeasible rows' `y` over their numbers, with the line of the best so far."""
+    """The feasible and infeasible rows' `y` over their places, with the line of the best so far."""
+    x, name = view.places, "Feasible" if view.problem.constraints or not view.problem.measured else "Runs"
     return [
-        dots("Infeasible", bad, bad, y[bad], GREY, symbol="circle-open"),
-        dots(
-            "Feasible" if view.problem.constraints or not view.problem.measured else "Runs", good, good, y[good], PALE
-        ),
+        dots("Infeasible", bad, x[bad], y[bad], GREY, symbol="circle-open"),
+        dots(name, good, x[good], y[good], PALE),
         best | {"line": best["line"] | {"shape": "hv", "width": 2.5}},
-        *_baseline(view, np.arange(len(y)), y),
-        dots("Best", top, top, y[top], ORANGE, symbol="star", size=15),
+        *_baseline(view, x, y),
+        dots("Best", top, x[top], y[top], ORANGE, symbol="star", size=15),
     ]
 
 
@@ -137,8 +161,8 @@ def _towards_feasible(view: View) -> Figure:
     ids, nearest = view.ids(~np.isnan(shares)), np.fmin.accumulate(shares)
     every = view.ids(~np.isnan(nearest))
     data = [
-        dots("Infeasible", ids, ids, shares[ids], GREY),
-        curve("Nearest so far", every, nearest[every], BLUE, shape="hv"),
+        dots("Infeasible", ids, view.places[ids], shares[ids], GREY),
+        curve("Nearest so far", view.places[every], nearest[every], BLUE, shape="hv"),
     ]
     scale = logarithmic(shares[ids]) if decades(shares[ids]) else {"rangemode": "tozero"}
     return _over_evaluations(view, data, axis("Worst excess, % of the output's range", **scale))
@@ -150,15 +174,17 @@ def _hypervolume(view: View) -> Figure:
     costs = problem.costs(history.y[ids])
     counts = np.unique(np.linspace(1, len(ids), 200 if len(reference) < 4 else 20).round().astype(int))
     volumes = [pareto.hypervolume(costs[:count], reference) for count in counts]
-    trace = curve("Hypervolume", ids[counts - 1], volumes, BLUE, shape="hv", width=2.5) | {"hoverinfo": "x+y"}
+    x = view.places[ids[counts - 1]]
+    trace = curve("Hypervolume", x, volumes, BLUE, shape="hv", width=2.5) | {"hoverinfo": "x+y"}
     return _over_evaluations(view, [trace], axis("Hypervolume", rangemode="tozero"))
 
 
 def _over_evaluations(view: View, data: list[Trace], yaxis: dict[str, Any]) -> Figure:
     failed = view.ids(view.history.failed)
-    marks = dots("Failed", failed, failed, [0.025] * len(failed), RED, symbol="x-thin-open") | {"yaxis": "y2"}
+    marks = dots("Failed", failed, view.places[failed], [0.025] * len(failed), RED, symbol="x-thin-open")
     rug = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
-    return Figure([*data, marks], {"xaxis": axis("Evaluation", exponentformat="none"), "yaxis": yaxis, "yaxis2": rug})
+    xaxis = axis(_COST if view.levels else "Evaluation", exponentformat="none")
+    return Figure([*data, marks | {"yaxis": "y2"}], {"xaxis": xaxis, "yaxis": yaxis, "yaxis2": rug})
 
 
 def _errors(view: View) -> Figure | None:
@@ -166,14 +192,20 @@ def _errors(view: View) -> Figure | None:
     for j, colour in zip(view.modelled, _COLOURS, strict=False):
         name = view.problem.output_names[j]
         records = [i.progress for i in view.study.iterations if name in i.progress.get("models", {})]
-        errors = {record["measured"]: record["models"][name]["error"] for record in records}
-        errors[int(view.history.done.sum())] = view.accuracy[j]["error"]
+        errors = {_measured_at(view, record): record["models"][name]["error"] for record in records}
+        errors[float(view.places[-1]) if view.levels else int(view.history.done.sum())] = view.accuracy[j]["error"]
         errors = {rows: error for rows, error in errors.items() if error is not None}
         trace = curve(label(name), list(errors), [100 * error for error in errors.values()], colour, width=2.5)
         data.append(trace | {"mode": "lines+markers", "hoverinfo": "x+y"})
     scale = logarithmic(np.concatenate([trace["y"] for trace in data]))
-    layout = {"xaxis": axis("Results"), "yaxis": axis("Error, % of the range", **scale), "showlegend": True}
+    xaxis = axis(_COST if view.levels else "Results")
+    layout = {"xaxis": xaxis, "yaxis": axis("Error, % of the range", **scale), "showlegend": True}
     return Figure(data, layout) if len(data[0]["x"]) > 1 else None
+
+
+def _measured_at(view: View, progress: Mapping[str, Any]) -> float:
+    """The results behind a progress record or, with levels, their cost. Measured costs have moved since then."""
+    return float(view.places[progress["done"] + progress["failed"] - 1]) if view.levels else progress["measured"]
 
 
 def _pair(view: View, a: int, b: int) -> Figure:
@@ -185,6 +217,7 @@ def _pair(view: View, a: int, b: int) -> Figure:
     # Of markers that overlap, Plotly gives the hover to the smallest, and it should go to the front.
     predicted = dots("Predicted", [], hoped[a], hoped[b], GREEN, size=4, opacity=0.6)
     data = [
+        *_coarse(view, b, a),
         dots("Infeasible", bad, y[bad, a], y[bad, b], GREY, size=8, symbol="circle-open"),
         dots("Dominated", good, y[good, a], y[good, b], PALE, size=8),
         predicted | {"rows": None, "hoverinfo": "skip", "visible": bool(view.predicted)},

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from surrogate_core.analysis.forecast import greatest_promise
-from surrogate_core.base.arrays import Floats
+from surrogate_core.base.arrays import Floats, Mask
 from surrogate_core.data import pareto
 from surrogate_core.goals import Accuracy, Feasibility, Match, Optimum
 from surrogate_core.spec.units import with_unit
@@ -42,7 +42,7 @@ class Prospects:
 
 def prospects(view: View) -> Prospects:
     problem, history = view.problem, view.history
-    tried = history.u[history.allowed & ~history.pending]
+    tried = history.u[history.allowed & _finished(view)]
     if len(tried) >= problem.space.size and len(np.unique(tried, axis=0)) >= problem.space.size:
         return Prospects("unlikely", ["Every possible design has been evaluated."])
     if history.failed.any() and not history.succeeded.any():
@@ -52,7 +52,9 @@ def prospects(view: View) -> Prospects:
     if problem.space.uncertain:
         return _under_uncertainty(view)
     if view.models is None:
-        return Prospects("early", [f"A forecast needs a model, and that needs at least {view.enough} results."])
+        return Prospects(
+            "early", [f"A forecast needs a model, and that needs at least {view.enough} results{view.at_last_level}."]
+        )
     if isinstance(view.goal, Accuracy):
         return _for_models(view)
     if not view.leaders:
@@ -69,10 +71,19 @@ def _weighed(view: View, signs: list[tuple[bool, str]]) -> Prospects:
     return Prospects(_BY_SIGNS[count], reasons)
 
 
+def _runs(view: View) -> str:
+    return "fine runs" if view.levels else "runs"
+
+
+def _finished(view: View) -> Mask:
+    """The finished runs of the last level."""
+    return ~view.history.pending & ~view.history.coarse
+
+
 def _window(view: View) -> tuple[int, Floats]:
     """How many runs count as the latest, and the costs of the feasible ones before them."""
     history = view.history
-    finished = np.flatnonzero(~history.pending)
+    finished = np.flatnonzero(_finished(view))
     count = min(max(len(finished) // 4, 5), len(finished))
     earlier = finished[:-count]
     return count, view.problem.costs(history.y[earlier[history.feasible[earlier]]])
@@ -110,9 +121,9 @@ def _for_fit(view: View) -> Prospects:
 
 
 def _for_feasibility(view: View) -> Prospects:
-    count, excess = _window(view)[0], np.nan_to_num(view.violations[~view.history.pending], nan=np.inf)
+    count, excess = _window(view)[0], np.nan_to_num(view.violations[_finished(view)], nan=np.inf)
     nearer = bool(excess.min() < 0.9 * excess[:-count].min(initial=np.inf))
-    past = f"The last {count} runs came {'nearer' if nearer else 'no nearer'} to the limits."
+    past = f"The last {count} {_runs(view)} came {'nearer' if nearer else 'no nearer'} to the limits."
     chance = max(_most(view, None), 1e-9)
     future = f"The models give the most promising design a chance of {percent(chance)} to be feasible."
     return _weighed(view, [(nearer, past), (chance > 5 * WORTH, future), (False, "Check that the limits can be met.")])
@@ -122,18 +133,19 @@ def _for_best(view: View) -> Prospects:
     problem, history = view.problem, view.history
     costs = problem.costs(history.y[history.feasible])[:, 0]
     best, name = float(costs.min()), problem.output_names[problem.objectives[0]]
-    whole = float(np.median(costs[: max(len(costs) // 3, 3)])) - best
+    levels = (problem.costs(own.y[own.feasible])[:, 0] for own in view.helping if own.feasible.any())
+    whole = max(float(np.median(each[: max(len(each) // 3, 3)]) - each.min()) for each in (costs, *levels))
     whole = whole or float(np.ptp(problem.costs(history.y[history.done]))) or 1.0
     count, earlier = _window(view)
     gain = float(earlier.min(initial=np.inf)) - best
     if np.isinf(gain):
-        past = f"The first feasible design came within the last {count} runs."
+        past = f"The first feasible design came within the last {count} {_runs(view)}."
     elif gain:
         share = percent(min(gain / whole, 1))
         amount = with_unit(rounded(gain, 3), problem.units[name])
-        past = f"The last {count} runs improved {name} by {amount}, {share} of the whole gain."
+        past = f"The last {count} {_runs(view)} improved {name} by {amount}, {share} of the whole gain."
     else:
-        past = f"The last {count} runs found no better design."
+        past = f"The last {count} {_runs(view)} found no better design."
     hope = _most(view, best)
     future = (
         f"The models expect up to {with_unit(rounded(hope, 2), problem.units[name])} from the next run."
@@ -158,7 +170,7 @@ def _for_front(view: View) -> Prospects:
     objectives = [problem.outputs[j] for j in problem.objectives]
     hoped = [[o.sign * design.outputs[o.name] for o in objectives] for design in view.predicted]
     hope = max(pareto.hypervolume(np.vstack([costs, *hoped]), reference) / now - 1, 0.0)
-    past = f"The last {count} runs added {percent(gain)} of the front's hypervolume."
+    past = f"The last {count} {_runs(view)} added {percent(gain)} of the front's hypervolume."
     return _weighed(view, [(gain > WORTH, past), (hope > WORTH, f"The predicted front would add {percent(hope)}.")])
 
 
@@ -176,7 +188,7 @@ def _for_models(view: View) -> Prospects:
     if not (earlier := [record for record in known if record["measured"] <= 0.7 * done]):
         return Prospects("likely", reasons)
     before = earlier[-1]["models"][output.name]["error"]
-    reasons.append(f"With {earlier[-1]['measured']} results it was {percent(before)}.")
+    reasons.append(f"With {earlier[-1]['measured']} results{view.at_last_level} it was {percent(before)}.")
     if errors[output] < 0.9 * before or done < 2 * _RUNS_PER_VARIABLE * problem.space.dimension:
         return Prospects("likely", reasons)
     return Prospects("maybe", [*reasons, "An error that no longer falls may be noise, or a jump in the response."])

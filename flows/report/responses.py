@@ -7,6 +7,7 @@ import numpy as np
 
 from surrogate_core.analysis.sensitivity import Indices
 from surrogate_core.base.arrays import Floats
+from surrogate_core.base.layout import listed
 from surrogate_core.base.normal import NORMAL_95
 from surrogate_core.data.history import Row
 from surrogate_core.data.penalties import modellable
@@ -55,6 +56,9 @@ def slices(view: View) -> Section | None:
         lead += " Where an output scatters, the wider grey interval holds 95% of new runs."
     lead += " Dashed lines are limits." if view.problem.constraints else ""
     lead += " Designs that break a rule are left out." if view.problem.rules else ""
+    if inactive := [v.name for v in view.problem.space.chosen if v.name in view.problem.space.inactive(row.x)]:
+        lead += f" Inactive in that design, and so without a slice: {listed(inactive, _BARS)}."
+        lead += " Where a move makes one count, it is at its middle."
     if len(view.fitted) < len(view.problem.outputs) - len(view.problem.curves):
         lead += f" {len(view.fitted)} of {len(view.problem.outputs)} outputs are shown."
     return Section("slices", "Model slices", lead, figures, 300)
@@ -63,7 +67,7 @@ def slices(view: View) -> Section | None:
 def validation(view: View) -> Section | None:
     if view.models is None:
         return None
-    lead = "Each result as predicted from the others, with the 95% interval of a run. "
+    lead = f"Each result{view.at_last_level} as predicted from the others, with the 95% interval of a run. "
     lead += "A good model stays on the diagonal. " * bool(view.fitted)
     lead += "The error is the one to expect at a random design, as a share of the range."
     curves = [figure for name in list(view.curve_models)[:MOST_OUTPUTS] for figure in left_out(view, name)]
@@ -88,7 +92,10 @@ def sensitivity(view: View) -> Section | None:
 
 
 def _slices(view: View, row: Row, j: int) -> list[Figure]:
-    output, variables = view.problem.outputs[j], leading(view, j, view.problem.space.chosen)
+    space, output = view.problem.space, view.problem.outputs[j]
+    inactive = space.inactive(row.x)
+    if not (variables := leading(view, j, [v for v in space.chosen if v.name not in inactive])):
+        return []
     cuts = [_cut(view, row, j, variable) for variable in variables]
     value = view.history.y[row.id, j]
     own = [] if row.id in _penalised(view, j) else [value]
@@ -115,6 +122,7 @@ def _cut(view: View, row: Row, j: int, variable: Free) -> tuple[list[Any], Float
     values = sorted({*values, row.x[variable.name]}, key=variable.coordinate)
     u = np.tile(view.history.u[row.id], (len(values), 1))
     u[:, problem.space.free.index(variable)] = [variable.coordinate(value) for value in values]
+    u = problem.space.snap(u) if problem.space.conditions else u
     mean, std = model.predict(u, return_std=True)
     run = [NORMAL_95 * np.hypot(std, model.noise_at(u))] if scatter(problem.outputs[j], model) else []
     kept = problem.kept(u)[:, ~problem.equalities].all(axis=1)

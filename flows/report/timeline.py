@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..store.summary import duration
-from .figures import BLUE, GREY, RED, Figure, Section, axis, label, rounded
+from .figures import BLUE, GREY, PALE, RED, Figure, Section, axis, label, rounded
 from .view import View
 
 _UNITS = ((4 * 86400, 86400, "Days"), (7200, 3600, "Hours"), (180, 60, "Minutes"), (0, 1, "Seconds"))
@@ -37,7 +37,8 @@ def timeline(view: View) -> Section | None:
     height_of, end = {lane: i for i, lane in enumerate(lanes)}, max(bar.start + bar.seconds for bar in bars)
     unit, word = next((unit, word) for least, unit, word in _UNITS if end >= least)
     data = []
-    for name, mask, colour in (("Done", ~view.history.failed, BLUE), ("Failed", view.history.failed, RED)):
+    failed, coarse = view.history.failed, [("Coarse", view.coarse, PALE)] * bool(view.levels)
+    for name, mask, colour in (("Done", ~failed & ~view.coarse, BLUE), *coarse, ("Failed", failed, RED)):
         kept = [bar for bar in bars if mask[bar.id] and view.shown[bar.id]]
         marker = {"color": colour, "line": {"color": "white", "width": 1 if len(bars) < 150 * len(lanes) else 0}}
         trace = {"type": "bar", "orientation": "h", "name": name, "marker": marker, "visible": bool(kept), "width": 0.7}

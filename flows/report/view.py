@@ -10,6 +10,7 @@ import numpy as np
 
 from surrogate_core.analysis.accuracy import measure, measure_curve
 from surrogate_core.analysis.advice import Advice
+from surrogate_core.analysis.levels import Level
 from surrogate_core.analysis.predicted_front import Predicted, predicted_front
 from surrogate_core.analysis.sensitivity import POINTS, Indices, predicts, sobol_indices
 from surrogate_core.base.arrays import Floats, Ints, Mask
@@ -22,6 +23,7 @@ from surrogate_core.spec.problem import Problem
 from surrogate_core.study import Study
 from surrogate_core.surrogates.curves.model import CurveModel
 from surrogate_core.surrogates.models import Models
+from surrogate_core.surrogates.relation import TELLING
 
 from ..store import Stored
 from ..store.baseline import Comparison
@@ -58,6 +60,42 @@ class View:
     @cached_property
     def comparison(self) -> Comparison | None:
         return comparison(self.study)
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        return self.study.levels()
+
+    @cached_property
+    def places(self) -> Floats | Ints:
+        """Where each row lies along the study: at its number or, with levels, at the cost up to its end."""
+        history = self.history
+        if not history.lower:
+            return np.arange(len(history))
+        return np.cumsum(np.array(history.costs)[np.maximum(history.level, 0)] * ~history.imported).round(6)
+
+    @cached_property
+    def active(self) -> Mask:
+        """Which of the free variables count in each row, (n, d)."""
+        space, active = self.problem.space, np.ones(self.history.u.shape, dtype=bool)
+        for row in self.study.rows if space.conditions else ():
+            inactive = space.inactive(row.x)
+            active[row.id] = [variable.name not in inactive for variable in space.free]
+        return active
+
+    @property
+    def coarse(self) -> Mask:
+        """The coarse runs that have succeeded."""
+        return self.history.coarse & self.history.succeeded
+
+    @property
+    def helping(self) -> list[History]:
+        """The rows of each coarse level that has not been dropped."""
+        return [own for own, level in zip(self.history.lower, self.levels, strict=False) if level.verdict != "dropped"]
+
+    @property
+    def at_last_level(self) -> str:
+        """Words to follow "runs" or "results", where only those of the last level are meant."""
+        return " at the last level" * bool(self.history.lower)
 
     @property
     def baseline_ids(self) -> list[int]:
@@ -145,10 +183,13 @@ class View:
             return [j for j, output in enumerate(outputs) if output.goal == "model"]
         return [*self.fitted, *[j for j, output in enumerate(outputs) if output.over][:MOST_OUTPUTS]]
 
-    @property
+    @cached_property
     def enough(self) -> int:
-        """The number of results from which a model says anything."""
-        return self.problem.space.dimension + 2
+        """The number of results from which a model says anything. With a coarse level or gradients it needs few."""
+        problem, uses = self.problem, self.study.gradients()
+        alone, wanted = problem.space.dimension + 2, [problem.output_names[j] for j in problem.sources(problem.wanted)]
+        sloped = bool(uses) and all(name in uses and uses[name].trusted for name in wanted)
+        return min(alone, TELLING) if sloped or any(own.done.sum() >= alone for own in self.helping) else alone
 
     @cached_property
     def models(self) -> Models | None:

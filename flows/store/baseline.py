@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from surrogate_core.analysis.baseline import Change, compare
+from surrogate_core.analysis.baseline import Change, compare, is_coarse, is_result
+from surrogate_core.analysis.wording import level_words
 from surrogate_core.base.layout import listed
 from surrogate_core.data.history import Row
 from surrogate_core.data.misfit import Misfit
 from surrogate_core.goals import goal_of
+from surrogate_core.spec.inactive import marked, quantities
 from surrogate_core.spec.problem import Problem
 from surrogate_core.spec.units import quantity, with_unit
 
@@ -32,6 +34,8 @@ class Comparison:
         problem, row = self.problem, self.baseline
         if row.status != "done":
             return "has no result yet" if row.status == "pending" else "failed, so there is nothing to compare with"
+        if (levels := problem.space.fidelity) and is_coarse(problem, row):
+            return f"is a coarse run, at {level_words(levels, row.x[levels.name])}, so there is nothing to compare with"
         limited = (problem.outputs[j] for j in problem.constraints if problem.output_names[j] in row.outputs)
         if broken := [o.name for o in limited if not o.lower <= row.outputs[o.name] <= o.upper]:
             return f"is infeasible: it breaks the limit{'s' * (len(broken) > 1)} of {listed(broken, _NAMED)}"
@@ -48,7 +52,7 @@ class Comparison:
         if self.problem.measured:
             return self._fits_better()
         names = [self.problem.output_names[j] for j in self.problem.objectives]
-        known = self.baseline.status == "done" and all(name in self.baseline.outputs for name in names)
+        known = is_result(self.problem, self.baseline) and all(name in self.baseline.outputs for name in names)
         if not (names and known and self.leaders):
             return None
         return sum(all(changes[name].better for name in names) for changes in map(self._changes, self.leaders))
@@ -75,18 +79,21 @@ class Comparison:
     def cells(self, outputs: Mapping[str, float], x: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
         """By variable and output, the baseline's value and the change to a design, as text. Empty for the baseline."""
         row, units = self.baseline, self.problem.units
-        if row.status != "done" or (row.x == x and row.outputs == outputs):
+        if not is_result(self.problem, row) or (row.x == x and row.outputs == outputs):
             return {}
         changes = {name: changed(change) for name, change in self._changes_to(outputs).items()}
-        values = {name: value for name, value in (row.x | row.outputs).items() if name not in self.problem.curves}
-        return {name: (quantity(value, units[name]), changes.get(name, "")) for name, value in values.items()}
+        values = {name: quantity(v, units[name]) for name, v in row.outputs.items() if name not in self.problem.curves}
+        return {
+            name: (text, changes.get(name, "")) for name, text in (quantities(self.problem, row.x) | values).items()
+        }
 
     def to_dict(self) -> dict[str, Any]:
         """What `status --json` says of the baseline. `changes` lead to the best row, so a front has none."""
         row, single = self.baseline, len(self.leaders) == 1 and not goal_of(self.problem).several
         found = self._changes(self.leaders[0]) if single else {}
         changes = {name: {"change": c.after - c.before, "relative": c.relative} for name, c in found.items()}
-        design = {"id": row.id, "status": row.status, "feasible": not self.fault, "x": row.x, "outputs": row.outputs}
+        x = marked(self.problem, row.x, None)
+        design = {"id": row.id, "status": row.status, "feasible": not self.fault, "x": x, "outputs": row.outputs}
         if self.problem.measured:
             design["misfit"] = self.problem.misfits(row.outputs) if row.status == "done" else {}
         return design | {"changes": changes, "beaten_by": self.beaten_by, "comparison": self.words}

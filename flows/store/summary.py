@@ -3,14 +3,19 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from surrogate_core.analysis.baseline import is_result
 from surrogate_core.analysis.recommendation import Recommendation
+from surrogate_core.analysis.wording import cost_words
 from surrogate_core.base.layout import listed
 from surrogate_core.calibration.answer import Calibration
 from surrogate_core.data.history import IMPORTED, Row
+from surrogate_core.spec.inactive import marked
+from surrogate_core.spec.problem import Problem
 from surrogate_core.spec.units import with_unit
 from surrogate_core.study import Study
 
@@ -19,6 +24,7 @@ from .baseline import Comparison
 from .brief import for_json, in_words
 
 TIME_IS_UP = "the study's time is up"
+_NONE_YET = "no feasible design yet"
 _PRODUCED = 8
 """Outputs of a failed run, or ids, that fit in a line or two."""
 _NUMBER = re.compile(r"(?<![\w.])[-+]?(0x[0-9a-f]+|\d+\.?\d*(e[-+]?\d+)?)", re.IGNORECASE)
@@ -28,7 +34,7 @@ def summarise(stored: Stored, study: Study | None = None) -> dict[str, Any]:
     """What `status --json` prints."""
     study = stored.study() if study is None else study
     state, reason = state_of(stored, study)
-    several = study.goal.several
+    problem, several = study.problem, study.goal.several
     best, advice, compared = leaders(study), study.advice(), comparison(study)
     summary = {
         "name": stored.name,
@@ -40,12 +46,12 @@ def summarise(stored: Stored, study: Study | None = None) -> dict[str, Any]:
         "counts": counts(study.rows),
         "iterations": len(study.iterations),
         "seconds": seconds_run(stored),
-        "best": _design(best[0]) if best and not several else None,
-        "front": [_design(row) for row in best] if several else None,
+        "best": _design(problem, best[0]) if best and not several else None,
+        "front": [_design(problem, row) for row in best] if several else None,
         "baseline": compared and compared.to_dict(),
-        "units": {name: unit for name, unit in study.problem.units.items() if unit},
+        "units": {name: unit for name, unit in problem.units.items() if unit},
         "lacking": lacking(study),
-        "recommended": advice.design and _recommended(advice.design),
+        "recommended": advice.design and _recommended(problem, advice.design),
         "calibration": None if advice.calibration is None else advice.calibration.to_dict(),
         "uncertainty": None if advice.uncertainty is None else advice.uncertainty.to_dict(),
         "robust_front": [each.uncertainty.to_dict() for each in advice.front if each.uncertainty] or None,
@@ -56,6 +62,10 @@ def summarise(stored: Stored, study: Study | None = None) -> dict[str, Any]:
         "failures": failures(study.rows),
         "changes": [{key: change[key] for key in ("time", "rows", "what")} for change in stored.changes],
     }
+    if problem.space.fidelity:
+        summary["levels"] = [asdict(level) for level in study.levels()]
+    if uses := study.gradients():
+        summary["gradients"] = {name: asdict(use) for name, use in uses.items()}
     return dict(for_json(summary))
 
 
@@ -110,11 +120,11 @@ def comparison(study: Study) -> Comparison | None:
 
 
 def lacking(study: Study) -> dict[str, int]:
-    """For each output that some done rows lack, how many do."""
-    problem, history = study.problem, study.history
+    """For each output that some done rows of the last level lack, how many do."""
+    problem, history = study.problem, study.history.finest
     missing = dict(zip(problem.output_names, np.isnan(history.y[history.succeeded]).sum(axis=0).tolist(), strict=True))
     for name in problem.curves:
-        missing[name] = sum(name not in row.outputs for row in study.rows if row.status == "done")
+        missing[name] = sum(name not in row.outputs for row in study.rows if is_result(problem, row))
     return {name: count for name, count in missing.items() if count}
 
 
@@ -136,7 +146,7 @@ def _lacking_outputs(study: Study) -> str:
     if not (missing := lacking(study)):
         return ""
     words = f"Some done rows lack an output: {', '.join(f'{name} in {count}' for name, count in missing.items())}."
-    ranked = study.history.partial.any() and (study.problem.objectives or study.problem.constraints)
+    ranked = study.history.finest.partial.any() and (study.problem.objectives or study.problem.constraints)
     return words + " A row that lacks an objective or a limited output is never the best." * bool(ranked)
 
 
@@ -203,8 +213,11 @@ def produced(kind: Mapping[str, Any], units: Mapping[str, str]) -> str:
 
 
 def standing(study: Study, progress: Mapping[str, Any]) -> str:
-    """The result so far in one line: the best value, the front's hypervolume, or the models' errors."""
+    """The result so far in one line: any cost of levels, and the best value, the hypervolume or the models' errors."""
     parts = [words] if (words := study.goal.describe(progress)) else []
+    if "cost" in progress:
+        parts = [part.replace(_NONE_YET, "no feasible design at the last level yet") for part in parts]
+        parts.insert(0, f"cost {cost_words(progress['cost'])} of {study.budget}")
     for name, model in progress.get("models", {}).items():
         parts.append(f"{name}: {_accuracy(model, study.problem.units.get(name, ''))}")
     return "; ".join(parts)
@@ -240,9 +253,10 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
-def _design(row: Row) -> dict[str, Any]:
-    return {"id": row.id, "x": row.x, "outputs": row.outputs}
+def _design(problem: Problem, row: Row) -> dict[str, Any]:
+    return {"id": row.id, "x": marked(problem, row.x, None), "outputs": row.outputs}
 
 
-def _recommended(design: Recommendation) -> dict[str, Any]:
-    return {key: getattr(design, key) for key in ("id", "x", "outputs", "std", "probability", "confident")}
+def _recommended(problem: Problem, design: Recommendation) -> dict[str, Any]:
+    found = {key: getattr(design, key) for key in ("id", "x", "outputs", "std", "probability", "confident")}
+    return found | {"x": marked(problem, design.x, None)}

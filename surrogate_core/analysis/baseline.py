@@ -32,9 +32,19 @@ class Change:
         return self.output.sign * self.after < self.output.sign * self.before
 
 
+def is_coarse(problem: Problem, row: Row) -> bool:
+    """Whether it is a run of another level than the last."""
+    return (levels := problem.space.fidelity) is not None and row.x[levels.name] != levels.constant
+
+
+def is_result(problem: Problem, row: Row) -> bool:
+    """Whether it is done, and of the last level. Only then can it be set beside an answer."""
+    return row.status == "done" and not is_coarse(problem, row)
+
+
 def compare(problem: Problem, baseline: Row, outputs: Mapping[str, float]) -> dict[str, Change]:
-    """The change of each output that both have, by name. A baseline that is not done has none to compare."""
-    known = baseline.outputs if baseline.status == "done" else {}
+    """The change of each output that both have, by name. A baseline that is no result has none to compare."""
+    known = baseline.outputs if is_result(problem, baseline) else {}
     return {
         output.name: Change(output, known[output.name], outputs[output.name])
         for output in problem.outputs
