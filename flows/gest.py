@@ -11,7 +11,7 @@ from surrogate_core.base.arrays import Value
 from surrogate_core.base.errors import InputError, table, whole
 from surrogate_core.data.history import Row
 from surrogate_core.spec.problem import Problem
-from surrogate_core.spec.variables import Choice, Fixed, Ordered, Variable
+from surrogate_core.spec.variables import Choice, Fixed, Levels, Ordered, Variable
 from surrogate_core.study import Study
 
 try:
@@ -27,6 +27,8 @@ _GOALS = {
     standard.MaximizeObjective: "maximize",
     standard.ExploreObjective: "model",
 }
+_VARIABLE_KEYS, _OUTPUT_KEYS = ("levels", "costs", "when"), ("gradient",)
+"""The keys of a study file that a VOCS has no place for."""
 
 
 class Generator(gest_api.Generator):  # type: ignore[misc]
@@ -48,6 +50,8 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         seed: Seeds every random choice.
         strategy: A strategy's name, or a dict of `name` and its options.
         rules: Constraints on the variables, as in a study file.
+        keys: By name, what a VOCS cannot say, as in a study file: a variable's `when`, or its `levels` and `costs`, and
+            an output's `gradient`. The `levels` are the variable's set, in order from coarse to fine.
 
     Attributes:
         study: The `Study` that holds the results, the best design and the models.
@@ -62,10 +66,17 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         seed: int = 0,
         strategy: str | Mapping[str, Any] = "auto",
         rules: Sequence[str] = (),
+        keys: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         super().__init__(vocs)
         self.vocs = vocs
-        problem = Problem.from_dict({"variables": _variables(vocs), "outputs": _outputs(vocs), "rules": rules})
+        variables, outputs = _variables(vocs), _outputs(vocs)
+        for name, given in table({} if keys is None else keys, "keys", (*variables, *outputs)).items():
+            if name in variables:
+                variables[name] = _with_keys(variables[name], given, f"keys.{name}")
+            else:
+                outputs[name] |= table(given, f"keys.{name}", _OUTPUT_KEYS)
+        problem = Problem.from_dict({"variables": variables, "outputs": outputs, "rules": rules})
         self.study = Study(problem, budget, seed, strategy, {"converged": False})
         self._unsent: list[Row] = []
 
@@ -85,7 +96,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         raises `InputError`, which is a `ValueError`.
         """
         study, count = self.study, 1 if num_points is None else whole(num_points, "num_points", least=0)
-        study.budget += max(count - len(self._unsent) - study.remaining, 0)
+        study.budget = max(study.budget, math.ceil(study.spent) + count - len(self._unsent))
         while (lacking := count - len(self._unsent)) > 0:
             if not (rows := study.ask(lacking) or study.fill(lacking)):
                 problem = f"only {len(self._unsent)} allowed designs are left, not {count}"
@@ -109,6 +120,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         designs = {i: self._design(result, f"results[{i}]") for i, result in enumerate(given) if i not in ids}
         for i, result in enumerate(given):
             outputs = {name: result[name] for name in problem.output_names if name in result}
+            outputs |= {key: results[i][key] for key in problem.gradient_keys.values() if key in result}
             if i in ids:
                 study.tell(ids[i], outputs)
             elif asked := next((row for row in waiting.values() if not self._differing(row, designs[i])), None):
@@ -140,7 +152,9 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
 
     def _differing(self, row: Row, result: Mapping[str, Any]) -> str | None:
         """The first variable in which the result is not of the row's design."""
-        given = (variable for variable in self.study.problem.space.variables if variable.name in result)
+        space = self.study.problem.space
+        inactive = space.inactive(row.x)
+        given = (variable for variable in space.variables if variable.name in result and variable.name not in inactive)
         return next((v.name for v in given if not self._same(v, row.x[v.name], result[v.name])), None)
 
     def _same(self, variable: Variable, value: Value, given: Any) -> bool:
@@ -155,9 +169,9 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
 
 
 def _landmarks(variable: Variable) -> Sequence[Any]:
-    if isinstance(variable, Fixed):
-        return (variable.constant,)
-    return variable.values if isinstance(variable, Ordered | Choice) else (variable.lower, variable.upper)
+    if isinstance(variable, Ordered | Choice | Levels):
+        return variable.values
+    return (variable.constant,) if isinstance(variable, Fixed) else (variable.lower, variable.upper)
 
 
 def _known(result: Mapping[str, Any]) -> dict[str, Any]:
@@ -176,6 +190,19 @@ def _variables(vocs: Any) -> dict[str, Any]:
             kind = "integer" if np.dtype(variable.dtype).kind in "iu" else "real"
             entries[name] = {"lower": variable.domain[0], "upper": variable.domain[1], "type": kind}
     return entries
+
+
+def _with_keys(entry: dict[str, Any], given: object, place: str) -> dict[str, Any]:
+    keys = dict(table(given, place, _VARIABLE_KEYS))
+    if "levels" not in keys:
+        return entry | keys
+    if "costs" not in keys:
+        raise InputError(place, "a generator is not told the runs' times", "Give the `levels` their `costs`.")
+    values, levels = entry.get("values", entry.get("choices", [])), keys["levels"]
+    if not (isinstance(levels, list | tuple) and len(levels) == len(values) and all(v in levels for v in values)):
+        remedy = "Give the variable a set in the VOCS, and list that from coarse to fine."
+        raise InputError(f"{place}.levels", f"{levels!r:.60} are not the variable's values", remedy)
+    return keys
 
 
 def _outputs(vocs: Any) -> dict[str, Any]:

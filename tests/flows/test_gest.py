@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gest_api.vocs import VOCS, ContinuousVariable
 
+from surrogate_core import InputError
 from surrogate_core.strategies import STRATEGIES
 from surrogate_flows.gest import Generator
 
@@ -157,3 +158,40 @@ def test_a_masked_output_is_a_failure_and_a_masked_variable_is_no_number():
     assert [(row.status, row.outputs) for row in generator.study.rows] == [("failed", {})] * 2
     with pytest.raises(ValueError, match="'z' is missing"):
         generator.ingest([{"z": np.ma.masked, "a": 1, "f": 1}])
+
+
+def test_levels_count_their_cost_and_the_best_point_is_of_the_last():
+    vocs = VOCS(variables=BOX | {"mesh": {64, 8}}, objectives={"f": "MINIMIZE"})
+    generator = Generator(vocs, budget=6, keys={"mesh": {"levels": [8, 64], "costs": [1, 10]}})
+    while generator.study.spent < 6:
+        points = generator.suggest(2)
+        assert len(points) == 2
+        generator.ingest([point | {"f": evaluate(point)["f"] - 8 / point["mesh"]} for point in points])
+    coarse, fine = generator.study.levels()
+    assert coarse.runs > fine.runs
+    assert generator.study.best().x == pytest.approx({"z": 1, "a": 1, "mesh": 64}, abs=0.2)
+
+
+def test_gradients_are_taken_and_the_value_of_an_inactive_variable_does_not_matter():
+    vocs = VOCS(variables={"z": [0, 1], "core": {"none", "foam"}, "n": {1, 2}}, objectives={"f": "MINIMIZE"})
+    generator = Generator(vocs, keys={"n": {"when": 'core == "foam"'}, "f": {"gradient": True}})
+    points = generator.suggest(4)
+    unset = [point | {"n": np.nan} if point["core"] == "none" else point for point in points]
+    assert unset != points
+    generator.ingest([point | {"f": 3 * point["z"], "f_gradient": np.array([3.0])} for point in unset])
+    assert [row.gradients for row in generator.study.rows] == [{"f": {"z": 3.0}}] * 4
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"mesh": {"levels": [8, 64]}}, "keys.mesh.*`costs`"),
+        ({"mesh": {"levels": [8, 32], "costs": [1, 2]}}, "keys.mesh.levels.*not the variable's values"),
+        ({"z": {"std": 1}}, "keys.z.*unknown key 'std'"),
+        ({"f": {"gradients": True}}, "Did you mean 'gradient'"),
+        ({"mash": {}}, "Did you mean 'mesh'"),
+    ],
+)
+def test_keys_that_a_generator_cannot_follow_are_refused_by_name(keys, words):
+    with pytest.raises(InputError, match=words):
+        Generator(VOCS(variables=BOX | {"mesh": {64, 8}}, objectives={"f": "MINIMIZE"}), keys=keys)
