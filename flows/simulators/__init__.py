@@ -3,7 +3,7 @@
 from .loading import load_simulator
 from .reach import unreached
 from .receipts import Job, Outcome, forget, last_attempt, mark_runs, run_folder, save, saved
-from .rereading import reread
+from .rereading import reread, saved_gradients
 from .simulator import Simulator
 from .worker.evaluation import evaluate
 from .worker.plugin import attach, detach
@@ -29,5 +29,6 @@ __all__ = [
     "run_folder",
     "save",
     "saved",
+    "saved_gradients",
     "unreached",
 ]

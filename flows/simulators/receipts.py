@@ -26,7 +26,7 @@ REMOTE_LOG = "remote.log"
 LOCK, LEASE = ".lock", ".lease"
 KEEP = ("all", "logs", "failed")
 _SAVED = ("status", "outputs", "message", "started", "seconds", "worker")
-_SAVED_IF_SET = ("attempt", "extras")
+_SAVED_IF_SET = ("attempt", "extras", "gradients")
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,8 @@ class Outcome:
     """The numbers that a Python function returned besides the outputs, for a study that gains outputs later."""
     notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
     """How the outputs were found or missed, from a simulator that `explains`."""
+    gradients: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
+    """By output and variable, the finite derivatives that it gave, whether or not the study asked for them."""
 
 
 def attempt_folder(folder: Path, number: int) -> Path:

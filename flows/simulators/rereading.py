@@ -55,6 +55,16 @@ def reread(
     return reading.values, {name: fault for name, fault in faults.items() if name not in reading.values}
 
 
+def saved_gradients(
+    runs: Path, design_id: int, x: Mapping[str, Any], started: float | None
+) -> dict[str, dict[str, float]]:
+    """The derivatives in the receipt of a row, which must fit it as in `reread`. Without one there are none."""
+    try:
+        return _outcome(runs, design_id, x, started).gradients
+    except LookupError:
+        return {}
+
+
 def _outcome(runs: Path, id: int, x: Mapping[str, Any], started: float | None) -> receipts.Outcome:
     if (receipt := receipts.read(runs, id)) is None:
         raise LookupError("the run has no receipt")

@@ -121,6 +121,7 @@ class Reading:
     """What is wrong with the run as a whole."""
     extras: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    gradients: dict[str, dict[str, float]] = field(default_factory=dict)
 
     @property
     def reason(self) -> str:

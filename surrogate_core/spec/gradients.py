@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats, Value
-from .outputs import finite, unwrapped
+from ..base.layout import listed
+from .outputs import read_derivatives, unwrapped
 from .problem import Problem
 from .variables import Real
 
@@ -19,17 +20,28 @@ def read_gradients(problem: Problem, result: object) -> Gradients:
 
     A list stands for the real variables in their declared order, if it has one number for each.
     """
-    result, found = unwrapped(result), Gradients()
-    for name, key in problem.gradient_keys.items() if isinstance(result, Mapping) else ():
-        given = unwrapped(result.get(key))
-        if isinstance(given, list | tuple) or np.ndim(given) == 1:
-            given = (
-                dict(zip(problem.space.smooth, given, strict=True)) if len(given) == len(problem.space.smooth) else {}
-            )
-        if isinstance(given, Mapping):
-            values = {variable: finite(given.get(variable)) for variable in problem.space.smooth}
-            found[name] = {variable: value for variable, value in values.items() if value is not None}
+    given = unwrapped(result)
+    keys = problem.gradient_keys if isinstance(given, Mapping) else {}
+    found = {name: read_derivatives(given.get(key), problem.space.smooth) for name, key in keys.items()}
     return {name: each for name, each in found.items() if each}
+
+
+def asked_for(problem: Problem, gradients: Gradients) -> Gradients:
+    """Those of the derivatives that the problem has a use for."""
+    return read_gradients(problem, {key: gradients.get(name) for name, key in problem.gradient_keys.items()})
+
+
+def joined(first: Gradients, second: Gradients) -> Gradients:
+    """The derivatives of both. Where both have one, the second counts."""
+    return {name: first.get(name, {}) | second.get(name, {}) for name in first | second}
+
+
+def lacking_derivatives(problem: Problem, x: Mapping[str, Value], gradients: Gradients) -> str:
+    """Words like "of drag by a, b" for the derivatives that a run lacks, or none. An inactive variable needs none."""
+    inactive = problem.space.inactive(x) if problem.gradient_keys else ()
+    active = [name for name in problem.space.smooth if name not in inactive]
+    gaps = {name: [by for by in active if by not in gradients.get(name, ())] for name in problem.gradient_keys}
+    return ", nor ".join([f"of {name} by {listed(each, 8)}" for name, each in gaps.items() if each][:4])
 
 
 def slopes(problem: Problem, x: Mapping[str, Value], gradients: Mapping[str, Mapping[str, Any]]) -> Floats:

@@ -17,6 +17,8 @@ from .units import parse_unit
 _NUMBERS = ("at_least", "at_most", "equals", "tolerance", "reference", "spread", "risk")
 LEAST_RISK = 1e-8
 """Smaller probabilities rest on the far tails of the distributions, which nobody knows and no run reaches."""
+GRADIENT = "_gradient"
+"""After an output's name: its derivatives."""
 READING = ("pattern", "file", "column")
 """The keys that say where a program's output is to be read."""
 
@@ -190,6 +192,23 @@ def read_outputs(names: Sequence[str], result: object, over: Mapping[str, str] =
         else:
             values[name] = value
     return values, "; ".join(faults)
+
+
+def read_derivatives(given: object, variables: Sequence[str]) -> dict[str, float]:
+    """The finite numbers of a gradient, by variable. Without names, it must have one for each variable, in order."""
+    given = unwrapped(given)
+    if not isinstance(given, Mapping):
+        items = _items(given)
+        items = _items(items[0]) if len(items) == 1 else items
+        given = dict(zip(variables, items, strict=True)) if len(items) == len(variables) else {}
+    alone = {name: items[0] for name in variables if len(items := _items(given.get(name))) == 1}
+    values = {name: finite(item) for name, item in alone.items() if not isinstance(item, bool)}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _items(given: Any) -> list[Any]:
+    """Those of a list or an array. Anything else is its only item."""
+    return list(given) if isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0 else [given]
 
 
 def _curve(name: str, over: str, result: Mapping[str, Any]) -> Curve:

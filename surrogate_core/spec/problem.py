@@ -17,7 +17,7 @@ from .combinations import check_offers, check_uncertain, check_uses
 from .derived import Formula, parse_formulas
 from .distributions import Correlation, parse_correlations
 from .measured import Measured, data_columns
-from .outputs import Output, parse_output
+from .outputs import GRADIENT, Output, parse_output
 from .rules import EQUALITY_TOLERANCE, Rule, parse_rule, settle
 from .space import Space
 from .variables import (
@@ -36,8 +36,6 @@ from .variables import (
 
 SHORT = "the curve "
 """How the message begins if a row has failed for no other reason than that a curve does not reach all its data."""
-GRADIENT = "_gradient"
-"""After an output's name: its derivatives."""
 
 
 @dataclass(frozen=True)
@@ -269,9 +267,10 @@ def _check_together(outputs: Sequence[Output], space: Space) -> None:
         _check_name(output.over, place := f"outputs.{output.name}.over")
         if output.over in taken:
             raise InputError(place, f"a variable or an output is called {output.over!r} too", "Rename one of them.")
+    taken |= {output.over for output in outputs}
     for name in (output.name for output in outputs if output.gradient):
         if clash := taken & {name + GRADIENT, *(f"{name}{GRADIENT}_{variable}" for variable in space.smooth)}:
-            fault = f"its derivatives need the name {min(clash)!r}, which a variable or an output has"
+            fault = f"its derivatives need the name {min(clash)!r}, which a variable, an output or an `over` has"
             raise InputError(f"outputs.{name}.gradient", fault, "Rename that one.")
     matched = next((output.name for output in outputs if output.goal == "match"), None)
     if matched and (other := next((output for output in outputs if output.optimised), None)):

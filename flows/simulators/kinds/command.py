@@ -11,6 +11,7 @@ from surrogate_core.base.curve import Curve
 from ...system.node import Needs
 from ..results.conditions import Condition, judge, load_conditions
 from ..results.files import INPUTS, RunFiles
+from ..results.gradients import GradientReader
 from ..results.outputs import OUTPUTS, Source, read_all
 from ..simulator import Attempt, Reading, Runner, Setting
 from ..templates import Template
@@ -26,6 +27,7 @@ class Command:
     steps: Steps
     sources: tuple[Source, ...]
     conditions: tuple[Condition, ...]
+    gradients: GradientReader
 
     @classmethod
     def load(cls, setting: Setting) -> Self:
@@ -34,7 +36,7 @@ class Command:
         sources = tuple(Source.load(name, outputs[name], taken) for name in setting.problem.simulated_names)
         conditions = load_conditions(setting.entry)
         setting.leave_out([OUTPUTS, *(source.file for source in sources), *(each.file for each in conditions)])
-        return cls(Steps.load(setting), sources, conditions)
+        return cls(Steps.load(setting), sources, conditions, GradientReader.of(setting.problem))
 
     @property
     def mpi(self) -> bool:
@@ -63,9 +65,10 @@ class Command:
         if not (path := attempt.folder / INPUTS).exists():
             path.write_text(json.dumps(dict(attempt.x), indent=2) + "\n")
         fault = self.steps.run(attempt, runner)
-        reading = read_all(self.sources, attempt.files, attempt.explain and not fault)
+        reading = read_all(self.sources, attempt.files, attempt.explain and not fault, gradients=self.gradients)
         reading.fault = fault or judge(self.conditions, attempt.files, reading.notes if attempt.explain else None)
         return reading
 
     def reread(self, files: RunFiles, names: Sequence[str], returned: Mapping[str, float | Curve]) -> Reading:
-        return read_all([source for source in self.sources if source.name in names], files, alone=False)
+        sources = [source for source in self.sources if source.name in names]
+        return read_all(sources, files, alone=False, gradients=self.gradients)

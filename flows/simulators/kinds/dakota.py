@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Self
 
 from surrogate_core.base.curve import Curve
-from surrogate_core.spec.outputs import Output, read_outputs
+from surrogate_core.spec.outputs import GRADIENT, Output, read_outputs
 from surrogate_core.spec.variables import Choice, Fixed, Integer, Ordered, Variable
 
 from ...system.node import Needs
@@ -22,6 +22,7 @@ from ..results.conditions import Condition, judge, load_conditions
 from ..results.curves import note, read_curve
 from ..results.fields import Field, stem
 from ..results.files import RunFiles
+from ..results.gradients import GradientReader
 from ..results.text import read_number, read_text
 from ..simulator import Attempt, Failed, Reading, Runner, Setting, ending_of
 from .program import Program
@@ -30,6 +31,9 @@ if TYPE_CHECKING:
     from surrogate_core import Problem
 
 PARAMETERS, RESULTS = "params.in", "results.out"
+_VALUE, _VALUE_AND_GRADIENT = 1, 3
+"""The requests of the active set vector."""
+_BRACKET = re.compile(r"(?<!\S)\[")
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,7 @@ class Dakota:
     conditions: tuple[Condition, ...]
     fields: Mapping[str, Field]
     """The responses that are curves."""
+    gradients: GradientReader
 
     @classmethod
     def load(cls, setting: Setting) -> Self:
@@ -64,9 +69,8 @@ class Dakota:
         setting.templates.pop(RESULTS, None)
         continuous = tuple(v.name for v in variables if _group(v) == (False, 0))
         fields = {name: Field.load(name, setting) for name in setting.problem.curves}
-        return cls(
-            program, tuple(v.name for v in variables), continuous, _responses(setting.problem), conditions, fields
-        )
+        names, gradients = tuple(v.name for v in variables), GradientReader.of(setting.problem)
+        return cls(program, names, continuous, _responses(setting.problem), conditions, fields, gradients)
 
     @property
     def mpi(self) -> bool:
@@ -100,6 +104,8 @@ class Dakota:
         request = self.program.request(attempt, runner.path, PARAMETERS, RESULTS)
         ending = ending_of(reply := runner.start(request | {"environment": environment}))
         reading = self._read(attempt.files, ending)
+        if not reading.fault:
+            self._read_gradients(attempt.folder / RESULTS, reading)
         reading.notes *= attempt.explain
         notes = reading.notes if attempt.explain else None
         fatal = ending if not 0 <= reply.get("code", -1) < 255 else ""
@@ -133,6 +139,20 @@ class Dakota:
             return Reading({**_labelled(path, names)}, fault=str(error))
         values, fault = read_outputs(self.responses, dict(zip(self.responses, numbers, strict=True)))
         return Reading(values, fault=fault)
+
+    def _read_gradients(self, path: Path, reading: Reading) -> None:
+        """Brackets stand for the responses whose gradients were requested or, if the driver ignores that, for all."""
+        requested, found = (
+            [name for name in self.responses if name in self.gradients.wanted],
+            _brackets(read_text(path)),
+        )
+        names = list(self.responses) if len(found) == len(self.responses) else requested
+        if len(found) == len(names):
+            offered = {name + GRADIENT: words for name, words in zip(names, found, strict=True)}
+            self.gradients.read(offered, RESULTS, reading, explain=True)
+        elif requested:
+            wanted = f"{len(requested)} were requested: those of {', '.join(requested)}"
+            reading.notes.append(f"{RESULTS} has {len(found)} gradients in brackets, like [ 1.5 -2 ], but {wanted}.")
 
     def _read_fields(self, folder: Path) -> Reading:
         """Numbers that are labelled as an abscissa may stand anywhere. The others are read by position."""
@@ -173,12 +193,13 @@ class Dakota:
     def _write_parameters(self, attempt: Attempt) -> None:
         fields = {name: field.requested(attempt.folder) for name, field in self.fields.items()}
         responses = [label for name in self.responses for label in fields.get(name, [name])]
+        requests = dict.fromkeys(self.gradients.wanted, _VALUE_AND_GRADIENT)
         variables, functions, derivatives, components, id, metadata = self.HEADINGS
         entries = [
             (variables, len(self.variables)),
             *((name, attempt.x[name]) for name in self.variables),
             (functions, len(responses)),
-            *((f"ASV_{i}:{name}", 1) for i, name in enumerate(responses, 1)),
+            *((f"ASV_{i}:{name}", requests.get(name, _VALUE)) for i, name in enumerate(responses, 1)),
             (derivatives, len(self.continuous)),
             *((f"DVV_{i}:{name}", i) for i, name in enumerate(self.continuous, 1)),
             (components, 0),
@@ -214,6 +235,13 @@ def read_results(text: str, responses: tuple[str, ...]) -> list[float]:
     return values
 
 
+def _brackets(text: str) -> list[list[str]]:
+    """The words of each gradient. The Hessians that may follow have double brackets."""
+    start = found.start() if (found := _BRACKET.search(text)) else len(text)
+    gradients = re.split(r"\[\s*\[", text[start:], maxsplit=1)[0]
+    return [re.sub(r",\s", " ", inside).split() for inside in re.findall(r"\[([^\[\]]*)\]", gradients)]
+
+
 def _disordered(responses: Sequence[str]) -> str:
     return f"{RESULTS} is read by position, as {', '.join(responses)}, but its labels are in another order"
 
@@ -237,7 +265,7 @@ def _parse(text: str, responses: Collection[str]) -> tuple[list[float], dict[int
         raise Failed(f"the driver reported: {text.strip().splitlines()[0]}")
     values: list[float] = []
     labels: dict[int, str] = {}
-    for word in re.split(r"(?<!\S)\[", text, maxsplit=1)[0].split():
+    for word in _BRACKET.split(text, maxsplit=1)[0].split():
         number = math.nan if not word.strip("*") else read_number(word)
         expects_label = bool(values) and len(values) - 1 not in labels
         if number is not None and not (expects_label and word in responses):

@@ -11,13 +11,14 @@ import numpy as np
 from surrogate_core.base import limits
 from surrogate_core.base.curve import Curve
 from surrogate_core.base.errors import InputError
-from surrogate_core.spec.outputs import read_outputs
+from surrogate_core.spec.outputs import GRADIENT, read_outputs
 
 from ...system.node import Needs
 from .. import bundle
 from ..bundle import File, Files
 from ..results.curves import note, read_curve, too_long
 from ..results.files import RunFiles
+from ..results.gradients import GradientReader
 from ..simulator import Attempt, Failed, Reading, Runner, Setting, ending_of
 from ..worker.forkserver.lists import PlainList
 from ..worker.forkserver.wire import Message
@@ -40,16 +41,18 @@ class PythonFunction:
     description: str
     curves: Mapping[str, str]
     """The outputs that are curves, each with the name of its abscissa."""
+    gradients: GradientReader
 
     @classmethod
     def load(cls, setting: Setting) -> Self:
         target, folder, outputs = setting.entry["python"], setting.folder, setting.problem.simulated_names
+        curves, gradients = setting.problem.curves, GradientReader.of(setting.problem)
         if callable(target):
             summary = callables.summarise(target)
             roots = list(dict.fromkeys([*summary.folders, folder]))
             code = {**modules.gather(summary.modules, roots, PLACE), _PICKLE: File(callables.pack(target, PLACE))}
             source = {"pickle": _PICKLE, "path": ["."], "last_resort": list(map(str, roots))}
-            return cls(source, code, outputs, summary.digest, setting.problem.curves)
+            return cls(source, code, outputs, summary.digest, curves, gradients)
         where, _, name = target.rpartition(":") if isinstance(target, str) else ("", "", "")
         if not where or not all(part.isidentifier() for part in name.split(".")):
             remedy = 'Write "file.py:function" or "package.module:function".'
@@ -61,7 +64,7 @@ class PythonFunction:
             code = modules.gather([where], [folder], PLACE)
         else:
             raise InputError(PLACE, f"{where!r} is neither a .py file nor a module", 'Write "file.py:function".')
-        return cls({**found, "name": name}, code, outputs, f"{found.get('file', where)}:{name}", setting.problem.curves)
+        return cls({**found, "name": name}, code, outputs, f"{found.get('file', where)}:{name}", curves, gradients)
 
     @property
     def mpi(self) -> bool:
@@ -86,11 +89,13 @@ class PythonFunction:
 
     def run(self, attempt: Attempt, runner: Runner) -> Reading:
         wanted = {"outputs": list(self.outputs), "curves": dict(self.curves), "points": limits.CURVE_POINTS}
+        wanted |= {"gradients": [name + GRADIENT for name in self.gradients.wanted], "suffix": GRADIENT}
         reply = runner.start({"x": dict(attempt.x), **wanted, "seed": [attempt.id, attempt.number]})
         answer = reply.get("answer") or {"error": ending_of(reply) or "the function exited without returning"}
         if "error" in answer:
             return Reading(fault=answer["error"])
         reading = self._read(answer, attempt.explain)
+        self.gradients.read(answer.get("gradients", {}), "the function's result", reading, attempt.explain)
         if attempt.explain and reading.reason and reading.extras:
             reading.notes.append(f"The function also returned: {', '.join(reading.extras):.1000}")
         return reading

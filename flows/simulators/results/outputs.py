@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -16,6 +16,7 @@ from . import searching, tables
 from .columns import Columns, Gatherer, gather
 from .curves import note, read_curve
 from .files import RunFiles, file_name
+from .gradients import NO_GRADIENTS, GradientReader, mended
 from .patterns import Found, Named, Pattern
 from .text import AMBIGUOUS, is_ambiguous, lines, read_number, read_text
 
@@ -127,7 +128,13 @@ class _Curves:
         return self._read[file]
 
 
-def read_all(sources: Sequence[Source], files: RunFiles, explain: bool = False, alone: bool = True) -> Reading:
+def read_all(
+    sources: Sequence[Source],
+    files: RunFiles,
+    explain: bool = False,
+    alone: bool = True,
+    gradients: GradientReader = NO_GRADIENTS,
+) -> Reading:
     """Each output from outputs.json if it is there, and else from its source.
 
     `explain` asks for notes. `alone` says that the study has no outputs but these.
@@ -149,6 +156,7 @@ def read_all(sources: Sequence[Source], files: RunFiles, explain: bool = False, 
                 notes = [f"O{str(error)[1:]}", *([] if (clues := source.clues(files)) in offered else clues)]
                 offered.append(clues)
         reading.notes += notes * explain
+    gradients.read(written, OUTPUTS, reading, explain)
     return reading
 
 
@@ -158,16 +166,25 @@ def _written(files: RunFiles, sources: Sequence[Source], alone: bool) -> dict[st
     if not (path := files.folder / OUTPUTS).exists():
         return {}
     try:
-        result = json.loads(read_text(path))
+        result = _parsed(read_text(path))
     except (ValueError, RecursionError) as error:
         raise Failed(f"{OUTPUTS} is not valid JSON: {error}") from None
     if isinstance(result, dict):
-        return {name: result[name] for name in names if name in result}
+        return result
     if not alone:
         return {}
     if len(names) == 1:
         return {names[0]: result}
     raise Failed(f"{OUTPUTS} should hold an object with {', '.join(names)}")
+
+
+def _parsed(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        with suppress(ValueError):
+            return json.loads(mended(text))
+        raise
 
 
 def _spelt(name: str, value: Any) -> Any:

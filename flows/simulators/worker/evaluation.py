@@ -69,6 +69,7 @@ def _once(job: Job, runs: Path, station: Station, stop: Stop) -> Outcome:
             job.id, "failed" if message else "done", reading.values, message, started, seconds, _worker_name()
         )
         outcome = replace(outcome, attempt=attempt.number, extras=reading.extras, notes=tuple(reading.notes))
+        outcome = replace(outcome, gradients=reading.gradients)
         if earlier := receipts.saved(runs, job.token, job.id, job.x):  # from a worker that took this one for dead
             return earlier
         if not receipts.save(runs, job, outcome):

@@ -4,20 +4,26 @@ import contextlib
 import importlib
 import importlib.util
 import itertools
+import marshal
 import math
 import numbers
 import os
 import sys
-from collections.abc import Callable, Coroutine, Mapping
+from array import array
+from collections.abc import Callable, Coroutine
 from types import FunctionType, ModuleType
 from typing import Any
 
 from .family import LIBC
-from .lists import is_indexed, plain_curves
+from .lists import is_indexed, plain_curves, plain_list
 from .wire import Message
 
 EXTRAS = 500
 """How many of a result's other keys are looked at, to keep their numbers."""
+DERIVATIVES = 2000
+"""How many items of a gradient are looked at, which is more than a study can have variables."""
+GRADIENT_BYTES = 1 << 18
+"""The room in an answer for each gradient that is wanted, and for all others together."""
 
 _IMPORT_FRAMES = ("<frozen importlib", os.path.dirname(importlib.__file__))
 _STAR_ARGUMENTS = 0x04
@@ -61,14 +67,14 @@ class Function:
         return found  # type: ignore[no-any-return]
 
     def answer(self, request: Message) -> Message:
-        """Call the function, and give its `result` as plain data with its `curves` and `extras`, or its `error`."""
+        """Call the function. Give as plain data its `result`, `curves`, `gradients` and `extras`, or its `error`."""
         try:
             function = self.load()
             _reseed(function, request["seed"])
             result = function(request["x"])
             if isinstance(result, Coroutine):
                 result = importlib.import_module("asyncio").run(result)
-            return _plain_answer(result, request["outputs"], request["curves"], request["points"])
+            return _plain_answer(result, request)
         except BaseException as error:
             return {"error": self.explain(error)}
         finally:
@@ -153,17 +159,50 @@ def _reseed(function: object, seed: list[int]) -> None:
             bits.state = type(bits)([int(bits.random_raw()), *seed]).state
 
 
-def _plain_answer(result: Any, names: list[str], curves: dict[str, str], points: int) -> Message:
+def _plain_answer(result: Any, request: Message) -> Message:
+    names, curves = request["outputs"], request["curves"]
     if len(names) == 1 and curves and (hasattr(result, "abscissae") or is_indexed(result, curves[names[0]])):
         result = {names[0]: result}
-    elif hasattr(result, "_asdict"):
-        result = result._asdict()
-    elif hasattr(result, "__dataclass_fields__"):
-        result = {name: getattr(result, name) for name in result.__dataclass_fields__}
-    if isinstance(result, Mapping) or hasattr(result, "keys"):
+    if hasattr(result := _by_name(result), "keys"):
         outputs = {name: _plain(result[name]) for name in names if name in result and name not in curves}
-        return {"result": outputs, "curves": plain_curves(result, curves, points), "extras": _extras(result, names)}
+        others = {"gradients": _gradients(result, request), "extras": _extras(result, names)}
+        return {"result": outputs, "curves": plain_curves(result, curves, request["points"]), **others}
     return {"result": _plain(result), "extras": {}}
+
+
+def _by_name(value: Any) -> Any:
+    """A named tuple or a dataclass as a dict, and anything else as it is."""
+    if hasattr(value, "_asdict"):
+        return value._asdict()
+    if hasattr(value, "__dataclass_fields__"):
+        return {name: getattr(value, name) for name in value.__dataclass_fields__}
+    return value
+
+
+def _gradients(result: Any, request: Message) -> Message:
+    """Those that are wanted and, in a dict, any others. One that raises an exception is left out."""
+    keys = itertools.islice(result, EXTRAS) if isinstance(result, dict) else ()
+    offered = [key for key in keys if isinstance(key, str) and key.endswith(request["suffix"])]
+    found, room = {}, GRADIENT_BYTES * (len(request["gradients"]) + 1)
+    for key in dict.fromkeys([*request["gradients"], *offered]):
+        with contextlib.suppress(Exception):
+            if key in result:
+                entry = str(key), _plain_gradient(_by_name(result[key]))
+                if (size := len(marshal.dumps(entry))) <= room:
+                    found[entry[0]], room = entry[1], room - size
+    return found
+
+
+def _plain_gradient(value: Any) -> Any:
+    if hasattr(value, "keys") and not _is_numbered(value):
+        return {str(key): _plain(value[key]) for key in itertools.islice(value.keys(), DERIVATIVES)}
+    items = plain_list(value, DERIVATIVES)
+    return array("d", items).tolist() if isinstance(items, bytes) else _plain(value)
+
+
+def _is_numbered(value: Any) -> bool:
+    """Whether it is a pandas Series whose items have no names."""
+    return type(getattr(value, "index", None)).__name__ == "RangeIndex"
 
 
 def _extras(result: Any, names: list[str]) -> dict[str, float]:

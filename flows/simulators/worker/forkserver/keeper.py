@@ -19,7 +19,7 @@ from functools import partial
 
 from . import wire
 from .family import ENDING_SIGNALS, Family, spawn
-from .function import Function
+from .function import GRADIENT_BYTES, Function
 from .wire import Message
 
 GRACE_SECONDS = 2.0
@@ -58,9 +58,8 @@ class Keeper:
         self._clear(TIDY_SECONDS)
 
     def _run(self, request: Message) -> Message:
-        if len(self.answer) < (
-            room := ANSWER_BYTES + CURVE_BYTES * request.get("points", 0) * len(request.get("curves", ()))
-        ):
+        room = ANSWER_BYTES + CURVE_BYTES * request.get("points", 0) * len(request.get("curves", ()))
+        if len(self.answer) < (room := room + GRADIENT_BYTES * len(request.get("gradients", ()))):
             self.answer = mmap.mmap(-1, room)
         self.answer[:4] = bytes(4)
         try:

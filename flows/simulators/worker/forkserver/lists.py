@@ -19,7 +19,7 @@ def plain_curves(result: Any, curves: Mapping[str, str], most: int) -> Message:
     for name, over in curves.items():
         if name in result:
             lists = _lists(result, name, over)
-            found[name] = {key: _plain_list(value, most) for key, value in lists.items()}
+            found[name] = {key: plain_list(value, most) for key, value in lists.items()}
     return found
 
 
@@ -36,7 +36,7 @@ def _lists(result: Any, name: str, over: str) -> dict[str, Any]:
     return {name: value, over: result[over]} if over in result else {name: value}
 
 
-def _plain_list(value: Any, most: int) -> PlainList:
+def plain_list(value: Any, most: int) -> PlainList:
     kind = getattr(getattr(value, "dtype", None), "kind", "f")
     try:
         if hasattr(value, "__getitem__") and not isinstance(value, str | bytes | Mapping) and kind in "iufO":
@@ -53,7 +53,7 @@ def _doubles(value: Any, most: int) -> PlainList:
     value = value.to_numpy() if hasattr(value, "to_numpy") else value
     items = value.tolist() if hasattr(value, "tolist") else value
     if len(items) == 1 and isinstance(items[0], list | tuple):
-        return _plain_list(items[0], most)
+        return plain_list(items[0], most)
     return array("d", map(_number, items)).tobytes()
 
 
