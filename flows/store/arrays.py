@@ -11,6 +11,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from surrogate_core.data.columns import OWN_ABSCISSAE
@@ -38,7 +39,7 @@ class Arrays:
 
     def _lay_out(self) -> None:
         problem, self._spec = self._record.problem, self._record.settings["problem"]
-        self._columns = layout.columns(self._record, problem)
+        self._problem, self._columns = problem, layout.columns(self._record, problem)
         self._sheets = curves.Sheets(problem, self._record.rows)
         self._widths: dict[str, int] | None = None
         """Those of the stored sheets. They are not known before the first flush."""
@@ -47,6 +48,8 @@ class Arrays:
         self._chunks: dict[str, tuple[Format, NDArray[Any]]] = {}
         self._stale: set[str] = set()
         self._described: dict[str, tuple[Document, bytes]] = {}
+        for column in (column for column in self._columns if column.labels):
+            self._put(column, 0, list(range(len(column.labels))), list(column.labels))
         self.update(range(len(self._record.rows)), range(len(self._record.iterations)))
 
     def has_problem(self) -> bool:
@@ -57,13 +60,13 @@ class Arrays:
         """Take in the record's rows and iterations at these indices."""
         indices = {"evaluation": list(rows), "iteration": list(iterations)}
         changed = [self._record.rows[i] for i in indices["evaluation"]]
-        needs_extra = not self._has_extra and layout.has_extra(self._record, indices["evaluation"])
+        needs_extra = not self._has_extra and layout.has_extra(self._record, self._problem, indices["evaluation"])
         if needs_extra or not self._sheets.suffice(changed):
             return self._lay_out()
         self._sheets.update(changed)
         for column in self._columns:
             items = column.items(self._record)
-            for number, places in _by_chunk(indices[column.dimension], column.chunk).items():
+            for number, places in _by_chunk(indices.get(column.dimension, []), column.chunk).items():
                 values = [column.value(items[number * column.chunk + place]) for place in places]
                 if column.data_type == "int64" and any(value != int(value) for value in values):
                     return self._lay_out()
@@ -102,12 +105,14 @@ class Arrays:
             stored = {path: len(node["shape"]) for path, node in nodes.items() if node["node_type"] == "array"}
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             return
-        wanted = {column.path: 1 for column in self._columns} | dict.fromkeys(self._sheets.sheets, 2)
-        present, own = files.names(""), (curves.POINTS, OWN_ABSCISSAE, f"{curves.DROPPED}/")
+        wanted = {column.path: len(column.dimensions) for column in self._columns} | dict.fromkeys(
+            self._sheets.sheets, 2
+        )
+        present, own = files.names(""), (curves.POINTS, OWN_ABSCISSAE, layout.INACTIVE, f"{curves.DROPPED}/")
         if curves.DROPPED in present:
             present += [f"{curves.DROPPED}/{name}" for name in files.names(curves.DROPPED)]
         for name in (name for name in present if name in stored and stored[name] != wanted.get(name)):
-            if name == layout.EXTRA or name.startswith(own) or not name.startswith("eval_"):
+            if name in (layout.EXTRA, layout.VARIABLE) or name.startswith(own) or not name.startswith("eval_"):
                 check()
                 files.remove(name)
         if curves.DROPPED in present and not self._has_dropped_curves():
@@ -179,6 +184,11 @@ class Arrays:
             self._chunks[key] = format, format.blank()
             self._stale.add(key)
         chunk = self._chunks[key][1]
+        if column.width:
+            if not np.array_equal(chunk[places], values, equal_nan=True):
+                chunk[places] = values
+                self._stale.add(key)
+            return
         for place, value in zip(places, values, strict=True):
             held = chunk[place]
             if held != value and not (held != held and value != value):
@@ -204,7 +214,7 @@ class Arrays:
         """Its metadata and their file, which change only with its length."""
         length, known = len(column.items(self._record)), self._described.get(column.path)
         if known is None or known[0]["shape"][0] != length:
-            document = describe_array(column.format, length, (column.dimension,), column.attributes)
+            document = describe_array(column.format, length, column.dimensions, column.attributes)
             known = self._described[column.path] = document, json.dumps(document).encode()
         return known
 
@@ -230,7 +240,7 @@ def _read(files: Files, encoder: Encoder, path: str, array: Document) -> list[An
     length, format = array["shape"][0], format_of(array)
     if ".." in path.split("/") or path.startswith("/"):
         raise ValueError(f"{path} is outside the store")
-    if len(array["shape"]) == 2:
+    if format.chunk_shape == curves.FORMAT.chunk_shape:
         return curves.read_lines(files, encoder, path, array["shape"])
     for number in range(len(range(0, length, format.chunk_shape[0]))):
         key = f"{path}/{format.key(number)}"

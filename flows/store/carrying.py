@@ -1,6 +1,7 @@
 """Carry a study's rows over to its edited problem. No value is lost, and none changes its meaning."""
 
 import difflib
+import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,10 +12,12 @@ from surrogate_core.base.curve import Curve
 from surrogate_core.base.errors import InputError, suggest
 from surrogate_core.data.history import Row
 from surrogate_core.data.results import failed_by_problem, finished
+from surrogate_core.spec.gradients import Gradients
 from surrogate_core.spec.past import Past
 from surrogate_core.spec.problem import Problem
-from surrogate_core.spec.variables import Choice, Fixed, Variable
+from surrogate_core.spec.variables import Choice, Fixed, Levels, Variable
 
+from .meanings import changed_meanings
 from .pinning import varied
 
 _OTHER_STORE = "Undo that edit, or use a new store (--store)."
@@ -46,7 +49,8 @@ class Carrier:
         """Every row, under the new problem."""
         self._check_for_unstated_renaming()
         self._check_abscissae()
-        return [self._with_outputs(self._with_design(row)) for row in self.rows]
+        self._check_coarse_rows()
+        return [self._with_outputs(self._with_design(self._with_gradients(row))) for row in self.rows]
 
     @cached_property
     def problem(self) -> Problem:
@@ -58,7 +62,7 @@ class Carrier:
             if (misfit := _misfit(variable, held)) is not None:
                 problem = f"the stored rows would change their meaning, since one has {name} = {misfit!r}"
                 raise InputError(f"variables.{name}", problem, _OTHER_STORE)
-            if isinstance(variable, Fixed) and not all(map(variable.holds, held)):
+            if isinstance(variable, Fixed) and not isinstance(variable, Levels) and not all(map(variable.holds, held)):
                 entry["varied"] = varied(variable.constant, held, before.get(self._earlier(name), {}))
         return Problem.from_dict(spec)
 
@@ -66,7 +70,7 @@ class Carrier:
         """What the user should know of the way in which the rows were carried over."""
         unstated = set(self.added("variables")) - set(self.past.was)
         for v in self.new.space.variables:
-            if v.name in unstated and isinstance(v, Fixed) and all(v.holds(row.x[v.name]) for row in self.carried):
+            if v.name in unstated and isinstance(v, Fixed) and all(row.x[v.name] == v.constant for row in self.carried):
                 yield f"The earlier rows are taken to have had {v.name} = {v.constant!r} too, since it has no `was`."
         for name in self.dropped("variables"):
             if len({row.x[name] for row in self.rows if row.status == "done"}) > 1:
@@ -82,6 +86,7 @@ class Carrier:
                     f"{name} was {_kind(before)} and is now {_kind(after)}. The earlier values stay in the store, "
                     "and return if you undo that."
                 )
+        yield from changed_meanings(self.old, self.new, self.rows, self.carried, self.renamed)
         for name, unit in self.new.units.items():
             if (before := self.old.units.get(self._earlier(name), "")) and unit and unit != before:
                 yield f"Warning: the unit of {name} went from {before} to {unit}. No stored value is converted."
@@ -141,6 +146,15 @@ class Carrier:
                 )
                 raise InputError(f"outputs.{name}.over", f"the stored curves are over {_over(before)!r}", remedy)
 
+    def _check_coarse_rows(self) -> None:
+        """Without their variable, the results of coarse levels would pass for true ones."""
+        if (levels := self.old.space.fidelity) is None or levels.name not in self.dropped("variables"):
+            return
+        if any(row.status != "failed" and row.x[levels.name] != levels.constant for row in self.rows):
+            problem = f"{levels.name} is gone, so the stored rows of its coarse levels would pass for true ones"
+            entry = f"{levels.name} = {{ value = {json.dumps(levels.constant, ensure_ascii=False)} }}"
+            raise InputError("variables", problem, f"Keep it as {entry}, or use a new store (--store).")
+
     def _check_for_unstated_renaming(self) -> None:
         """An output that only seems to be new would leave the study without results, and spend its budget again."""
         before, after = (problem.to_dict()["outputs"] for problem in (self.old, self.new))
@@ -155,9 +169,33 @@ class Carrier:
 
     def _with_design(self, row: Row) -> Row:
         known, x = _known(row.x, row.dropped.get("variables", {}), self.renamed, self.past.renamed_from), {}
-        for variable in self.new.space.variables:
-            x[variable.name] = known.pop(variable.name) if variable.name in known else self._was(variable)
+        space, unknown = self.new.space, []
+        for variable in space.variables:
+            if variable.name in known:
+                x[variable.name] = known.pop(variable.name)
+            elif variable.when and variable.name not in self.past.was:
+                x[variable.name] = space.rests[variable.name]
+                unknown.append(variable)
+            else:
+                x[variable.name] = self._was(variable)
+        inactive = self._inactive(x) if unknown else ()
+        x |= {variable.name: self._was(variable) for variable in unknown if variable.name not in inactive}
         return replace(row, x=x, dropped=_with(row.dropped, "variables", known))
+
+    def _inactive(self, x: Mapping[str, Value]) -> tuple[str, ...]:
+        """A row needs no value for these. One with a value of the wrong type cannot be judged, and is refused later."""
+        space = self.new.space
+        misfit = any(_misfit(variable, [x[variable.name]]) is not None for variable in space.variables)
+        return tuple(space.conditions) if misfit else space.inactive(x)
+
+    def _with_gradients(self, row: Row) -> Row:
+        """Derivatives stay in the row when the study has no more use for them, and follow their names."""
+        if not row.gradients:
+            return row
+        dropped = {key for values in row.dropped.values() for key in values}
+        stated = self.past.renamed_from.items()
+        returning = {old: new for new, old in stated if old in dropped and new not in (*dropped, *self.old.units)}
+        return replace(row, gradients=renamed_gradients(row.gradients, returning | self.renamed))
 
     def _with_outputs(self, row: Row) -> Row:
         keys, new = {name: _key(self.new, name) for name in self.new.simulated_names}, self.new
@@ -187,6 +225,15 @@ class Carrier:
             old = next(iter(difflib.get_close_matches(variable.name, gone)), gone[0])
             remedy += f' Or, if it is an earlier variable, add renamed_from = "{old}".'
         raise InputError(f"variables.{variable.name}", "it is new, and the store has rows without it", remedy)
+
+
+def renamed_gradients(gradients: Gradients, renamed: Mapping[str, str]) -> Gradients:
+    """Under the new names of outputs and variables. What an earlier bearer of such a name has left is given up."""
+
+    def moved(values: Mapping[str, Any]) -> dict[str, Any]:
+        return {renamed.get(key, key): value for key, value in values.items() if key not in renamed.values()}
+
+    return {name: kept for name, each in moved(gradients).items() if (kept := moved(each))}
 
 
 def _known(

@@ -52,7 +52,8 @@ class Format:
 
 def format_of(array: Document) -> Format:
     """The codecs that a stored document names are not taken from it, so no store can choose what code runs."""
-    return Format(array["data_type"], tuple(array["chunk_grid"]["configuration"]["chunk_shape"]))
+    shape = tuple(array["chunk_grid"]["configuration"]["chunk_shape"])
+    return Format(array["data_type"], shape, "." if len(shape) > 1 else "/")
 
 
 def describe_array(format: Format, length: int, dimensions: tuple[str, ...], attributes: Mapping[str, Any]) -> Document:
