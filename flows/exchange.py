@@ -8,9 +8,11 @@ from surrogate_core.base import limits
 from surrogate_core.base.curve import Curve
 from surrogate_core.base.errors import InputError, whole
 from surrogate_core.base.layout import listed
-from surrogate_core.data.columns import columns
+from surrogate_core.data.columns import columns, derivatives
 from surrogate_core.data.history import Row
 from surrogate_core.data.results import failed_by_problem
+from surrogate_core.spec.outputs import GRADIENT
+from surrogate_core.spec.problem import Problem
 
 from .store import open_writer, read_store
 from .store.files import open_files
@@ -59,7 +61,8 @@ def tell_table(studyfile: StudyFile, store: str, table: Table, correct: bool = F
         if merge.rows:
             writer.commit(merge.rows, changes=[writer.change(what, afresh=True)] if what else [])
         study = writer.stored.study()
-    say(f"Recorded {_tally(merge.finished)}; {len(study.pending)} pending, {study.remaining} left in the budget.")
+    left = round(max(study.budget - study.spent, 0), 2)
+    say(f"Recorded {_tally(merge.finished)}; {len(study.pending)} pending, {left:.9g} left in the budget.")
     for line in what:
         say(f"Replaced {line}")
     _remark(table, merge)
@@ -75,18 +78,19 @@ def ask_designs(studyfile: StudyFile, store: str, count: int, path: Path | None,
     with open_writer(store, studyfile) as writer:
         study = writer.stored.study()
         check_target(path, study, strict=True)
-        known = len(study.iterations)
-        if rows := study.ask(count):
+        known, rows = len(study.iterations), study.ask(count)
+        while rows and problem.space.fidelity and (more := study.ask(count - len(rows))):  # for the other levels
+            rows += more
+        if rows:
             writer.commit(rows, study.iterations[known:])
-    table = columns(problem, rows)
     try:
-        wanted = {"eval_id", *problem.space.names, *problem.simulated_names, *problem.curves.values()}
-        sheet = {name: cells for name, cells in table.items() if name in wanted}
-        write_table(sheet, path, format, problem)
+        write_table(_sheet(problem, rows), path, format, problem)
     except InputError as error:
         raise InputError(error.place, error.problem, "The designs are stored: `surrogate export` lists them.") from None
     if rows and problem.curves and format != "json":
         say(f"Under {', '.join(problem.curves)}, name the file with each run's curve, or add a line for each point.")
+    if rows and (levels := problem.space.fidelity) and not levels.costs:
+        say(f"Under eval_seconds, enter how long each run takes: {levels.name} gets its costs from that.")
     if len(rows) < count:
         why = study.stop_reason or "the strategy needs the pending results first"
         say(f"{len(rows)} of {count} designs: {why}.")
@@ -94,10 +98,26 @@ def ask_designs(studyfile: StudyFile, store: str, count: int, path: Path | None,
         say(f"{earlier} earlier designs are still pending; `surrogate export` lists them.")
 
 
+def _sheet(problem: Problem, rows: Sequence[Row]) -> dict[str, list[Any]]:
+    """The designs as they are passed to a simulator, which of their variables are inactive, and the columns to fill."""
+    space, table = problem.space, columns(problem, rows)
+    sheet = {"eval_id": table["eval_id"], **{name: [row.x[name] for row in rows] for name in space.names}}
+    if space.conditions:
+        sheet["eval_inactive"] = [", ".join(space.inactive(row.x)) for row in rows]
+    wanted = {*problem.simulated_names, *problem.curves.values(), *derivatives(problem)}
+    wanted |= {"eval_seconds"} if space.fidelity and not space.fidelity.costs else set()
+    return sheet | {name: cells for name, cells in table.items() if name in wanted}
+
+
+def _values(row: Row) -> dict[str, Any]:
+    slopes = {f"{name}{GRADIENT}_{by}": value for name, each in row.gradients.items() for by, value in each.items()}
+    return row.x | row.outputs | slopes
+
+
 def _result(row: Row, other: Row) -> str:
     """What sets the row apart from another state of itself, with every digit."""
-    theirs = other.x | other.outputs
-    differing = {name: value for name, value in (row.x | row.outputs).items() if theirs.get(name) != value}
+    theirs = _values(other)
+    differing = {name: value for name, value in _values(row).items() if theirs.get(name) != value}
     own = [f"{name} = {_shown(value, theirs.get(name))}" for name, value in differing.items()]
     return ", ".join(["failed", *own] if row.status == "failed" else own)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from surrogate_core.base.arrays import Value
 from surrogate_core.base.errors import InputError
-from surrogate_core.spec.variables import Choice, Fixed, Integer, Ordered, Real, Variable
+from surrogate_core.spec.variables import Choice, Fixed, Integer, Levels, Ordered, Real, Variable
 
 from ..system.encodings import parse_number
 from .decimals import Decimals
@@ -24,7 +24,7 @@ _LAST_DIGITS = 1e-9
 def labels_of(variable: Variable) -> tuple[Any, ...]:
     """The values of a variable that are not numbers."""
     if isinstance(variable, Fixed | Choice):
-        values = (variable.constant,) if isinstance(variable, Fixed) else variable.values
+        values = variable.values if isinstance(variable, Choice | Levels) else (variable.constant,)
         return values if isinstance(values[0], str | bool) else ()
     return ()
 
@@ -33,6 +33,8 @@ def variable_value(variable: Variable, cell: Any, decimals: Decimals) -> Value:
     """The value in the variable's own type. It may lie outside the bounds."""
     labels = labels_of(variable)
     if blank(cell) and not any(map(blank, labels)):
+        if isinstance(variable, Levels):
+            raise ValueError(f"is empty; give one of its levels, {list(variable.values)!r:.200}")
         if isinstance(variable, Fixed):
             return variable.constant
         raise ValueError("is empty")
@@ -79,7 +81,7 @@ def _number(cell: Any, decimals: Decimals) -> float:
 def _snapped(value: float, variable: Variable) -> float:
     """A listed value or a bound that was saved with fewer digits is still that value."""
     known: Iterable[Any] = ()
-    if isinstance(variable, Ordered | Choice) and not variable.holds(value):
+    if isinstance(variable, Ordered | Choice | Levels) and not variable.holds(value):
         known = variable.values
     elif isinstance(variable, Real) and not variable.holds(value):
         known = (variable.lower, variable.upper)

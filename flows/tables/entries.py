@@ -10,10 +10,12 @@ from surrogate_core.base.arrays import Value
 from surrogate_core.base.curve import Curve
 from surrogate_core.base.errors import InputError
 from surrogate_core.data.history import Status
+from surrogate_core.spec.gradients import Gradients
 from surrogate_core.spec.problem import Problem
 
-from .cells import FAILED, output_value, variable_value
+from .cells import FAILED, output_value
 from .decimals import Decimals
+from .designs import read_design
 from .grid import blank, folded, titles
 
 _SHOWN_FAULTS = 10
@@ -38,6 +40,9 @@ class Entry:
     """The simulated outputs that a done row has no value for."""
     vouched: bool = False
     """Whether its `eval_status` says that it is done."""
+    gaps: dict[str, str] = field(default_factory=dict)
+    """The conditional variables that must be inactive in the row of its id, each with what is wrong with its cell."""
+    gradients: Gradients = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -81,14 +86,10 @@ def read_entry(
 
     `curves` reads those, once the other cells are found good. A text in place of one says why it fails the run.
     """
-    x: dict[str, Value] = {}
+    x, gaps = read_design(cells, problem.space, decimals)
     results: dict[str, float | Curve | str | None] = {}
     name = ""
     try:
-        for variable in problem.space.variables:
-            name = variable.name
-            if name in cells or (variable not in problem.space.free and "eval_id" not in cells):
-                x[name] = variable_value(variable, cells.get(name), decimals[name])
         for name in problem.simulated_names:
             results[name] = None if name in problem.curves else _result(name, cells.get(name), decimals[name])
     except ValueError as error:
@@ -100,7 +101,7 @@ def read_entry(
     lacking = tuple(name for name in results if name not in outputs and status == "done")
     message = "" if blank(cells.get("eval_message")) else str(cells["eval_message"])
     id, seconds = _id(cells, decimals), _seconds(cells, decimals)
-    return Entry(line, x, outputs, status, message or reason, id, seconds, lacking, own_status(cells) == "done")
+    return Entry(line, x, outputs, status, message or reason, id, seconds, lacking, own_status(cells) == "done", gaps)
 
 
 def _result(name: str, cell: Any, decimals: Decimals) -> float | str | None:

@@ -12,10 +12,12 @@ from surrogate_core.base.arrays import Value
 from surrogate_core.base.curve import Curve
 from surrogate_core.data.history import IMPORTED, Row
 from surrogate_core.data.results import amended, finished
+from surrogate_core.spec.gradients import Gradients, asked_for, joined
 from surrogate_core.spec.problem import Problem
 from surrogate_core.spec.variables import Real
 from surrogate_core.strategies.protocol import CONFIRMATION
 
+from .designs import check_gaps
 from .entries import Entry, Table
 
 SAME = 1e-8
@@ -33,7 +35,7 @@ class Merge:
     replaced: list[tuple[Row, Row]] = field(default_factory=list)
     """Those of the finished rows that had a result, before and after."""
     amended: dict[int, Row] = field(default_factory=dict)
-    """By line, the done rows that have gained outputs which they lacked."""
+    """By line, the done rows that have gained outputs or derivatives which they lacked."""
     known: list[int] = field(default_factory=list)
     failed: list[int] = field(default_factory=list)
     partial: list[int] = field(default_factory=list)
@@ -57,7 +59,7 @@ def merge_import(problem: Problem, rows: Sequence[Row], table: Table) -> Merge:
     used: set[int] = set()
     rest, gaps = [], []
     for entry in (entry for entry in table.entries if entry.status != "pending"):
-        if asked := next((row for row in _named(problem, rows, entry) if _repeat(row, entry, used)), None):
+        if asked := next((row for row in _named(problem, rows, entry) if _repeat(problem, row, entry, used)), None):
             used.add(asked.id)
             merge.finished.append(_answered(problem, asked, entry, merge))
         elif ids := alike[_key(problem, entry)]:
@@ -93,6 +95,7 @@ def merge_tell(problem: Problem, rows: Sequence[Row], table: Table, correct: boo
             continue
         try:
             row = _addressed(problem, current, entry)
+            check_gaps(problem.space, row.x | entry.x, entry.gaps)
         except ValueError as error:
             faults.append((entry.line, str(error)))
             continue
@@ -134,9 +137,10 @@ def _open(row: Row, used: set[int]) -> bool:
     return row.status == "pending" and row.id not in used
 
 
-def _repeat(row: Row, entry: Entry, used: set[int]) -> bool:
+def _repeat(problem: Problem, row: Row, entry: Entry, used: set[int]) -> bool:
     """Whether the entry answers a repeat that was asked for. Its result may well equal that of the first run."""
-    return _open(row, used) and row.origin == CONFIRMATION and row.x == entry.x and not entry.lacking
+    asked = _open(row, used) and row.origin == CONFIRMATION and not entry.lacking
+    return asked and problem.space.at_rest(row.x) == problem.space.at_rest(entry.x)
 
 
 def _answered(problem: Problem, row: Row, entry: Entry, merge: Merge) -> Row:
@@ -163,35 +167,53 @@ def _addressed(problem: Problem, rows: Sequence[Row], entry: Entry) -> Row:
     if not 0 <= entry.id < len(rows):
         raise ValueError(f"the study has no evaluation {entry.id}; `import` adds other runs")
     row = rows[entry.id]
-    for name, value in entry.x.items():
-        if _distance(problem, row.x, {name: value}) > ADJUSTED:
-            asked = f"evaluation {row.id} has {row.x[name]!r}"
-            raise ValueError(f"{name} is {value!r}, but {asked}; check the eval_id, or add the run with `import`")
+    for name, gap in _differences(problem, row.x, entry.x).items():
+        if gap > ADJUSTED:
+            asked = f"{name} is {entry.x[name]!r}, but evaluation {row.id} has {row.x[name]!r}"
+            raise ValueError(f"{asked}; check the eval_id, or add the run with `import`")
     return row
 
 
 def _distance(problem: Problem, x: Mapping[str, Value], given: Mapping[str, Value]) -> float:
-    """The largest difference in a given variable, as a share of its range. Any other level is infinitely far."""
-    gaps = (
-        abs(v.coordinate(x[v.name]) - v.coordinate(given[v.name])) if isinstance(v, Real) else math.inf
-        for v in problem.space.free
-        if v.name in given and given[v.name] != x[v.name]
-    )
-    return max(gaps, default=0.0)
+    return max(_differences(problem, x, given).values(), default=0.0)
+
+
+def _differences(problem: Problem, x: Mapping[str, Value], given: Mapping[str, Value]) -> dict[str, float]:
+    """Those in the given variables, as shares of their ranges. One in a discrete variable or in the level is infinite.
+
+    A variable that is inactive in either design makes none.
+    """
+    space = problem.space
+    moved = [v for v in (*space.free, space.fidelity) if v and v.name in given and given[v.name] != x[v.name]]
+    inactive = (*space.inactive(x), *space.inactive({**x, **given})) if any(v.when for v in moved) else ()
+    return {
+        v.name: abs(v.coordinate(x[v.name]) - v.coordinate(given[v.name])) if isinstance(v, Real) else math.inf
+        for v in moved
+        if v.name not in inactive
+    }
 
 
 def _near(problem: Problem, rows: Sequence[Row], entries: Sequence[Entry]) -> list[list[Row]]:
-    """For each entry, the rows with its design."""
+    """For each entry, the rows with its design and its level."""
     if not rows or not entries:
         return [[] for _ in entries]
     stored, given = (np.nan_to_num([problem.space.encode(item.x) for item in items]) for items in (rows, entries))
     found = KDTree(stored.clip(-1e100, 1e100)).query_ball_point(given.clip(-1e100, 1e100), SAME, p=np.inf)
-    return [[rows[i] for i in sorted(indices)] for indices in found]
+    levels = problem.space.fidelity
+    return [
+        [rows[i] for i in sorted(indices) if not levels or rows[i].x[levels.name] == entry.x[levels.name]]
+        for indices, entry in zip(found, entries, strict=True)
+    ]
 
 
 def _key(problem: Problem, item: Row | Entry) -> object:
     simulated = (pair for pair in item.outputs.items() if pair[0] not in problem.formulas)
-    return frozenset(item.x.items()), frozenset(simulated), item.status
+    gradients = frozenset(_by_pair(asked_for(problem, item.gradients)).items()) if item.gradients else frozenset()
+    return frozenset(problem.space.at_rest(item.x).items()), frozenset(simulated), item.status, gradients
+
+
+def _by_pair(gradients: Gradients) -> dict[tuple[str, str], float]:
+    return {(name, by): value for name, each in gradients.items() for by, value in each.items()}
 
 
 def _same_result(problem: Problem, row: Row, entry: Entry) -> bool:
@@ -202,6 +224,9 @@ def _same_result(problem: Problem, row: Row, entry: Entry) -> bool:
         return True
     shared = row.outputs.keys() & entry.outputs.keys()
     if not all(_same_value(row.outputs[name], entry.outputs[name]) for name in shared):
+        return False
+    own, given = _by_pair(row.gradients), _by_pair(entry.gradients)
+    if not all(_same_value(own[pair], given[pair]) for pair in own.keys() & given.keys()):
         return False
     if row.status == "failed":  # The table does not know that a formula is undefined, or a curve too short.
         return (
@@ -220,13 +245,15 @@ def _same_value(first: float | Curve, second: float | Curve) -> bool:
 
 
 def _gain(row: Row, entry: Entry) -> bool:
-    """Whether the entry has outputs that the row lacks. Those of a failed run are not trusted in a done row."""
-    return row.status == entry.status == "done" and bool(entry.outputs.keys() - row.outputs.keys())
+    """Whether the entry has outputs or derivatives that the row lacks. Those of a failed run are not trusted."""
+    new = entry.outputs.keys() - row.outputs.keys(), _by_pair(entry.gradients).keys() - _by_pair(row.gradients).keys()
+    return row.status == entry.status == "done" and any(new)
 
 
 def _recognise(problem: Problem, row: Row, entry: Entry, merge: Merge) -> Row:
     """The stored row that the entry repeats, with any outputs that it gains."""
     if _gain(row, entry):
+        row = replace(row, gradients=joined(entry.gradients, row.gradients))
         merge.amended[entry.line] = row = amended(problem, row, entry.outputs)
     else:
         merge.known.append(entry.line)
@@ -238,7 +265,10 @@ def _with_result(problem: Problem, row: Row, entry: Entry, merge: Merge) -> Row:
         merge.outside.append(entry.line)
     if entry.lacking:
         merge.partial.append(entry.line)
+    row = replace(row, gradients=joined(row.gradients, entry.gradients))
     row = finished(problem, row, entry.outputs, entry.message if entry.status == "failed" else None)
     if row.status == "failed":
         merge.failed.append(entry.line)
-    return replace(row, message=row.message or entry.message, seconds=entry.seconds)
+    return replace(
+        row, message=row.message or entry.message, seconds=row.seconds if entry.seconds is None else entry.seconds
+    )

@@ -10,6 +10,7 @@ import numpy as np
 
 from surrogate_core.base.arrays import Floats
 from surrogate_core.base.errors import InputError
+from surrogate_core.data.columns import design_columns
 from surrogate_core.surrogates.models import Models
 
 from ..system.encodings import read_text
@@ -44,7 +45,10 @@ def predictions(models: Models, designs: Sequence[Mapping[str, Any]], curves: bo
     runs = models.predict(designs, of="run") if any(noise.values()) else {}
     abscissae, stretches = _lines(models)
     lines = max((stretch.stop for stretch in stretches.values()), default=1)
-    table = {name: [x[name] for x in designs for _ in range(lines)] for name in models.problem.space.names}
+    table = {
+        name: [cell for cell in cells for _ in range(lines)]
+        for name, cells in design_columns(models.problem, designs).items()
+    }
     table |= {over: places.tolist() * len(designs) for over, places in abscissae.items()}
     for name, (mean, std) in models.predict(designs).items():
         if name not in noise:

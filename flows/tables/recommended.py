@@ -8,6 +8,7 @@ from surrogate_core.analysis.advice import Advice
 from surrogate_core.analysis.predicted_front import Predicted
 from surrogate_core.analysis.recommendation import Recommendation
 from surrogate_core.base.errors import InputError
+from surrogate_core.data.columns import design_columns
 from surrogate_core.spec.problem import Problem
 from surrogate_core.study import Study
 
@@ -39,7 +40,7 @@ def recommended_table(study: Study) -> dict[str, list[Any]]:
 
 def designs_table(problem: Problem, designs: Sequence[Recommendation | Predicted]) -> dict[str, list[Any]]:
     """The variables, and each number's mean and its error. Under uncertainty also its scatter and any risk."""
-    table: dict[str, list[Any]] = {name: [each.x[name] for each in designs] for name in problem.space.names}
+    table = design_columns(problem, [each.x for each in designs])
     for output in (output for output in problem.outputs if not output.over):
         name = output.name
         own = {"mean": [each.outputs[name] for each in designs], "std": [_known(each.std[name]) for each in designs]}

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from surrogate_core.base.errors import InputError
+from surrogate_core.spec.outputs import GRADIENT
 
 from .grid import Grid, titles
 from .header import match, worth_reading
@@ -88,9 +89,10 @@ def _across(columns: dict[str, Any], named: list[Any], place: str) -> Iterator[d
 
 
 def _flat(record: dict[str, Any], place: str, names: Sequence[str]) -> dict[str, Any]:
-    """Lifts the keys of inner objects, such as `x` and `outputs`."""
-    flat = {key: value for key, value in record.items() if not isinstance(value, dict)}
-    for inner in (value for value in record.values() if isinstance(value, dict)):
+    """Lifts the keys of inner objects, such as `x` and `outputs`. Those of a gradient are no values of variables."""
+    inners = {key: value for key, value in record.items() if isinstance(value, dict) and not key.endswith(GRADIENT)}
+    flat = {key: value for key, value in record.items() if key not in inners}
+    for inner in inners.values():
         for key, value in inner.items():
             if flat.setdefault(key, value) != value and key in names:
                 raise InputError(place, f"{key!r} has two values", "Remove one of them.")

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from surrogate_core.base import limits
+from surrogate_core.data.columns import derivatives
 from surrogate_core.spec.problem import Problem
 from surrogate_core.spec.units import titled
 
@@ -62,7 +63,23 @@ def with_units(table: Mapping[str, Sequence[Any]], units: Mapping[str, str], for
 def column_units(problem: Problem) -> dict[str, str]:
     """The unit of each column that a table of the study or of its predictions can have."""
     kinds = ("mean", "std", "run_std", "scatter")
-    return {f"{output.name}_{kind}": output.unit for output in problem.outputs for kind in kinds} | problem.units
+    own = {f"{output.name}_{kind}": output.unit for output in problem.outputs for kind in kinds}
+    return own | derivative_units(problem) | problem.units
+
+
+def derivative_units(problem: Problem) -> dict[str, str]:
+    """That of each derivative's column, if both its output and its variable have one."""
+
+    def ratio(above: str, below: str) -> str:
+        return (
+            ""
+            if not (above and below)
+            else f"{above}/({below})"
+            if re.search("[-/*.·⋅ ]", below)
+            else f"{above}/{below}"
+        )
+
+    return {title: ratio(problem.units[name], problem.units[by]) for title, (name, by) in derivatives(problem).items()}
 
 
 def _powers(unit: str) -> dict[str, int] | None:

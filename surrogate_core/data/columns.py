@@ -1,12 +1,13 @@
 """A study's rows as one table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Floats
+from ..spec.inactive import marked
 from ..spec.problem import Problem
 from .history import Row
 
@@ -19,13 +20,10 @@ def columns(problem: Problem, rows: Sequence[Row]) -> dict[str, list[Any]]:
 
     The cells of a curve, and those of its `over`, are arrays. An inactive variable is NaN.
     """
-    nan, inactive = float("nan"), [problem.space.inactive(row.x) for row in rows]
+    nan = float("nan")
     return {
         "eval_id": [row.id for row in rows],
-        **{
-            name: [nan if name in off else row.x[name] for row, off in zip(rows, inactive, strict=True)]
-            for name in problem.space.names
-        },
+        **design_columns(problem, [row.x for row in rows]),
         **_outputs(problem, rows),
         **{
             title: [row.gradients.get(name, {}).get(by, nan) for row in rows]
@@ -38,6 +36,12 @@ def columns(problem: Problem, rows: Sequence[Row]) -> dict[str, list[Any]]:
         "eval_message": [row.message for row in rows],
         "eval_origin": [row.origin for row in rows],
     }
+
+
+def design_columns(problem: Problem, designs: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """A column for each variable, with NaN where it is inactive."""
+    shown = [marked(problem, x, float("nan")) for x in designs]
+    return {name: [x[name] for x in shown] for name in problem.space.names}
 
 
 def derivatives(problem: Problem) -> dict[str, tuple[str, str]]:
