@@ -6,32 +6,26 @@ from typing import Annotated
 
 import typer
 
-from ..system.errors import StudyError
+from surrogate_core.base.errors import InputError
+
 from ..system.terminal import printable, say
 from .places import StudyPath
 
 
-def check(study: StudyPath) -> None:
-    """Validate a study, and run one evaluation on a worker."""
-    from surrogate_core.spec.units import with_unit
-
+def check(
+    study: StudyPath,
+    quick: Annotated[bool, typer.Option("--quick", help="One run only, also with levels or gradients.")] = False,
+    thorough: Annotated[
+        bool, typer.Option("--thorough", help="Name a wrong gradient's variables at any cost.")
+    ] = False,
+) -> None:
+    """Validate a study, and try its simulator on a worker."""
     from ..checking import check as check_study
-    from ..store.brief import in_words
-    from ..store.summary import duration
     from ..studyfile import load
 
-    row = check_study(studyfile := load(study))
-    if row.status != "done":
-        raise StudyError(f"The evaluation failed: {row.message}")
-    say(f"The evaluation took {duration(row.seconds or 0.0)}.")
-    problem, units = studyfile.problem, studyfile.problem.units
-    for name, value in row.outputs.items():
-        text = in_words(value, units[name]) if name in problem.curves else with_unit(repr(value), units[name])
-        print(printable(f"{name} = {text}"))
-    for name, size in problem.misfits(row.outputs).items():
-        say(f"With this design, {name} misses its data by {with_unit(f'{size:.3g}', units[name])}.")
-    for name in (name for name in problem.formulas if name not in row.outputs):
-        say(f"Warning: the formula of {name} has no finite value for this design.")
+    if quick and thorough:
+        raise InputError("--quick", "it does not go with --thorough", "Leave out one of them.")
+    check_study(load(study), quick, thorough)
 
 
 def run(

@@ -7,11 +7,13 @@ from typing import Any
 
 from surrogate_core.data.history import IMPORTED, Row
 from surrogate_core.data.results import failed_by_problem, finished
+from surrogate_core.spec.gradients import asked_for, joined
 from surrogate_core.spec.problem import Problem
 
-from ..simulators import Simulator, reread
+from ..simulators import Simulator, reread, saved_gradients
 from ..simulators.results.searching import BACKTRACKS
 from ..store import Stored, Writer
+from ..store.carrying import renamed_gradients
 from ..system.terminal import say
 from .coordinator import result_row
 from .workload import Workload
@@ -34,6 +36,9 @@ def catch_up(writer: Writer, simulator: Simulator, workload: Callable[[], Worklo
     stored, problem = writer.stored, writer.stored.problem
     if rows := _launched_earlier(stored, problem, workload):
         writer.commit(rows)
+    if problem.gradient_keys and (rows := _with_gradients(stored, problem, workload)):
+        writer.commit(rows, changes=[writer.change([f"gradients are read from {len(rows)} earlier runs"], afresh=True)])
+        say(f"Read gradients from {len(rows)} earlier run{'s' * (len(rows) != 1)}.")
     before, now = _last_reading(stored), simulator.record()["simulator_parts"]["reading"]
     moved = [name for name, how in now.items() if before.get(name, how) != how]
     done = [row for row in stored.rows if (row.status == "done" or failed_by_problem(row)) and row.origin != IMPORTED]
@@ -59,10 +64,26 @@ def _launched_earlier(stored: Stored, problem: Problem, workload: Callable[[], W
                 outcome = workload().saved(replace(row, x=x))
             if outcome and (renamed := change.get("renamed")):
                 outcome = replace(outcome, outputs={renamed.get(name, name): v for name, v in outcome.outputs.items()})
+                outcome = replace(outcome, gradients=renamed_gradients(outcome.gradients, renamed))
         if outcome:
             rows.append(result_row(problem, row, outcome))
         elif row.dropped:
             rows.append(replace(row, dropped={}))
+    return rows
+
+
+def _with_gradients(stored: Stored, problem: Problem, workload: Callable[[], Workload]) -> list[Row]:
+    """The done rows whose runs gave gradients before the study asked for them."""
+    wanted = problem.gradient_keys.keys()
+    lacking = [row for row in stored.rows if row.status == "done" and row.started and wanted - row.gradients.keys()]
+    if not lacking:
+        return []
+    rows, runs = [], workload().runs
+    for row in lacking:
+        if (
+            found := joined(asked_for(problem, saved_gradients(runs, row.id, row.x, row.started)), row.gradients)
+        ) != row.gradients:
+            rows.append(replace(row, gradients=found))
     return rows
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from surrogate_core.data.history import IMPORTED, Row
 from surrogate_core.spec.problem import SHORT, Problem
+from surrogate_core.spec.variables import Levels
 
 from ..simulators import Outcome
 from ..store import Stored, Writer
@@ -17,34 +18,51 @@ doubles them."""
 
 
 class CircuitBreaker:
-    """Watches the first evaluations, of a study or of a changed simulator. One success, and it stands down."""
+    """Watches the first evaluations, of a study or of a changed simulator. One success, and it stands down.
+
+    With `levels`, each has to prove itself: a coarse mesh may work where the fine one runs out of memory.
+    """
 
     def __init__(self, stored: Stored, fingerprint: str, budget: int) -> None:
         repeats = sum(bool(run.get("halted")) and run.get("simulator") == fingerprint for run in stored.runs)
         self._alike, self._mixed = (min(limit * 2**repeats, budget) for limit in (ALIKE, MIXED))
-        self._first = _watched(stored)
-        self.since = " since the simulator changed" if self._first else ""
-        self._kinds: dict[str, list[Row]] | None = {}
+        self._first, self._levels = _watched(stored), stored.problem.space.fidelity
+        self._unproven: dict[object, dict[str, list[Row]]] = {level: {} for level in _every(self._levels)}
+        """By level, its failures by kind. Other threads read it, so it is replaced and never changed."""
         for row in stored.rows:
             if row.origin != IMPORTED and row.status != "pending":
                 self.see(row)
 
     def see(self, row: Row) -> None:
-        if row.id < self._first:
+        if row.id < self._first or (kinds := self._unproven.get(level := _level(self._levels, row))) is None:
             return
         if row.status != "failed":
-            self._kinds = None
-        elif (kinds := self._kinds) is not None:
-            self._kinds = kinds | {reason_of(row): [*kinds.get(reason_of(row), ()), row]}
+            self._unproven = {other: kinds for other, kinds in self._unproven.items() if other != level}
+        else:
+            reason = reason_of(row)
+            self._unproven = self._unproven | {level: kinds | {reason: [*kinds.get(reason, ()), row]}}
+
+    @property
+    def since(self) -> str:
+        """Words that say which of the first evaluations are meant."""
+        kinds, levels = self._broken, self._levels
+        level = f" with {levels.name} = {kinds[0][0].x[levels.name]}" if levels and kinds else ""
+        return level + " since the simulator changed" * bool(self._first)
+
+    @property
+    def _broken(self) -> list[list[Row]]:
+        """The failures by kind of the first level that has too many."""
+        for kinds in self._unproven.values():
+            if sum(map(len, kinds.values())) >= (self._alike if len(kinds) == 1 else self._mixed):
+                return list(kinds.values())
+        return []
 
     @property
     def alarm(self) -> str | None:
         """What to tell the user, once the study should halt."""
-        kinds = list((self._kinds or {}).values())
-        count = sum(map(len, kinds))
-        if count < (self._alike if len(kinds) == 1 else self._mixed):
+        if not (kinds := self._broken):
             return None
-        common = max(kinds, key=len)
+        count, common = sum(map(len, kinds)), max(kinds, key=len)
         how = " in the same way" if len(kinds) == 1 else f", {len(common)} of them in the same way"
         what = "the simulator or the data" if common[-1].message.startswith(SHORT) else "the simulator"
         return (
@@ -58,7 +76,8 @@ def watch_from(stored: Stored, changed: bool) -> int:
     """The first row that a new run's breaker watches. A changed simulator has to prove itself on new rows."""
     first = _watched(stored)
     worked = any(row.status == "done" and row.origin != IMPORTED for row in stored.rows[first:])
-    return len(stored.rows) if changed and worked else first
+    halted = bool(stored.runs and stored.runs[-1].get("halted"))
+    return len(stored.rows) if changed and worked and not halted else first
 
 
 def halts(stored: Stored) -> int:
@@ -73,8 +92,13 @@ def retries(stored: Stored) -> Counter[int]:
 def reopen(writer: Writer) -> None:
     """After a halt, make the failed rows pending again: they told of the set-up, not of the designs."""
     stored, first = writer.stored, _watched(writer.stored)
-    if stored.runs and stored.runs[-1].get("halted") and (rows := failed_here(stored.rows[first:])):
-        change = writer.change([f"{len(rows)} failed rows are tried again after a halt"], afresh=first > 0)
+    if not (stored.runs and stored.runs[-1].get("halted")):
+        return
+    levels, watched = stored.problem.space.fidelity, stored.rows[first:]
+    proven = {_level(levels, row) for row in watched if levels and row.status == "done" and row.origin != IMPORTED}
+    broken = set(_every(levels)) - proven
+    if rows := [row for row in failed_here(watched) if _level(levels, row) in broken]:
+        change = writer.change([f"{len(rows)} failed rows are tried again after a halt"], first > 0 or bool(proven))
         _make_pending(writer, rows, change)
 
 
@@ -89,6 +113,15 @@ def retry(writer: Writer, problem: Problem, saved: Callable[[Row], Outcome | Non
         change = writer.change([f"{len(rows)} failed rows are tried again"], afresh=True)
         _make_pending(writer, rows, change | {"retried": [row.id for row in rows]})
     return len(rows)
+
+
+def _every(levels: Levels | None) -> Sequence[object]:
+    """A study without `levels` has one, which is None."""
+    return levels.values if levels else [None]
+
+
+def _level(levels: Levels | None, row: Row) -> object:
+    return row.x[levels.name] if levels else None
 
 
 def _watched(stored: Stored) -> int:

@@ -8,13 +8,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from surrogate_core.analysis.advice import Advice
+from surrogate_core.analysis.levels import Level
 from surrogate_core.base.curve import Curve
 from surrogate_core.data.history import Iteration, Row
 from surrogate_core.data.results import finished
+from surrogate_core.spec.gradients import asked_for
 from surrogate_core.spec.problem import Problem
 
 from ..simulators import Outcome
 from ..store import Writer
+from .timing import seconds_for
 from .workload import Workload
 
 ADVICE_SHARE = 0.02
@@ -31,6 +34,9 @@ class View:
     """The front or, for one objective, the best rows in order."""
     progress: dict[str, Any]
     remaining: int
+    """How many more rows there can be. With `levels` most of them would have to be coarse."""
+    seconds_left: float | None = None
+    """With `levels`, how long one slot would take for the pending rows and the rest of the budget."""
 
 
 class Coordinator:
@@ -53,6 +59,8 @@ class Coordinator:
         self.view = self._look()
         self.advice = Advice(self.study.problem)
         """As of a recent iteration. Any thread may read it."""
+        self.levels: list[Level] = []
+        """As of the same iteration."""
         self._advice_due = ADVICE_SECONDS
 
     @property
@@ -111,20 +119,24 @@ class Coordinator:
         """Renew the advice, if it is time to. This is for when the workers have just been given their work."""
         if (began := self.seconds) >= self._advice_due:
             with self._thinking:
-                self.advice = self.study.advice()
+                self.advice, self.levels = self.study.advice(), self.study.levels()
             self._advice_due = self.seconds + max((self.seconds - began) / ADVICE_SHARE, ADVICE_SECONDS)
 
     def conclude(self) -> None:
         """Measure the progress and renew the advice, with the last results in them."""
         with self._thinking:
             self.view = replace(self._look(), progress=self.study.progress())
-            self.advice = self.study.advice()
+            self.advice, self.levels = self.study.advice(), self.study.levels()
 
     def _look(self) -> View:
         """The best rows are current. The costlier figures are those of the last iteration."""
         study, answer = self.study, self.study.goal.answer(self.study.history)
         progress = study.iterations[-1].progress if study.iterations else {}
-        return View([study.rows[i] for i in answer.ranking], progress | answer.figures, study.remaining)
+        leaders, progress = [study.rows[i] for i in answer.ranking], progress | answer.figures
+        if not study.problem.space.fidelity:
+            return View(leaders, progress, study.remaining)
+        cost = study.history.of(~study.history.pending).spent
+        return View(leaders, progress | {"cost": cost}, study.remaining, seconds_for(study, study.budget - cost))
 
 
 def result_row(problem: Problem, row: Row, outcome: Outcome) -> Row:
@@ -137,4 +149,5 @@ def result_row(problem: Problem, row: Row, outcome: Outcome) -> Row:
     others: dict[str, Any] = {name: v for name, v in outcome.outputs.items() if name not in taken}
     dropped = row.dropped | {"outputs": others} if others else row.dropped
     row = replace(row, started=outcome.started, seconds=outcome.seconds, worker=outcome.worker, dropped=dropped)
+    row = replace(row, gradients=asked_for(problem, outcome.gradients))
     return finished(problem, row, fitting, None if outcome.status == "done" else outcome.message)

@@ -6,6 +6,7 @@ import time
 from collections import Counter
 
 from surrogate_core.data.history import Row
+from surrogate_core.spec.gradients import lacking_derivatives
 
 from ..clusters import Pool
 from ..simulators import Outcome
@@ -40,7 +41,9 @@ class Driver:
         self.coordinator = Coordinator(writer, workload, self.dispatcher.submit)
         self.study = self.coordinator.study
         self.counts: Counter[str] = Counter(row.status for row in stored.rows if row.status != "pending")
-        self.timing = Timing(row.seconds for row in stored.rows if row.seconds)
+        self._levels, self._warned_of_gradients = self.study.problem.space.fidelity, False
+        timed = [(row.seconds, self._is_finest(row)) for row in stored.rows if row.seconds]
+        self.timing = Timing((seconds for seconds, _ in timed), (seconds for seconds, finest in timed if finest))
         self._breaker = CircuitBreaker(stored, workload.simulator.fingerprint, self.study.budget)
         self._twins = Twins(self.study.problem, stored.rows)
         self._batch = stored.settings["mode"] == "batch"
@@ -77,6 +80,14 @@ class Driver:
     def demand(self) -> int:
         """How many evaluations this run has yet to finish, at most."""
         return self.open + self._allowance()
+
+    def time_left(self, starting: int = 0) -> float | None:
+        """The seconds until this run is likely to end, if `starting` more evaluations are about to be sent."""
+        slots, work = self.dispatcher.capacity, self.coordinator.view.seconds_left
+        by_count = self.timing.time_left(self.demand() + starting, slots)
+        if work is None or by_count is None:
+            return by_count
+        return min(work / slots, by_count) if self._limits.evaluations < math.inf else work / slots
 
     def wanted(self) -> int:
         """How many rows to ask for now."""
@@ -119,7 +130,8 @@ class Driver:
                 observer.proposed(self.study.iterations[-1], rows)
             with self._changed:
                 self._sent += len(rows)
-                self._refused_at = arrived if len(rows) < count else None
+                # An iteration serves one purpose on the levels, so the next may have work for the other slots.
+                self._refused_at = arrived if len(rows) < (1 if self._levels else count) else None
                 self._due_since = None
             self._commit()
             self.timing.cycled(time.monotonic() - began)
@@ -208,7 +220,7 @@ class Driver:
 
     def finished(self, row: Row, outcome: Outcome) -> None:
         result = result_row(self.study.problem, row, outcome)
-        self.timing.evaluated(outcome.seconds)
+        self.timing.evaluated(outcome.seconds, self._is_finest(row))
         self._breaker.see(result)
         if alarm := self._breaker.alarm:
             reason = f"the first evaluations{self._breaker.since} all failed"
@@ -221,6 +233,7 @@ class Driver:
             observer.finished(result)
         if warning := self._twins.see(result):
             self.tell(warning)
+        self._mind_the_gradients(result)
         self.wake()
 
     def returned(self, row: Row, reason: str) -> None:
@@ -243,6 +256,20 @@ class Driver:
                     return
             self._due_since = self._due_since or time.monotonic()
             self._changed.notify_all()
+
+    def _is_finest(self, row: Row) -> bool:
+        return self._levels is not None and row.x[self._levels.name] == self._levels.constant
+
+    def _mind_the_gradients(self, row: Row) -> None:
+        """Warn once in a run of derivatives that are missing."""
+        if row.status != "done" or self._warned_of_gradients:
+            return
+        if lacking := lacking_derivatives(self.study.problem, row.x, row.gradients):
+            self._warned_of_gradients = True
+            self.tell(
+                f"Warning: evaluation {row.id} gave no finite derivative {lacking}. Such runs count all the same. "
+                "`surrogate check` shows how the gradients are read."
+            )
 
     def _allowance(self) -> int:
         return int(max(min(self.coordinator.view.remaining, self._limits.evaluations - self._sent), 0))

@@ -5,17 +5,25 @@ from collections import deque
 from collections.abc import Iterable
 from statistics import fmean
 
+from surrogate_core.data.history import IMPORTED
+from surrogate_core.study import Study
+
 _NEGLIGIBLE = 0.01
 _BRIEF = 5.0
+_KEPT = 200
 
 
 class Timing:
-    def __init__(self, durations: Iterable[float]) -> None:
-        self._durations = deque(durations, maxlen=200)
+    """`finest` are those of the durations that are of the last of some `levels`. No run of coarse ones ousts them."""
+
+    def __init__(self, durations: Iterable[float], finest: Iterable[float] = ()) -> None:
+        self._durations, self._finest = deque(durations, maxlen=_KEPT), deque(finest, maxlen=_KEPT)
         self._cycles = deque([0.5], maxlen=8)
 
-    def evaluated(self, seconds: float) -> None:
+    def evaluated(self, seconds: float, finest: bool = False) -> None:
         self._durations.append(seconds)
+        if finest:
+            self._finest.append(seconds)
 
     def cycled(self, seconds: float) -> None:
         """Note how long it took from wanting new rows to having dispatched them."""
@@ -28,7 +36,7 @@ class Timing:
 
     @property
     def longest(self) -> float:
-        return max(self._durations.copy(), default=0.0)
+        return max([*self._durations.copy(), *self._finest.copy()], default=0.0)
 
     @property
     def brief(self) -> bool:
@@ -52,3 +60,13 @@ class Timing:
         if typical is None or not slots:
             return None
         return math.ceil(evaluations / slots) * max(typical, fmean(self._cycles.copy()))
+
+
+def seconds_for(study: Study, cost: float) -> float | None:
+    """How long runs of this total cost take, going by the done runs of the dearest level that has any."""
+    history = study.history
+    timed = [row for row in study.rows if row.status == "done" and row.seconds and row.origin != IMPORTED]
+    if (level := max((history.level[row.id] for row in timed), default=-1)) < 0:
+        return None
+    typical = fmean(row.seconds or 0.0 for row in timed if history.level[row.id] == level)
+    return max(cost, 0.0) * typical / history.costs[level]

@@ -22,8 +22,7 @@ class Twins:
         if self._warned or not self._counts(row):
             return ""
         twin = self._first.setdefault(self._key(row), row)
-        gaps = {v.name: v.coordinate(row.x[v.name]) - v.coordinate(twin.x[v.name]) for v in self._problem.space.chosen}
-        if not (names := [name for name, gap in gaps.items() if abs(gap) > APART]):
+        if not (names := self._differing(row, twin)):
             return ""
         self._warned = True
         differing = listed(names, 8)
@@ -31,6 +30,16 @@ class Twins:
             f"Warning: evaluations {twin.id} and {row.id} gave identical results, although they differ in {differing}. "
             "Unless that is to be expected, see that the variables reach the solver, and that it writes new results."
         )
+
+    def _differing(self, row: Row, twin: Row) -> list[str]:
+        """The variables that should have told. A level does, and one that is inactive in either row does not."""
+        if row is twin:
+            return []
+        space = self._problem.space
+        inactive = {*space.inactive(row.x), *space.inactive(twin.x)}
+        gaps = {v.name: v.coordinate(row.x[v.name]) - v.coordinate(twin.x[v.name]) for v in space.chosen}
+        names = [name for name, gap in gaps.items() if abs(gap) > APART and name not in inactive]
+        return names + [v.name for v in [space.fidelity] if v and row.x[v.name] != twin.x[v.name]]
 
     def _counts(self, row: Row) -> bool:
         return row.status == "done" and row.origin != IMPORTED and None not in self._key(row)
