@@ -72,18 +72,26 @@ class Display(Observer):
 
     def _panel(self) -> Group:
         driver, budget = self._driver, self._driver.study.budget
-        spent = budget - driver.coordinator.view.remaining - driver.open
         title = Text(printable(f"{driver.stored.name}, iteration {len(driver.study.iterations)}"), style="bold")
-        return Group(title, ProgressBar(budget, spent, width=60), Text(), Text(printable(self._status("\n"))))
+        return Group(title, ProgressBar(budget, used(driver), width=60), Text(), Text(printable(self._status("\n"))))
 
     def _status(self, separator: str = "; ", starting: int = 0) -> str:
         driver, slots = self._driver, self._driver.dispatcher.capacity
         running = min(driver.open + starting, slots) if starting else driver.dispatcher.running
         counts = f"{driver.counts['done']} done, {running} running, {driver.counts['failed']} failed"
-        left = driver.timing.time_left(driver.demand() + starting, slots)
+        left = driver.time_left(starting)
         clock = f"; about {duration(left)} left" if left else "" if slots else "; waiting for workers"
         result = standing(driver.study, driver.coordinator.view.progress)
-        return f"{counts} of {driver.study.budget}{clock}{separator if result else ''}{result}"
+        budget = "" if driver.study.problem.space.fidelity else f" of {driver.study.budget}"
+        return f"{counts}{budget}{clock}{separator if result else ''}{result}"
+
+
+def used(driver: Driver) -> float:
+    """How much of the budget the finished runs have taken."""
+    view = driver.coordinator.view
+    if driver.study.problem.space.fidelity:
+        return float(view.progress.get("cost", 0.0))
+    return max(driver.study.budget - view.remaining - driver.open, 0)
 
 
 @contextlib.contextmanager

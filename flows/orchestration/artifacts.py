@@ -7,11 +7,14 @@ from typing import Any
 
 from prefect.client.orchestration import SyncPrefectClient
 
+from surrogate_core.analysis.wording import level_caption, level_notes, level_table
 from surrogate_core.calibration.answer import Calibration
 from surrogate_core.data.history import Row
+from surrogate_core.spec.inactive import marked
 from surrogate_core.spec.problem import Problem
 from surrogate_core.spec.units import titled
 
+from ..console.live import used
 from ..driver.driver import Driver
 from ..store.baseline import Comparison
 from ..store.summary import correlation_table, shown, standing
@@ -52,7 +55,7 @@ class Artifacts:
         driver, view = self._driver, self._driver.coordinator.view
         study, done, failed = driver.study, driver.counts["done"], driver.counts["failed"]
         finished = driver.ending is not None and driver.ending.outcome == "finished"
-        share = 1.0 if finished else max(study.budget - view.remaining - driver.open, 0) / study.budget
+        share = 1.0 if finished else used(driver) / study.budget
         advice, result = driver.coordinator.advice, standing(study, view.progress)
         result += f". {advice.note}" if advice.note else ""
         line = markdown(f"{done} done, {failed} failed, budget {study.budget}. {result}")
@@ -65,7 +68,7 @@ class Artifacts:
             contents["best-designs"] = (*table(rows), markdown(about))
         if advice.design:
             about = markdown(f"The design to build ({advice.source}). {advice.promise} {advice.scatter}")
-            design = _titled(study.problem, advice.estimates | advice.settings)
+            design = _titled(study.problem, advice.estimates | marked(study.problem, advice.settings))
             contents["recommended-design"] = (*table([design]), about)
         if advice.calibration is not None:
             about = f"The calibrated parameters. Evaluation {advice.calibration.id} fits best."
@@ -79,6 +82,9 @@ class Artifacts:
                 "\n\n".join(b for b in blocks if b),
                 "The outputs' scatter and risks",
             )
+        if (variable := study.problem.space.fidelity) and (levels := driver.coordinator.levels):
+            about = markdown(f"{level_caption(variable)}. {level_notes(levels)}".strip())
+            contents["levels"] = ("markdown", _markdown_table(level_table(variable, levels)), about)
         newest = [{"iteration": i.number, **_flat(i.progress)} for i in study.iterations[: -_ROWS - 1 : -1]]
         contents["iterations"] = (*table(newest), "Where the study stood at each iteration, newest first")
         return contents
@@ -104,7 +110,7 @@ def _listed(problem: Problem, row: Row) -> dict[str, Any]:
     return {
         "eval_id": row.id,
         **fits,
-        **_titled(problem, dict.fromkeys(problem.output_names, "") | row.outputs | row.x),
+        **_titled(problem, dict.fromkeys(problem.output_names, "") | row.outputs | marked(problem, row.x)),
     }
 
 
@@ -114,7 +120,7 @@ def _titled(problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _flat(progress: dict[str, Any]) -> dict[str, Any]:
-    keys = ("done", "failed", "best", "front", "hypervolume", "probability")
+    keys = ("done", "failed", "cost", "best", "front", "hypervolume", "probability")
     figures = {key: progress[key] for key in keys if key in progress}
     fits = {f"{name} misfit": size for name, size in progress.get("misfit", {}).items()}
     models = (progress.get("models", {}) | progress.get("statistics", {})).items()
