@@ -39,7 +39,7 @@ from .view import View
 _COLOURS = (BLUE, ORANGE, GREEN, RED, "#7b4fa3", "#8c6d31", "#17a2b8", "#555555")
 _PAIRS = 6
 _COST = "Cost, in runs of the last level"
-_COARSE = ("#a58bc4", GREEN, "#8c6d31", "#17a2b8")
+_COARSE = ("#a58bc4", "#8c6d31", "#d98cb3", "#555555")
 """The colours of the coarse levels, which no kind of result has."""
 
 

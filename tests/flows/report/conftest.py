@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from surrogate_core.data.history import Row
+from surrogate_core.spec.gradients import read_gradients
 from surrogate_flows.report import render
 from surrogate_flows.store import open_writer, read_store
 from surrogate_flows.studyfile import load
@@ -20,13 +21,15 @@ def store(tmp_path):
 
     def make(spec, simulate=None, designs=0):
         studyfile, rows = load({"budget": 200, **spec}), []
-        space = studyfile.problem.space
+        problem, space = studyfile.problem, studyfile.problem.space
         if isinstance(designs, int):
             designs = map(space.decode, np.random.default_rng(1).random((designs, space.dimension)))
         for i, x in enumerate(designs):
             row = Row(i, x, started=1e9 + 60 * (i // 2), seconds=50.0, worker=f"node{i % 2}")
             try:
-                rows.append(replace(row, outputs=studyfile.problem.completed(x, simulate(x)), status="done"))
+                gradients = read_gradients(problem, result := simulate(x))
+                outputs = {name: value for name, value in result.items() if name not in problem.gradient_keys.values()}
+                rows.append(replace(row, outputs=problem.completed(x, outputs), gradients=gradients, status="done"))
             except ArithmeticError as error:
                 rows.append(replace(row, status="failed", message=str(error)))
         with open_writer(tmp_path / "study.zarr", studyfile) as writer:
