@@ -22,6 +22,7 @@ FILES = {
     "transient": ("transient.cir", "measured.csv"),
     "tolerances": ("filter.cir",),
     "beam": ("beam.inp",),
+    "plate": ("plate.inp", "stress.py"),
     "aerofoil": ("xfoil.in",),
     "diffuser": (
         *(f"0/{name}" for name in ("U", "p")),
@@ -36,8 +37,8 @@ FILES = {
 _HELP = (
     "bracket (a Python function), quarter_car, quarter_car_front, filter (ngspice), "
     "transient (a calibration with ngspice), tolerances (a failure probability with ngspice), beam (CalculiX), "
-    "aerofoil (XFOIL), diffuser (OpenFOAM), dakota (a Dakota driver), linkage (a simulator that fails), "
-    "or a test problem such as branin or zdt1."
+    "plate (three meshes in CalculiX), aerofoil (XFOIL), diffuser (OpenFOAM), dakota (a Dakota driver), "
+    "linkage (a simulator that fails), or a test problem such as branin or zdt1."
 )
 
 
