@@ -120,8 +120,8 @@ def _estimate(problem: Problem, versions: Callable[[Floats], Floats], size: int,
     from scipy.stats import qmc
 
     space, d = problem.space, problem.space.dimension
-    a, b = (space.snap(half) for half in np.hsplit(qmc.Sobol(2 * d, rng=rng).random(size), 2))
-    values = versions(np.vstack([a, b, *(np.where(np.arange(d) == i, b, a) for i in range(d))]))
+    a, b = np.hsplit(qmc.Sobol(2 * d, rng=rng).random(size), 2)
+    values = versions(space.snap(np.vstack([a, b, *(np.where(np.arange(d) == i, b, a) for i in range(d))])))
     return _shares(values, size, d)
 
 

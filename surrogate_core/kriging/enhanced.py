@@ -25,6 +25,10 @@ from .model import CHUNK, ROUGH_FROM, Hyperparameters
 LEAST_NUGGET = 1e-12
 _WIDTH = 2.0
 """The prior's standard deviation of the mean logarithm of the length scales."""
+_ALIKE = 0.6
+"""How much more alike the length scales are presumed than in plain kriging. A slope of 0 makes no variable idle."""
+_MOST_BLUR = 100.0
+"""The greatest nugget of the farthest row, in a model around a point."""
 _COSTS = np.array([0.25, 0.1])
 """The loss for each e-fold of nugget on the values and on the derivatives, so that the data must ask for one."""
 
@@ -53,8 +57,8 @@ class Enhanced:
     _frame: Frame = field(repr=False)
     _fitted: Hyperparameters
     slope_nugget: float
-    exact: int = 0
-    """How many of the last rows have no noise, whatever the others have."""
+    blur: Floats = field(repr=False)
+    """For each row a number up to 1. Its cube scales the nugget of the value, and its square those of the slopes."""
 
     @property
     def kernel(self) -> str:
@@ -70,7 +74,7 @@ class Enhanced:
 
     @property
     def noise(self) -> float:
-        return float(self._fitted.std / self._fitted.calibration * math.sqrt(self._fitted.nugget))
+        return float(self._fitted.std / self._fitted.calibration * math.sqrt(self._nuggets[0].min()))
 
     @property
     def rough(self) -> bool:
@@ -100,12 +104,13 @@ class Enhanced:
     def condition(self, X: Floats) -> Self:
         """The model in which these points have turned out as predicted. Their values do to keep others away."""
         y, slopes = np.append(self.y, self.predict(X)), np.vstack([self.slopes, np.full(X.shape, np.nan)])
-        return replace(self, X=np.vstack([self.X, X]), y=y, slopes=slopes)
+        blur = np.append(self.blur, np.full(len(X), self.blur.min()))
+        return replace(self, X=np.vstack([self.X, X]), y=y, slopes=slopes, blur=blur)
 
     def pinned(self, point: Floats, doubt: float) -> Self:
         """The model that takes its own mean at `point` (d,) as exact, with so many times the deviation."""
         fitted = replace(self._fitted, std=self._fitted.std * doubt, calibration=self._fitted.calibration * doubt)
-        return replace(self.condition(point[None]), _fitted=fitted, exact=1)
+        return replace(self.condition(point[None]), _fitted=fitted, blur=np.append(self.blur, 0.1))
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         """Each row as predicted from the others, without its own derivatives either."""
@@ -133,7 +138,7 @@ class Enhanced:
         arrays, given = (np.array(data[key], float) for key in ("X", "y", "slopes")), data["hyperparameters"]
         X, y, slopes = arrays
         fitted = Hyperparameters.from_dict(given["enhanced"])
-        return cls(X, y, slopes, Frame.from_dict(data["frame"]), fitted, float(given["slope_nugget"]))
+        return cls(X, y, slopes, Frame.from_dict(data["frame"]), fitted, float(given["slope_nugget"]), np.ones(len(y)))
 
     @cached_property
     def _sloped(self) -> Any:
@@ -181,6 +186,11 @@ class Enhanced:
         return np.hstack([k, (a[..., None] * pulls)[:, self._sloped][:, self._known]]), pulls, a, b
 
     @cached_property
+    def _nuggets(self) -> tuple[Floats, Floats]:
+        """Those of the values, and of the rows that have derivatives."""
+        return self._fitted.nugget * self.blur**3, self.slope_nugget * self.blur[self._sloped] ** 2
+
+    @cached_property
     def _factor(self) -> Factor:
         n, both, known = len(self.y), np.ix_(self._sloped, self._sloped), self._known.ravel()
         top, pulls, a, b = self._covariances(self.X)
@@ -190,8 +200,9 @@ class Enhanced:
         K = np.empty((top.shape[1],) * 2)
         K[:n], K[n:, :n], bends = top, top[:, n:].T, bends.reshape(len(known), len(known))
         K[n:, n:] = bends if known.all() else bends[np.ix_(known, known)]
-        sizes = [self._fitted.nugget, max(1e-3 * self._fitted.nugget, LEAST_NUGGET), self.slope_nugget]
-        diagonal, nuggets = K.diagonal().copy(), np.repeat(sizes, [n - self.exact, self.exact, len(K) - n])
+        of_values, of_slopes = self._nuggets
+        diagonal = K.diagonal().copy()
+        nuggets = np.maximum(np.append(of_values, of_slopes[np.nonzero(self._known)[0]]), LEAST_NUGGET)
         for boost in (0.0, *10.0 ** np.arange(-11, 3)):
             np.fill_diagonal(K, diagonal * (1 + nuggets + boost))
             L, failed = dpotrf(K.T, lower=1)
@@ -223,11 +234,11 @@ class Enhanced:
         by_square[:, rows] -= b[:, rows] * mixed.sum(axis=2)
         by_square[both] += (c[both] * crossed.sum(axis=2) - b[both] * straight.sum(axis=2)) / 2
         by_rate = np.einsum("ab,abc->c", by_square, squares)
-        on_diagonal = a[0, 0] * np.einsum("aai->i", straight) * self.slope_nugget
+        on_diagonal = a[0, 0] * np.einsum("aai,a->i", straight, self._nuggets[1])
         by_rate[:r] += 2 * np.einsum("ab,abi->i", a[:, rows], mixed) + on_diagonal
         by_rate[:r] += np.einsum("ab,abi->i", a[both], straight) - 2 * np.einsum("ab,abi->i", b[both], crossed)
         by_length = -2 * np.bincount(self._frame.owner, by_rate, self.X.shape[1])
-        return np.append(by_length, [self._fitted.nugget * W[:n, :n].trace(), on_diagonal.sum()])
+        return np.append(by_length, [self._nuggets[0] @ W[:n, :n].diagonal(), on_diagonal.sum()])
 
     def _mean(self, k: Floats, F: Floats) -> Floats:
         return self._frame.offset + self._frame.scale * (F @ self._factor.beta + k @ self._factor.alpha)
@@ -265,29 +276,39 @@ def fit_enhanced(
     trend: str,
     start: Mapping[str, Any],
     steps: int,
+    around: Floats | None = None,
 ) -> Enhanced:
     """The most probable model within so many `steps`. `start` may be the `hyperparameters` of an earlier one.
 
-    The `trend` is "constant", or "quadratic" in each variable that three rows have derivatives by.
+    The `trend` is "constant", or "quadratic" in each variable that three rows have derivatives by. A model `around`
+    a point is exact there, and may miss the other rows the more the farther off they are, as a Taylor series does.
     """
     frame, d = kriging._frame(X, y).with_trend("constant", X), X.shape[1]
     if trend == "quadratic":
         known = [i + 1 for i in frame.numeric if len(np.unique(X[~np.isnan(slopes[:, i]), i])) >= 3]
         frame = replace(frame, terms=np.array([(0, 0), *((0, i) for i in known), *((i, i) for i in known)], np.intp).T)
-    typical, scatter = math.log(0.5 * math.sqrt(d)), kriging._scatter
+    typical, scatter = math.log(0.5 * math.sqrt(d)), _ALIKE * kriging._scatter
     least = np.log([1e-8 if kriging.noisy else LEAST_NUGGET, LEAST_NUGGET])
     most = np.log([1.0 if kriging.noisy or kriging.rough else 1e-8, 1.0])
+    blur = np.ones(len(y))
+    if around is not None:
+        blur = ((X - around) ** 2).sum(axis=1)
+        blur, most = blur / (blur.max() or 1.0), np.log([_MOST_BLUR] * 2)
     lower, upper = np.append(np.full(d, -5.0), least), np.append(np.full(d, 7.0), most)
     best: list[tuple[float, Floats, Enhanced]] = []
 
     def loss(t: Floats, sloped: bool = True) -> tuple[float, Floats]:
         lengths, (nugget, other) = tuple((np.exp(t[:d]) * frame.span).tolist()), np.exp(t[d:]).tolist()
         fitted = Hyperparameters(kernel, trend, lengths, nugget, 2.0, 1.0, 1.0, len(y), len(y))
-        model, level, apart = Enhanced(X, y, slopes, frame, fitted, other), t[:d].mean() - typical, t[:d] - t[:d].mean()
-        value = model._loss() + (level / _WIDTH) ** 2 / 2 + 2 * np.log1p(apart**2 / (3 * scatter**2)).sum()
+        model, level, apart = (
+            Enhanced(X, y, slopes, frame, fitted, other, blur),
+            t[:d].mean() - typical,
+            t[:d] - t[:d].mean(),
+        )
+        value = model._loss() + (level / _WIDTH) ** 2 / 2 + (apart**2).sum() / (2 * scatter**2)
         value += _COSTS @ (t[d:] - least)
         best[:] = [min([*best, (value, t.copy(), model)], key=lambda each: each[0])]
-        pull = 4 * apart / (3 * scatter**2 + apart**2)
+        pull = apart / scatter**2
         prior = np.append(pull - pull.mean() + level / _WIDTH**2 / d, _COSTS)
         size = len(model._data[1]) / d
         return value / size, (model._loss_gradient() + prior) / size if sloped else prior

@@ -98,6 +98,8 @@ def climb(
     Each function is scaled by how much it changes across the box, and the acquisition by at least `least`. The search
     is cut short after `calls` evaluations.
     """
+    if not free.any():
+        return start[None]
     width, path = (box.upper - box.lower)[free], []
 
     def place(z: Floats) -> Floats:

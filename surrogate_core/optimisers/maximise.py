@@ -106,7 +106,16 @@ class _Search:
             return best
         size = 1 + 10 * float(np.linalg.norm(self.acquisition.gradients(best.point[None])[1]))
         cube = Box.cube(space.dimension)
-        path = climb(self.acquisition, constraints, problem, best.point, cube, space.real, size, POLISH_CALLS)
+        path = climb(
+            self.acquisition,
+            constraints,
+            problem,
+            best.point,
+            cube,
+            space.moving(best.point, space.real),
+            size,
+            POLISH_CALLS,
+        )
         return self._best(path)
 
     def by_values(self, pool: Floats) -> Found | None:
@@ -140,7 +149,9 @@ class _Search:
 
         def climbed(start: Floats, free: Mask) -> Floats:
             size = 10 * float(self.acquisition.values(start[None])[0])
-            return np.asarray(climb(self.acquisition, constraints, problem, start, box, free, size, calls)[-1])
+            return np.asarray(
+                climb(self.acquisition, constraints, problem, start, box, space.moving(start, free), size, calls)[-1]
+            )
 
         point = climbed(point, space.ordered)
         if (space.ordered == space.real).all():
@@ -155,7 +166,9 @@ class _Search:
             return starts
         reach = 0.3 * distances(space, starts, around).min(axis=1, initial=0.2) + 1e-7
         steps = 15 + min(space.dimension, 25)
-        return space.snap(ascend(self.acquisition, starts, Box.cube(space.dimension), free, reach, steps))
+        return space.snap(
+            ascend(self.acquisition, starts, Box.cube(space.dimension), space.moving(starts, free), reach, steps)
+        )
 
     def _best(self, pool: Floats) -> Found | None:
         return best_of(self.acquisition, self.gate, pool, self.beside)

@@ -71,4 +71,5 @@ def distances(space: Space, a: Floats, b: Floats) -> Floats:
 def _grid(space: Space) -> Floats:
     values = (range(int(v.lower), int(v.upper) + 1) if isinstance(v, Real | Integer) else v.values for v in space.free)
     axes = [[v.coordinate(value) for value in levels] for v, levels in zip(space.free, values, strict=True)]
-    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, space.dimension)
+    grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, space.dimension)
+    return np.unique(space.snap(grid), axis=0) if space.conditions else grid

@@ -118,6 +118,10 @@ class Space:
                     active.reshape(-1, self.dimension)[:, i] = ~inactive[v.name]
         return active
 
+    def moving(self, u: Floats, free: Mask) -> Mask:
+        """Those of the coordinates `free` (d,) that count at the points (..., d), and so are worth moving."""
+        return free & self.active(u) if self.conditions else free
+
     def off(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """For each conditional variable whether it is inactive, given a design or `columns`."""
         return inactive_among(self.conditions, values, self.errors(values)) if self.conditions else {}

@@ -129,7 +129,7 @@ class _Plan:
         return len(own) > int(self.problem.space.fidelity is not None and not self.problem.space.fidelity.costs)
 
     def _climb(self) -> bool:
-        """Give a level its first designs from the level below: the best ones, or for models ones that are spread out."""
+        """Give a level its first designs from the level below: the best ones, or for models distant ones."""
         informed = [i for i in self.usable if self.histories[i].done.any()]
         if not informed or self.histories[informed[0]].done.sum() < TELLING:
             self.usable = []

@@ -149,7 +149,7 @@ def _over_levels(problem: Problem, history: History, raws: Mapping[int, Training
 
 
 def _fused(problem: Problem, history: History, j: int, raw: Training) -> Marginal:
-    """The model that rests on the finest coarse level that does not mislead, unless the rows alone do clearly better."""
+    """The model on the finest coarse level that does not mislead, unless the rows alone do clearly better."""
     output, recipe, (n, d) = problem.outputs[j], raw.recipe, raw.u.shape
 
     def alone(data: Training) -> Marginal:

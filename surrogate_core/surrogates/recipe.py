@@ -46,6 +46,8 @@ class Recipe:
     """Whether a formula is `Linearised` from models of its parts. The published methods model it like any output."""
     gradients: bool = False
     """Whether the models take the derivatives that the rows have. The published methods take values only."""
+    local: bool = False
+    """Whether models with gradients need to hold only near the `focus`."""
 
     @classmethod
     def for_search(cls, problem: Problem, most_rows: int, **settings: Any) -> Self:

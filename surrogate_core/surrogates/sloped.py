@@ -19,7 +19,8 @@ _STEP = 1e-6
 
 def for_search(data: Training, centre: Floats | None) -> Surrogate:
     slopes = _some_slopes(data, SEARCH_SIZE, centre)
-    model = fit_enhanced(data.kriging, data.u, data.y, slopes, "gaussian", "constant", data.start, SEARCH_STEPS)
+    around = centre if data.recipe.local else None
+    model = fit_enhanced(data.kriging, data.u, data.y, slopes, "gaussian", "constant", data.start, SEARCH_STEPS, around)
     return cast(Surrogate, calibrated(model) if data.recipe.calibrated else model)
 
 

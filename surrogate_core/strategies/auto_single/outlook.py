@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints
+from ...base.arrays import Floats, Ints, Mask
 from ...data.history import History
 from ...data.ranking import ranked
 from ...data.subset import representative
@@ -17,6 +17,7 @@ from ...surrogates.fit import fit
 from ...surrogates.posterior import Posterior
 from ...surrogates.recipe import Recipe
 from .dead_choices import DeadChoices
+from .descent import Descent, sloped_rows, surroundings
 from .state import SearchState
 from .trust_region import LOCAL_FROM, LONGEST, TrustRegion, neighbourhood
 
@@ -49,8 +50,14 @@ class Outlook:
     @cached_property
     def seen(self) -> History:
         """The history, with the models' values in place of noisy or rough ones."""
+        if self.sloped.any():
+            return self.history
         watched = self.state.rough or not self.state.wide or len(self._observed) <= WATCHED_ROWS
         return self.whole.smoothed if watched else self.history
+
+    @cached_property
+    def sloped(self) -> Mask:
+        return sloped_rows(self.problem, self.history)
 
     @cached_property
     def order(self) -> Ints:
@@ -69,6 +76,11 @@ class Outlook:
 
     def region(self, row: int) -> TrustRegion:
         """Models of the nearest rows, unless there is noise, which only many rows can average out."""
+        if self.sloped[row]:
+            iterate, rows, reach = surroundings(self.problem, self.history, self.order, self.sloped, row)
+            posterior = self._fit(self.state.local, True, rows, iterate, local=True)
+            self.state.local, centre = posterior.hyperparameters, self.problem.space.snap(self.history.u[iterate])
+            return Descent(posterior, centre, Box.around(centre, reach), self._around(row, posterior, reach).own)
         rows, reach = neighbourhood(self.problem.space, self.history.u, self.order, row)
         reach = LONGEST if len(rows) < LOCAL_FROM else reach
         if self.seen is not self.history:
@@ -95,7 +107,9 @@ class Outlook:
         order = ranked(self.problem, history)
         return order[~self.dead.hold(history.u[order])]
 
-    def _fit(self, start: Mapping[str, Any], choose: bool, rows: Ints, focus: int) -> Posterior:
+    def _fit(self, start: Mapping[str, Any], choose: bool, rows: Ints, focus: int, local: bool = False) -> Posterior:
         settings = {"transform": "log", "calibrated": False, "rough": True, "refit": "choose" if choose else "tune"}
-        recipe = Recipe.for_search(self.problem, MOST_ROWS, focus=focus, composing=True, **settings)
+        recipe = Recipe.for_search(
+            self.problem, MOST_ROWS, focus=focus, composing=True, gradients=True, local=local, **settings
+        )
         return fit(self.problem, self.history, recipe, start, rows)

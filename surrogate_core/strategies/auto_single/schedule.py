@@ -23,7 +23,9 @@ from .state import SearchState
 from .trust_region import LOCAL_FROM, TrustRegion
 
 LOCAL_RUN = 4
-"""Local steps without a better best row, after which comes a global one, so that a better basin can be found."""
+"""Local steps without a better best row, after which comes a global one, so that a better basin can be found.
+
+With gradients the descent is not interrupted, since it ends soon."""
 SPARE_TRIES = 3
 """A basin is set aside after this many more misses than there are variables: on a plateau, models promise in vain."""
 REST = 0.01
@@ -32,6 +34,8 @@ COARSE = 0.03
 """Another basin is followed while it promises this share of its way to the best value, as it need not be polished."""
 FIRST_DIGITS, LAST_DIGITS = 2.0, 6.0
 """The digits of the objective's spread that are worth a local step, at first and at last: find a basin, then polish."""
+EAGER = 0.01, 0.1
+"""With gradients a basin takes few steps, so they are worth these shares of those digits' gain and of `COARSE`."""
 WORTH_A_RISK = 1e-3
 """The share of the objective's spread for which a step may well fail, or may jump to another level of a variable."""
 BOLDER = 1.3
@@ -67,7 +71,7 @@ class Schedule:
     def add(self) -> bool:
         """Choose one more point, if there is one."""
         found, origin = self._confirmation(), CONFIRMATION
-        if found is None and self._can_descend and self.state.run < LOCAL_RUN:
+        if found is None and self._can_descend and (self.state.run < LOCAL_RUN or self.outlook.sloped[self.order[0]]):
             found, origin = self._local(), "local"
         self.state.run += 1
         if found is None:
@@ -140,7 +144,7 @@ class Schedule:
     def _can_descend(self) -> bool:
         """Local steps need a variable to take small steps in."""
         optimising = isinstance(self.context.goal, Optimum)
-        enough = self.context.primed or len(self.order) >= LOCAL_FROM
+        enough = self.context.primed or self.outlook.sloped.any() or len(self.order) >= LOCAL_FROM
         return bool(optimising and self.problem.space.real.any()) and enough
 
     def _local(self) -> Found | None:
@@ -210,7 +214,8 @@ class Schedule:
         context, (own, best) = self.context, self.outlook.costs[[basin, self.order[0]]]
         gone = max(1 - context.remaining / context.budget, len(self.history) / (60 + 20 * self.problem.space.dimension))
         digits = FIRST_DIGITS + (LAST_DIGITS - FIRST_DIGITS) * min(gone, 1.0)
-        return float(max(10**-digits * self.outlook.spread, 1e-14 * abs(own), COARSE * abs(own - best)))
+        fine, coarse = EAGER if self.outlook.sloped[basin] else (1.0, 1.0)
+        return float(max(fine * 10**-digits * self.outlook.spread, 1e-14 * abs(own), coarse * COARSE * abs(own - best)))
 
     def _judge_last_step(self) -> None:
         """A local step that gave a better best row earns another. One that gained too little counts as a miss."""

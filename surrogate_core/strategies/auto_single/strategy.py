@@ -7,6 +7,7 @@ import numpy as np
 from ...base.arrays import Floats
 from ...data.penalties import without_penalties
 from ..protocol import Context, Proposal, Strategy
+from .descent import promised, sloped_rows
 from .schedule import Schedule
 from .state import SearchState
 from .trust_region import LOCAL_FROM
@@ -22,12 +23,20 @@ class AutoSingle(Strategy[SearchState]):
     def propose(self, context: Context[SearchState], count: int) -> Proposal:
         context = replace(context, history=without_penalties(context.problem, context.history))
         size = min(max(context.problem.space.dimension + 2, LOCAL_FROM), MOST_FIRST, max(context.budget // 2, 2))
-        if context.starting(size, max(2, size / 2)):
+        if promised(context.problem) and not len(context.history):
+            return Proposal(_from_centre(context, count), "start")
+        if not sloped_rows(context.problem, context.history).any() and context.starting(size, max(2, size / 2)):
             return Proposal(_first_design(context, size, count), "start")
         schedule = Schedule(context)
         while len(schedule.points) < count and schedule.add():
             pass
         return schedule.proposal()
+
+
+def _from_centre(context: Context[SearchState], count: int) -> Floats:
+    """With gradients, one run is enough to take a step from. Further slots get designs that are spread out."""
+    centre = context.gate.filter(np.full(context.problem.space.dimension, 0.5))
+    return np.vstack([centre, context.spread(count - len(centre), centre)])
 
 
 def _first_design(context: Context[SearchState], size: int, count: int) -> Floats:

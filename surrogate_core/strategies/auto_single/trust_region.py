@@ -17,6 +17,7 @@ from ...acquisition.protocol import Acquisition, Sum, Term
 from ...base.arrays import Floats, Ints
 from ...goals.optimum import incumbent
 from ...kriging import KrigingModel
+from ...kriging.enhanced import Enhanced
 from ...kriging.refit import pinned
 from ...optimisers.local import Box, climb
 from ...optimisers.maximise import Found, maximise
@@ -69,6 +70,8 @@ def _pinned(model: Differentiable | Linearised, point: Floats) -> Differentiable
         return cast(Differentiable, model.of(lambda part: _pinned(part, point)))
     if isinstance(model, Fused):
         return cast(Differentiable, model.of(lambda residual: _pinned(residual, point)))
+    if isinstance(model, Enhanced):
+        return cast(Differentiable, model.pinned(point, CURIOSITY))
     return pinned(cast(KrigingModel, model), point, CURIOSITY)
 
 
@@ -104,7 +107,7 @@ class TrustRegion:
     def _search(self, gate: Gate, rng: np.random.Generator, beside: Floats, inside: float) -> Found | None:
         """The predicted optimum is found first, as the improvement is too flat to climb except near it."""
         problem, box, constraints = gate.problem, self.box, self._constraints(inside)
-        model, free = self._objective.differentiable, problem.space.ordered
+        model, free = self._objective.differentiable, problem.space.moving(self.centre, problem.space.ordered)
         depth = float(np.ptp(np.sort(model.y)[: len(self.centre) + 1]))  # a difference typical of the best rows
         wide = len(self.centre) >= WIDE
         mean = Term(model, LowerConfidenceBound(-CAUTION * wide))
