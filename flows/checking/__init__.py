@@ -54,7 +54,7 @@ def check(studyfile: StudyFile, quick: bool = False, thorough: bool = False) -> 
 
 
 def _run(problem: Problem, trials: Trials, x: dict[str, Value], first: bool) -> Row:
-    if (row := trials.explained(x, only_if_failed=not first)).status != "done":
+    if (row := trials.explained(x, only_if_faulty=not first)).status != "done":
         which = f" with {levels.name} = {x[levels.name]}" if (levels := problem.space.fidelity) else ""
         raise StudyError(f"The evaluation{which} failed: {row.message}")
     say(f"The evaluation took {duration(row.seconds or 0.0)}.")

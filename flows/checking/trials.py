@@ -8,6 +8,7 @@ from pathlib import Path
 
 from surrogate_core.base.arrays import Value
 from surrogate_core.data.history import Row
+from surrogate_core.spec.gradients import lacking_derivatives
 from surrogate_core.spec.problem import Problem
 
 from .. import simulators
@@ -30,12 +31,13 @@ class Trials:
         self._answers: queue.SimpleQueue[tuple[Row, Outcome] | BaseException] = queue.SimpleQueue()
         self._count, self._announcing = 0, False
 
-    def explained(self, x: Mapping[str, Value], only_if_failed: bool = False) -> Row:
+    def explained(self, x: Mapping[str, Value], only_if_faulty: bool = False) -> Row:
         """Run one design, and say where it runs and how its outputs are read."""
         self._announcing = True
         [(row, outcome)] = self._wait_for([x])
         self._announcing = False
-        for note in outcome.notes if row.status != "done" or not only_if_failed else ():
+        faulty = row.status != "done" or lacking_derivatives(self._problem, row.x, row.gradients)
+        for note in outcome.notes if faulty or not only_if_faulty else ():
             say(note)
         return row
 

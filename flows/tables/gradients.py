@@ -33,8 +33,8 @@ class GradientCells:
         problem = self.problem
         if not problem.gradient_keys or entry.status == "pending":
             return entry
-        whole = read_gradients(problem, {key: _parsed(cells.get(key)) for key in problem.gradient_keys.values()})
-        gradients = joined(whole, self._single(entry.line, cells))
+        whole = {key: self._spelt(entry.line, key, _parsed(cells.get(key))) for key in problem.gradient_keys.values()}
+        gradients = joined(read_gradients(problem, whole), self._single(entry.line, cells))
         if entry.status == "done" and (words := self._gaps(entry, gradients)):
             self._lacking[entry.line] = words
         return replace(entry, gradients=gradients)
@@ -58,12 +58,25 @@ class GradientCells:
     def _single(self, line: int, cells: Mapping[str, Any]) -> Gradients:
         found = Gradients()
         for title, (name, by) in self._titles.items():
-            try:
-                if (value := output_value(cells.get(title), self.decimals[title])) is not None and math.isfinite(value):
-                    found.setdefault(name, {})[by] = value
-            except ValueError as error:
-                self._unreadable.setdefault(line, f"{title} {error}")
+            if (value := self._number(line, title, cells.get(title))) is not None:
+                found.setdefault(name, {})[by] = value
         return found
+
+    def _spelt(self, line: int, title: str, given: Any) -> Any:
+        """A whole gradient with the numbers that its texts spell."""
+        if isinstance(given, dict):
+            return {by: self._spelt(line, title, item) for by, item in given.items() if not isinstance(item, dict)}
+        if isinstance(given, list):
+            return [self._number(line, title, item) if isinstance(item, str) else item for item in given]
+        return self._number(line, title, given)
+
+    def _number(self, line: int, title: str, cell: Any) -> float | None:
+        try:
+            value = output_value(cell, self.decimals[title])
+        except ValueError as error:
+            self._unreadable.setdefault(line, f"{title} {error}")
+            return None
+        return value if value is not None and math.isfinite(value) else None
 
     def _gaps(self, entry: Entry, gradients: Gradients) -> str:
         """Where the table does not have the whole design, a conditional variable is taken to be inactive."""

@@ -151,8 +151,8 @@ class Dakota:
             offered = {name + GRADIENT: words for name, words in zip(names, found, strict=True)}
             self.gradients.read(offered, RESULTS, reading, explain=True)
         elif requested:
-            wanted = f"{len(requested)} were requested: those of {', '.join(requested)}"
-            reading.notes.append(f"{RESULTS} has {len(found)} gradients in brackets, like [ 1.5 -2 ], but {wanted}.")
+            wanted = f"brackets like [ 1.5 -2 ] for each of {', '.join(requested)}"
+            reading.notes.append(f"No gradient is read from {RESULTS}, which needs {wanted}, and has {len(found)}.")
 
     def _read_fields(self, folder: Path) -> Reading:
         """Numbers that are labelled as an abscissa may stand anywhere. The others are read by position."""

@@ -1,3 +1,4 @@
+import contextlib
 import errno
 import itertools
 import json
@@ -10,8 +11,10 @@ import pytest
 import xarray
 
 from surrogate_core import InputError
-from surrogate_flows import StudyError
+from surrogate_flows import StudyError, open_dataset
 from surrogate_flows.store import journal, read_store
+from surrogate_flows.store.edits import plan_edit
+from surrogate_flows.studyfile import load
 
 
 class Killed(BaseException):
@@ -166,3 +169,39 @@ def test_a_place_that_holds_something_else_is_refused_untouched(store, writing, 
     with pytest.raises(InputError, match="not a store"):
         read_store(store)
     assert contents() == before
+
+
+@pytest.mark.slow
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore:Repaired")
+def test_a_kill_at_every_write_of_an_edit_loses_no_gradient(store, writing, monkeypatch, tmp_path):
+    outputs = {"mass": {"goal": "minimize", "gradient": True}}
+    edit = {"variables": {"w": {"lower": 0, "upper": 1, "was": 0.5, "when": "a > 4"}}, "outputs": outputs}
+    with writing(outputs=outputs) as writer:
+        study = writer.stored.study()
+        rows = [study.tell(row.id, {"mass": 1, "stress": 1, "mass_gradient": [row.id]}) for row in study.ask(3)]
+        writer.commit(rows, study.iterations)
+    shutil.copytree(store, tmp_path / "before")
+    for step in itertools.count():
+        shutil.rmtree(store)
+        shutil.copytree(tmp_path / "before", store)
+        with writing(outputs=outputs) as writer, monkeypatch.context() as patch:
+            planned = plan_edit(writer.stored, load(specified(edit, writer.stored.settings)))
+            tried = fail_from(patch, step, Killed())
+            with contextlib.suppress(Killed):
+                writer.edit(planned)
+            patch.undo()
+            shutil.copytree(store, tmp_path / "after", ignore=shutil.ignore_patterns("claims"))
+        shutil.rmtree(store)
+        (tmp_path / "after").rename(store)
+        assert open_dataset(store)["mass_gradient"].sel(eval_variable="z").values.tolist() == [0, 1, 2]
+        with writing(**edit):
+            np.testing.assert_equal(xarray.open_zarr(store)["mass_gradient"].values, [[i, np.nan] for i in range(3)])
+        if len(tried) <= step:
+            break
+
+
+def specified(edit, settings):
+    """A study with the stored settings, and the variables of this edit too."""
+    problem = settings["problem"] | {"variables": settings["problem"]["variables"] | edit["variables"]}
+    return problem | {"budget": settings["budget"], "strategy": "sobol"}

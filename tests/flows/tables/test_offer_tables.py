@@ -103,7 +103,7 @@ def test_a_bad_derivative_is_left_out_and_its_run_is_taken():
 def test_json_may_hold_a_gradient_as_a_simulator_returns_it():
     design = {"core": "foam", "foam": 5}
     runs = [
-        {"z": 1, **design, "f": 3, "f_gradient": {"z": 7, "foam": 8}},
+        {"z": 1, **design, "f": 3, "f_gradient": {"z": "7.0", "foam": 8}},
         {"x": {"z": 2, **design}, "outputs": {"f": 3, "f_gradient": [7, 8]}},
     ]
     command("import s.toml -", json.dumps(runs))
