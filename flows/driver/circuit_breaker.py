@@ -23,10 +23,10 @@ class CircuitBreaker:
     With `levels`, each has to prove itself: a coarse mesh may work where the fine one runs out of memory.
     """
 
-    def __init__(self, stored: Stored, fingerprint: str, budget: int) -> None:
+    def __init__(self, stored: Stored, fingerprint: str, budget: int, levels: Levels | None = None) -> None:
         repeats = sum(bool(run.get("halted")) and run.get("simulator") == fingerprint for run in stored.runs)
         self._alike, self._mixed = (min(limit * 2**repeats, budget) for limit in (ALIKE, MIXED))
-        self._first, self._levels = _watched(stored), stored.problem.space.fidelity
+        self._first, self._levels = _watched(stored), levels
         self._unproven: dict[object, dict[str, list[Row]]] = {level: {} for level in _every(self._levels)}
         """By level, its failures by kind. Other threads read it, so it is replaced and never changed."""
         for row in stored.rows:

@@ -44,7 +44,7 @@ class Driver:
         self._levels, self._warned_of_gradients = self.study.problem.space.fidelity, False
         timed = [(row.seconds, self._is_finest(row)) for row in stored.rows if row.seconds]
         self.timing = Timing((seconds for seconds, _ in timed), (seconds for seconds, finest in timed if finest))
-        self._breaker = CircuitBreaker(stored, workload.simulator.fingerprint, self.study.budget)
+        self._breaker = CircuitBreaker(stored, workload.simulator.fingerprint, self.study.budget, self._levels)
         self._twins = Twins(self.study.problem, stored.rows)
         self._batch = stored.settings["mode"] == "batch"
         self._limits, self._time = limits, (self.study.stop.time or math.inf) - seconds_run(stored)

@@ -123,7 +123,7 @@ def row(id, mesh, f=None, z=0.1, foam=0.5):
 def test_each_level_has_to_prove_itself_and_only_the_broken_one_is_tried_again(tmp_path):
     with open_writer(tmp_path / "s.zarr", load(SPEC | {"budget": 20})) as writer:
         writer.commit([row(0, 8, 1.0), row(1, 8), *(row(id, 64) for id in range(2, 6))])
-        breaker = circuit_breaker.CircuitBreaker(writer.stored, "", 20)
+        breaker = circuit_breaker.CircuitBreaker(writer.stored, "", 20, writer.stored.problem.space.fidelity)
         assert breaker.alarm is None
         breaker.see(row(6, 64))
         assert breaker.alarm.startswith("The first 5 evaluations with mesh = 64 all failed")
