@@ -1,6 +1,7 @@
 """Describe the public surface of the installed package, through public import paths only.
 
-`surface.json` is what release c1e332d gave. To write it, run this file with that release's interpreter.
+`surface.json` has all that release c1e332d gave, and what has been added since. To take in further additions, write
+this file's output to it, but only while `test_surface.py` passes.
 """
 
 import dataclasses

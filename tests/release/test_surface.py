@@ -1,4 +1,4 @@
-"""What release c1e332d offered is still there and unchanged. Additions pass."""
+"""What release c1e332d and its successors offered is still there and unchanged. Additions pass."""
 
 import json
 import runpy
