@@ -88,8 +88,8 @@ def progress(
     rows, names = int(history.done.sum()), [problem.output_names[j] for j in problem.modelled]
     if not (names or problem.modelled_curves) or rows < problem.space.dimension + 2:
         return {}
-    last = earlier.get("measured", 0)
-    if list(earlier.get("models", ())) == [*names, *problem.modelled_curves] and last <= rows <= last * _growth(last):
+    last, results = earlier.get("measured", 0), rows + sum(int(level.done.sum()) for level in history.lower)
+    if list(earlier.get("models", ())) == [*names, *problem.modelled_curves] and last <= results <= last * _growth(last):
         return {key: earlier[key] for key in ("models", "measured", "starts") if key in earlier}
     try:
         kept = modellable(problem, history)
@@ -107,7 +107,7 @@ def progress(
         logger.warning("The models' errors could not be measured in this iteration (%s).", error)
         return {}
     starts = posterior.hyperparameters | {name: dict(curve.hyperparameters) for name, curve in curves.items()}
-    return {"models": figures, "measured": rows, "starts": {} if start else starts}
+    return {"models": figures, "measured": results, "starts": {} if start else starts}
 
 
 def _given(**figures: float) -> dict[str, float]:

@@ -57,10 +57,18 @@ def why_dropped(problem: Problem, history: History, level: int) -> str:
         return f"a run of it costs {history.costs[level]:.0%} of one of the last level"
     if _fails(history.lower[level]) and not (history.done.any() and _fails(history.finest)):
         return "its runs fail"
-    outputs = problem.sources(problem.wanted)
-    if outputs and all((found := relation_to(problem, history, level, j)) and found.misleads for j in outputs):
-        return f"it misleads about {', '.join(problem.output_names[j] for j in outputs):.200} at the last level"
+    names = ", ".join(problem.output_names[j] for j in problem.sources(problem.wanted))
+    if _misleads(problem, history, level):
+        return f"it misleads about {names:.200} at the last level"
+    finer = (i for i in range(level + 1, len(history.lower)) if not _misleads(problem, history, i))
+    if history.done.sum() >= TELLING and any(_misleads(problem, history.lower[i], level) for i in finer):
+        return f"it misleads about {names:.200} at a finer level"
     return ""
+
+
+def _misleads(problem: Problem, history: History, level: int) -> bool:
+    relations = [relation_to(problem, history, level, j) for j in problem.sources(problem.wanted)]
+    return bool(relations) and all(found and found.misleads for found in relations)
 
 
 def _fails(history: History) -> bool:

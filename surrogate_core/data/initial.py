@@ -58,7 +58,8 @@ class Initial:
     def rows_among(self, rows: Sequence[Row]) -> list[Row | None]:
         """For each design the row that has it, if any.
 
-        An edit can move a middle, so a row that was run as an initial design need have only what is stated.
+        An edit can move a middle, so a row that was run as an initial design need have only what is stated, and
+        be of the last level.
         """
         if not self.designs:
             return []
@@ -67,10 +68,11 @@ class Initial:
         designs = (self.problem.space.at_rest(row.x) for row in preferred)
         by_design = {tuple(x[name] for name in names): row for x, row in zip(designs, preferred, strict=True)}
         found = [by_design.get(tuple(x.values())) for x in self.designs]
+        level = {levels.name: levels.constant} if (levels := self.problem.space.fidelity) else {}
         taken = {row.id for row in found if row}
         spare = {row.id: row for row in rows if row.origin == INITIAL and row.id not in taken}
         for i in (i for i, row in enumerate(found) if row is None):
-            if match := next((row for row in spare.values() if _agrees(self.stated[i], row)), None):
+            if match := next((row for row in spare.values() if _agrees({**level, **self.stated[i]}, row)), None):
                 found[i] = spare.pop(match.id)
         return found
 

@@ -23,6 +23,7 @@ from .kernels import FAR
 from .model import CHUNK, ROUGH_FROM, Hyperparameters
 
 LEAST_NUGGET = 1e-12
+"""It keeps the factorisation above the rounding."""
 _WIDTH = 2.0
 """The prior's standard deviation of the mean logarithm of the length scales."""
 _ALIKE = 0.6
@@ -59,6 +60,8 @@ class Enhanced:
     slope_nugget: float
     blur: Floats = field(repr=False)
     """For each row a number up to 1. Its cube scales the nugget of the value, and its square those of the slopes."""
+    chosen: int = 0
+    """The rows when it was last chosen over other models."""
 
     @property
     def kernel(self) -> str:
@@ -68,7 +71,7 @@ class Enhanced:
     def hyperparameters(self) -> dict[str, Any]:
         return {
             "enhanced": self._fitted.to_dict(),
-            "slope_nugget": self.slope_nugget,
+            "slope_nugget": self.slope_nugget, "chosen": self.chosen,
             "calibration": self._fitted.calibration,
         }
 
@@ -138,7 +141,7 @@ class Enhanced:
         arrays, given = (np.array(data[key], float) for key in ("X", "y", "slopes")), data["hyperparameters"]
         X, y, slopes = arrays
         fitted = Hyperparameters.from_dict(given["enhanced"])
-        return cls(X, y, slopes, Frame.from_dict(data["frame"]), fitted, float(given["slope_nugget"]), np.ones(len(y)))
+        return cls(X, y, slopes, Frame.from_dict(data["frame"]), fitted, float(given["slope_nugget"]), np.ones(len(y)), int(given["chosen"]))
 
     @cached_property
     def _sloped(self) -> Any:

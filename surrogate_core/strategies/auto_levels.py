@@ -21,11 +21,11 @@ from ..data.ranking import ranked
 from ..goals import Accuracy
 from ..sampling.gate import Gate
 from ..sampling.greedy import greedy
-from ..sampling.space_filling import Spacing, nearest
+from ..sampling.space_filling import Spacing, distances, nearest
 from ..spec.problem import Problem
 from ..surrogates.blind_spots import everywhere
 from ..surrogates.checked import errors_by_level
-from ..surrogates.fit import fit
+from ..surrogates.fit import fit, relation_to
 from ..surrogates.recipe import Recipe
 from ..surrogates.relation import TELLING
 from .candidates import targets
@@ -34,8 +34,14 @@ from .protocol import CONFIRMATION, Context, Proposal, State, Strategy
 
 SCOUTING = 0.25
 """The greatest share of the budget that the cheapest level gets before the last one has been tried."""
-BESIDE = 0.4
-"""What a search may later spend on coarse runs for each run of the last level. It bounds the loss if they mislead."""
+BESIDE, EXPLORING = 0.25, 0.4
+"""What a search may later spend for each run of the last level: on coarse runs in place of those, and on the cheapest
+level's own search for other basins. They bound the loss if the coarse levels mislead."""
+CHECKS, CONVINCED = (2, 4), 0.8
+"""The least and the most first runs of the last level that are far apart, to test the coarse ones. More than the least
+are run while those are less likely than this to be useful."""
+FAR = 0.2
+"""The share of the cube's diagonal that lies between such runs, or between two basins."""
 MOST_ROWS = 400
 """A coarse level gets no more runs. Its model would cost more time than they do."""
 APART = 0.15
@@ -48,6 +54,8 @@ DOUBTED = 2.5
 class LevelState(State):
     states: dict[str, dict[str, Any]] = field(default_factory=dict)
     """That of the goal's strategy on each level, by the level's distance from the last."""
+    explored: int = 0
+    """The runs that the cheapest level has chosen for itself since its first search."""
 
 
 @dataclass(frozen=True)
@@ -60,11 +68,11 @@ class AutoLevels(Strategy[LevelState]):
         return self.inner.modelling(problem, history, LevelState.read_or_first(state).states.get("0", {}))
 
     def propose(self, context: Context[LevelState], count: int) -> Proposal:
-        plan = _Plan(self.inner, context, count, dict(context.state.states))
+        plan = _Plan(self.inner, context, count, dict(context.state.states), context.state.explored)
         plan.make()
         points = np.reshape(plan.points, (-1, context.problem.space.dimension))
         stop = None if len(points) else plan.stop
-        return Proposal(points, plan.origins, LevelState(plan.states), plan.info, stop, plan.levels)
+        return Proposal(points, plan.origins, LevelState(plan.states, plan.explored), plan.info, stop, plan.levels)
 
 
 @dataclass
@@ -73,6 +81,7 @@ class _Plan:
     context: Context[LevelState]
     count: int
     states: dict[str, dict[str, Any]]
+    explored: int
     points: list[Floats] = field(default_factory=list)
     origins: list[str] = field(default_factory=list)
     levels: list[int] = field(default_factory=list)
@@ -93,6 +102,8 @@ class _Plan:
         if self.modelling:
             self._run_level(self._most_gainful(), self.count)
         elif self.usable:
+            self._check()
+            self._explore()
             self._search()
         if not self.points:
             self._run_level(self.last, self.count)
@@ -153,19 +164,43 @@ class _Plan:
                 return True
         return False
 
+    def _check(self) -> None:
+        """Run good coarse designs that are far from the fine ones: at first any, and later the floors of other basins.
+
+        Steps around one design never show whether a coarse level misleads about the rest of the space.
+        """
+        problem, space, fine = self.problem, self.problem.space, self.histories[-1]
+        below, reach = self.histories[self.usable[0]], FAR * math.sqrt(space.dimension)
+        pool = below.u[ranked(problem, modellable(problem, below))]
+        found = (relation_to(problem, fine, self.usable[0], j) for j in problem.sources(problem.wanted))
+        if len(fine) >= CHECKS[0] and (len(fine) >= CHECKS[1] or all(r and r.useful > CONVINCED for r in found)):
+            gaps = distances(space, pool, pool)
+            floors = ~np.tril(gaps < reach, -1).any(axis=1) & ((gaps < reach / 2).sum(axis=1) > TELLING)
+            pool = pool[floors & (not self.context.goal.several)]
+        for point in self._gate(self.last).filter(pool[nearest(space, pool, fine.u) > reach])[:1]:
+            self._add(point, self.last, "promoted")
+
+    def _explore(self) -> None:
+        """Go on with the cheapest level's own search, which follows every basin down for the cost of a fine run."""
+        level, runs = self.usable[0], len(self.histories[-1]) - CHECKS[1]
+        due = math.floor(min(EXPLORING * runs / self.costs[level], 4 * runs)) - self.explored
+        if not self.context.goal.several:
+            self._run_level(level, min(due, math.ceil((self.count - len(self.points)) / 2)), 2 * MOST_ROWS)
+            self.explored += self.levels.count(level)
+
     def _search(self) -> None:
         """The designs that the goal's strategy wants of the last level, each on the level that repays most."""
-        before, proposal = dict(self.states), self._ask(self.last, min(self.count, self._room(self.last)))
+        before, proposal = dict(self.states), self._ask(self.last, min(self.count - len(self.points), self._room(self.last)))
         levels = self._cheapest_telling(proposal.points) if len(proposal.points) else []
         coarse = sum(self.costs[i] * len(self.histories[i]) for i in range(self.last))
-        allowance = self._scouts * self.costs[self.usable[0]] + BESIDE * len(self.histories[-1]) - coarse
+        allowance = (self._scouts + self.explored) * self.costs[self.usable[0]] + BESIDE * len(self.histories[-1]) - coarse
         for point, origin, level in zip(proposal.points, proposal.origins, levels, strict=True):
             new = origin != CONFIRMATION and self._gate(level).opens(point[None])[0]
             if level < self.last and new and self.costs[level] <= allowance and self._add(point, level, origin):
                 allowance -= self.costs[level]
             else:
                 self._add(point, self.last, origin)
-        if self.last not in self.levels:
+        if self.last not in self.levels[len(self.levels) - len(levels) :]:
             self.states = before
 
     def _cheapest_telling(self, u: Floats) -> list[int]:

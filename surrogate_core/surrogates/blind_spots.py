@@ -70,15 +70,20 @@ class BlindSpots:
         """Those of a model that was fitted to rows of this history."""
         u, points, reasons = model.X, everywhere(problem, history), []
         between, off, found = {}, np.zeros(len(u), bool), cls(u)
+        active = problem.space.active(u)
         for i, variable in enumerate(problem.space.free):
-            sweep = swept(u[:, i]) if problem.space.ordered[i] else None
+            if not active[:, i].any() and problem.space.active(points)[:, i].any():
+                reasons.append(f"no run has a design in which {variable.name} counts")
+            counts = active[:, i]
+            sweep = swept(u[counts, i]) if problem.space.ordered[i] and counts.any() else None
             if sweep is None or len(sweep.levels) > _MOST_LEVELS or 0 < variable.levels <= len(np.unique(u[:, i])):
                 continue
             if len(sweep.levels) < LEAST_LEVELS and sweep.off.sum() < WITNESSES:
                 count = len(sweep.levels)
                 reasons.append(f"the variable {variable.name} was run at only {count} level{'s' * (count > 1)}")
             if len(sweep.levels) > 1:
-                between[i], off = _between(model, i, sweep.levels), off | sweep.off
+                between[i] = _between(model, i, sweep.levels)
+                off[counts] |= sweep.off
         if cross := one_at_a_time(u):
             spread = max(model.predict(points).std(), model.y.std())
             found, off = cls(u, baseline=cross[0], interaction=float(_INTERACTION * spread)), off | cross[1]

@@ -36,6 +36,8 @@ DIRECT = 0.5
 """A search models a formula like any output if that leaves under this share of the error that its parts' models do."""
 FEW_FINE = 6
 """With fewer fine rows, the prior knows more of the discrepancy from a coarse level than a fit does."""
+BLEND_FROM = 5
+"""With fewer fine rows for each variable, a blend would be too sure of the discrepancy. Plain kriging takes it."""
 CLEARLY = 3.0
 """The log probability by which a model must beat the one that also knows a coarse level."""
 LEAST_ROOM = 8
@@ -136,12 +138,16 @@ def _fitted(problem: Problem, history: History, recipe: Recipe, raws: Mapping[in
 
 def _models(kind: str, group: Sequence[Training], centre: Floats | None = None) -> Sequence[Surrogate]:
     """A search takes gradients on trust, which saves a fit. Other models take them if they predict better so."""
-    if kind == "kriging" and group[0].recipe.most_rows is not None:
-        return [
-            KINDS[kind].fit([data])[0] if data.slopes is None else sloped.for_search(data, centre) for data in group
-        ]
-    plain = zip(KINDS[kind].fit(group), group, strict=True)
-    return [model if data.slopes is None else sloped.contested(model, data) for model, data in plain]
+    plain = [data for data in group if data.slopes is None]
+    fitted = iter(KINDS[kind].fit(plain) if plain else ())
+
+    def with_slopes(data: Training) -> Surrogate:
+        if kind == "kriging" and data.recipe.most_rows is not None:
+            return sloped.for_search(data, centre)
+        afresh = replace(data, start={}) if "enhanced" in data.start else data
+        return sloped.contested(lambda: KINDS[kind].fit([afresh])[0], data)
+
+    return [next(fitted) if data.slopes is None else with_slopes(data) for data in group]
 
 
 def _over_levels(problem: Problem, history: History, raws: Mapping[int, Training]) -> dict[str, Marginal]:
@@ -156,8 +162,10 @@ def _fused(problem: Problem, history: History, j: int, raw: Training) -> Margina
         return _fitted(problem, history, data.recipe, {j: data})[output.name]
 
     relations = ((level, relation_to(problem, history, level, j)) for level in reversed(range(len(history.lower))))
-    if (level := next((level for level, found in relations if found and not found.misleads), None)) is None:
+    known = sorted(((found.misleads, level) for level, found in relations if found), key=lambda each: each[0])
+    if not known or (known[0][0] and recipe.kind == "kriging"):
         return alone(raw)
+    level = known[0][1]
     low = _coarse(problem, history, level, j, recipe, raw.start.get(LOW, {}))
     relation, coarse = _related(problem, low, raw.u, raw.y), low.predict(raw.u)
     scale = (
@@ -179,11 +187,12 @@ def _fused(problem: Problem, history: History, j: int, raw: Training) -> Margina
     elif few or not np.ptp(rest.y):
         residual = assumed(raw.kriging, raw.u, rest.y, relation.length, relation.std / abs(scale.unit))
     else:
-        residual = alone(rest).model
+        residual = alone(rest if n >= BLEND_FROM * d else replace(rest, recipe=replace(plain, kind="kriging"))).model
     fused = Marginal(output, cast(Surrogate, Fused(low.model, low.transform, level, ratio, residual, y)), scale)
     if few:
         return fused
-    rival = alone(replace(raw, start={} if LOW in raw.start else raw.start))
+    rival = replace(raw, start={} if LOW in raw.start else raw.start)
+    rival = alone(rival if n >= BLEND_FROM * d else replace(rival, recipe=replace(recipe, kind="kriging")))
     return rival if log_density(rival.model, rival.transform) > log_density(fused.model, scale) + CLEARLY else fused
 
 

@@ -1,12 +1,14 @@
 """Models of an output that has gradients: which derivatives they take, and when they replace a model of the values."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from ..base.arrays import Floats
 from ..kriging.enhanced import Enhanced, calibrated, fit_enhanced
+from ..kriging.fit import RECHOOSE
 from .kinds import Training
 from .protocol import Surrogate
 
@@ -14,6 +16,8 @@ SEARCH_SIZE, TUNING_SIZE, FINAL_SIZE = 600, 900, 2500
 """Values and derivatives that a model takes: in a search, while it is tuned, and at last. Time grows as their cube."""
 SEARCH_STEPS, TUNING_STEPS = 6, 20
 """Steps of the tuning. A search tunes a little at every proposal."""
+FLATTERY = 6.0
+"""A blend's errors at new designs exceed those at its rows by up to this share for each variable per row."""
 _STEP = 1e-6
 
 
@@ -24,21 +28,29 @@ def for_search(data: Training, centre: Floats | None) -> Surrogate:
     return cast(Surrogate, calibrated(model) if data.recipe.calibrated else model)
 
 
-def contested(plain: Surrogate, data: Training) -> Surrogate:
-    """The model with gradients, unless the `plain` one predicts the rows better. Wrong gradients lose that contest."""
-    if not 3 <= len(data.y) <= TUNING_SIZE / 2 or not np.ptp(data.y):
-        return plain
-    slopes = _some_slopes(data, TUNING_SIZE, None)
+def contested(plain: Callable[[], Surrogate], data: Training) -> Surrogate:
+    """The model with gradients, unless the `plain` one predicts the rows clearly better, as where they are wrong.
 
-    def tuned(kernel: str, trend: str, earlier: Enhanced | None = None) -> Enhanced:
-        start = earlier.hyperparameters if earlier else {}
-        return fit_enhanced(data.kriging, data.u, data.y, slopes, kernel, trend, start, TUNING_STEPS)
+    A blend tunes so much that its errors at its own rows flatter it, the more so the fewer they are. A model that has
+    won is only tuned again until its rows have grown.
+    """
+    n, d = data.u.shape
+    if not 3 <= n <= TUNING_SIZE / 2 or not np.ptp(data.y):
+        return plain()
+    slopes, earlier = _some_slopes(data, TUNING_SIZE, None), data.start.get("enhanced")
 
-    first = tuned("gaussian", "constant")
-    best = min(first, tuned("matern52", "constant", first), key=_error)
-    best = min(best, tuned(best.kernel, "quadratic", best), key=_error)
-    best = calibrated(replace(best, slopes=_some_slopes(data, FINAL_SIZE, None)))
-    return cast(Surrogate, best) if _error(best) < _error(plain) else plain
+    def tuned(kernel: str, trend: str, start: Mapping[str, Any], steps: int = TUNING_STEPS) -> Enhanced:
+        return fit_enhanced(data.kriging, data.u, data.y, slopes, kernel, trend, start, steps)
+
+    def finished(model: Enhanced, chosen: int) -> Surrogate:
+        return cast(Surrogate, calibrated(replace(model, slopes=_some_slopes(data, FINAL_SIZE, None), chosen=chosen)))
+
+    if earlier and n <= RECHOOSE * data.start["chosen"]:
+        return finished(tuned(earlier["kernel"], earlier["trend"], data.start, SEARCH_STEPS), data.start["chosen"])
+    first = tuned("gaussian", "constant", {})
+    best = min(first, tuned("matern52", "constant", first.hyperparameters), key=_error)
+    own, rival = finished(min(best, tuned(best.kernel, "quadratic", best.hyperparameters), key=_error), n), plain()
+    return own if _error(own) < _error(rival) * (1 + FLATTERY * min(d / n, 0.5)) ** 2 else rival
 
 
 def slopes_of(model: Surrogate, u: Floats) -> Floats:

@@ -81,7 +81,7 @@ def _merits(problem: Problem, history: History, rows: Ints) -> Floats:
 
     y = history.y[rows]
     distance = (problem.violations(y) / np.column_stack([steepness(j) for j in problem.constraints])).sum(axis=1)
-    return problem.costs(y)[:, 0] + PENALTY * steepness(problem.objectives[0]) * distance
+    return np.asarray(problem.costs(y)[:, 0] + PENALTY * steepness(problem.objectives[0]) * distance)
 
 
 def _slopes(problem: Problem, history: History, rows: Ints, j: int) -> Floats:

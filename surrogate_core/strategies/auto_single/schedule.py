@@ -144,7 +144,7 @@ class Schedule:
     def _can_descend(self) -> bool:
         """Local steps need a variable to take small steps in."""
         optimising = isinstance(self.context.goal, Optimum)
-        enough = self.context.primed or self.outlook.sloped.any() or len(self.order) >= LOCAL_FROM
+        enough = self.context.primed or bool(self.outlook.sloped.any()) or len(self.order) >= LOCAL_FROM
         return bool(optimising and self.problem.space.real.any()) and enough
 
     def _local(self) -> Found | None:
