@@ -1,7 +1,8 @@
 """What a coarse level saves, at a tenth of the cost.
 
 search    the cost until a run of the last level is within 1% of the optimum, with and without the coarse level
-fronts    the cost until a front has the hypervolume that one level reaches with half the budget
+slots     the same with four slots
+fronts    the cost until a front has 99% of the hypervolume that one level reaches in 20 runs
 models    the model's error against that of SMT's MFK on the same points
 studies   the error of a model study at equal cost, with and without the coarse level, and how often its intervals hold
 """
@@ -12,18 +13,20 @@ from functools import cache
 from io import StringIO
 from typing import Any
 
+import moocore
 import numpy as np
 from command import Options, main, table
 from keeping import RESULTS, kept, kept_under
 from measures import NEVER
 from offering import compare_models, judged, rounds, truth
-from problems.offers import PAIRS, Boxed
+from problems.offers import FRONTS, PAIRS, Boxed
 from scipy.stats import gmean, qmc
 
 from surrogate_core import Problem, Study
 
 LEVEL = {"level": {"levels": ["coarse", "fine"], "costs": [0.1, 1]}}
 GAP = 0.01
+FRONT_RUNS, FRONT_BUDGET = 20, 35
 
 
 def problem_of(spec: dict[str, Any], levels: bool) -> Problem:
@@ -63,6 +66,33 @@ def search(options: Options, slots: int = 1) -> None:
         yield from (["Geometric mean", kind, "", "", f"{gmean(each):.2f}"] for kind, each in ratios.items() if each)
 
     table(["Problem", "Coarse level", "One level", "Two levels", "Ratio", "Dropped"], lines())
+
+
+def _volumes(case: Boxed, seed: int, levels: bool) -> list[list[float]]:
+    """The cost and the hypervolume after each round."""
+    spec = case.spec() | {"outputs": {name: {"goal": "minimize"} for name in case.outputs}}
+    y = np.array([case.formula(case.at(u)) for u in np.random.default_rng(0).random((2000, len(case.names)))])
+    corner = 1.1 * np.ptp(front := moocore.filter_dominated(y), axis=0) + front.min(axis=0)
+    return [
+        [study.spent, moocore.hypervolume(np.vstack([corner, study.history.y[study.history.done]]), ref=corner)]
+        for study in rounds(Study(problem_of(spec, levels), FRONT_BUDGET, seed), case.simulate)
+    ]
+
+
+def fronts(options: Options) -> None:
+    def costs(case: Boxed) -> list[float]:
+        def run(seed: int, levels: bool) -> np.ndarray:
+            name = f"levels/fronts/{case.name}/{levels}/{seed}"
+            return np.array(kept_under(options.label, name, lambda: _volumes(case, seed, levels)))
+
+        both = [[run(seed, levels) for seed in options.seeds(5)] for levels in (False, True)]
+        goal = (1 - GAP) * np.median([each[FRONT_RUNS - 1, 1] for each in both[0]])
+        return [np.median([r[r[:, 1] >= goal, 0].min(initial=NEVER * FRONT_BUDGET) for r in runs]) for runs in both]
+
+    cases = options.chosen(FRONTS)
+    results = zip(cases, options.map(costs, cases), strict=True)
+    lines = ([case.name, case.kind, f"{one:.0f}", f"{two:.1f}", f"{two / one:.2f}"] for case, (one, two) in results)
+    table(["Problem", "Coarse level", "One level", "Two levels", "Ratio"], lines)
 
 
 def _designs(d: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -114,4 +144,5 @@ def studies(options: Options) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"search": search, "slots": lambda options: search(options, 4), "models": models, "studies": studies})
+    searches = {"search": search, "slots": lambda options: search(options, 4), "fronts": fronts}
+    main(__doc__, searches | {"models": models, "studies": studies})

@@ -284,6 +284,23 @@ PAIRS = (
 """A coarse level is good if it correlates with the truth by over 0.9. The pairs of Currin and the borehole are those of
 Xiong, Qian and Wu (2013), Forrester's that of Forrester, Sobester and Keane (2007), and the shift is Toal's (2015)."""
 
+
+def _two_wells(x):
+    return 1 - np.exp([-((x - len(x) ** -0.5) ** 2).sum(), -((x + len(x) ** -0.5) ** 2).sum()])
+
+
+def _two_bowls(x):
+    return np.array([soft_bowl(x), soft_bowl(0.3 - x[::-1] * 0.8)])
+
+
+FRONTS = (
+    _pair("branin_currin2", "good", lambda x: np.array([branin(15 * x - [5, 0]), -currin(x)]), _box(2, 0, 1), 0, 0.03),
+    _pair("fonseca3", "good", _two_wells, _box(3, -1.5, 1.5), 0, 0.05),
+    _pair("two_bowls6", "good", _two_bowls, _box(6, -1.5, 1.5), 0, 0.03),
+    _pair("two_bowls4_wavy", "poor", _two_bowls, _box(4, -1.5, 1.5), 0, 1.5),
+)
+"""Both of their outputs are objectives."""
+
 _WING = [150, 220, 6, -10, 16, 0.5, 0.08, 2.5, 1700, 0.025], [200, 300, 10, 10, 45, 1, 0.18, 6, 2500, 0.08]
 
 SMOOTH = (

@@ -183,12 +183,13 @@ def _for_models(view: View) -> Prospects:
     if errors[output] < aim:
         return _weighed(view, [(False, f"Every error is under {percent(aim)} of its output's range.")])
     reasons = [f"The error of {output.name} is {percent(errors[output])} of its range, above {percent(aim)}."]
+    results = done + sum(level.done.sum() for level in view.history.lower)
     records = [i.progress for i in view.study.iterations if output.name in i.progress.get("models", {})]
     known = (record for record in records if record["models"][output.name]["error"] is not None)
-    if not (earlier := [record for record in known if record["measured"] <= 0.7 * done]):
+    if not (earlier := [record for record in known if record["measured"] <= 0.7 * results]):
         return Prospects("likely", reasons)
     before = earlier[-1]["models"][output.name]["error"]
-    reasons.append(f"With {earlier[-1]['measured']} results{view.at_last_level} it was {percent(before)}.")
+    reasons.append(f"With {earlier[-1]['measured']} results it was {percent(before)}.")
     if errors[output] < 0.9 * before or done < 2 * _RUNS_PER_VARIABLE * problem.space.dimension:
         return Prospects("likely", reasons)
     return Prospects("maybe", [*reasons, "An error that no longer falls may be noise, or a jump in the response."])

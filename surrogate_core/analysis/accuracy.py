@@ -89,7 +89,9 @@ def progress(
     if not (names or problem.modelled_curves) or rows < problem.space.dimension + 2:
         return {}
     last, results = earlier.get("measured", 0), rows + sum(int(level.done.sum()) for level in history.lower)
-    if list(earlier.get("models", ())) == [*names, *problem.modelled_curves] and last <= results <= last * _growth(last):
+    if list(earlier.get("models", ())) == [*names, *problem.modelled_curves] and last <= results <= last * _growth(
+        last
+    ):
         return {key: earlier[key] for key in ("models", "measured", "starts") if key in earlier}
     try:
         kept = modellable(problem, history)

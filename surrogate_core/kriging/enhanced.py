@@ -71,7 +71,8 @@ class Enhanced:
     def hyperparameters(self) -> dict[str, Any]:
         return {
             "enhanced": self._fitted.to_dict(),
-            "slope_nugget": self.slope_nugget, "chosen": self.chosen,
+            "slope_nugget": self.slope_nugget,
+            "chosen": self.chosen,
             "calibration": self._fitted.calibration,
         }
 
@@ -141,7 +142,16 @@ class Enhanced:
         arrays, given = (np.array(data[key], float) for key in ("X", "y", "slopes")), data["hyperparameters"]
         X, y, slopes = arrays
         fitted = Hyperparameters.from_dict(given["enhanced"])
-        return cls(X, y, slopes, Frame.from_dict(data["frame"]), fitted, float(given["slope_nugget"]), np.ones(len(y)), int(given["chosen"]))
+        return cls(
+            X,
+            y,
+            slopes,
+            Frame.from_dict(data["frame"]),
+            fitted,
+            float(given["slope_nugget"]),
+            np.ones(len(y)),
+            int(given["chosen"]),
+        )
 
     @cached_property
     def _sloped(self) -> Any:

@@ -1,8 +1,9 @@
 """`auto` with `levels`: the goal's own strategy chooses each design, and this chooses the level.
 
-A search is first carried out on the cheapest level, and its best design climbs to the last. From then on the models of
-all levels choose the designs, and one goes to a coarse level while that removes enough of the doubt for its cost
-(Meliani et al. 2019). A study of models runs the level that lowers their error most for its cost.
+A search is first carried out on the cheapest level, and its best design climbs to the last, where a few distant ones
+test the coarse levels. From then on the models of all levels choose the designs, and one goes to a coarse level while
+that removes enough of the doubt for its cost (Meliani et al. 2019). A study of models runs the level that lowers their
+error most for its cost.
 """
 
 import math
@@ -36,10 +37,12 @@ SCOUTING = 0.25
 """The greatest share of the budget that the cheapest level gets before the last one has been tried."""
 BESIDE, EXPLORING = 0.25, 0.4
 """What a search may later spend for each run of the last level: on coarse runs in place of those, and on the cheapest
-level's own search for other basins. They bound the loss if the coarse levels mislead."""
+level's own search for other basins. They bound the loss if the coarse levels mislead. A front spends both on the first."""
 CHECKS, CONVINCED = (2, 4), 0.8
 """The least and the most first runs of the last level that are far apart, to test the coarse ones. More than the least
 are run while those are less likely than this to be useful."""
+IDLE, RESTLESS = 1e-3, 3
+"""A fine run that comes within this share of the range of the best value earns so many times the usual exploring."""
 FAR = 0.2
 """The share of the cube's diagonal that lies between such runs, or between two basins."""
 MOST_ROWS = 400
@@ -176,24 +179,39 @@ class _Plan:
         if len(fine) >= CHECKS[0] and (len(fine) >= CHECKS[1] or all(r and r.useful > CONVINCED for r in found)):
             gaps = distances(space, pool, pool)
             floors = ~np.tril(gaps < reach, -1).any(axis=1) & ((gaps < reach / 2).sum(axis=1) > TELLING)
-            pool = pool[floors & (not self.context.goal.several)]
+            pool, reach = pool[floors & (not self.context.goal.several)], reach / 3
         for point in self._gate(self.last).filter(pool[nearest(space, pool, fine.u) > reach])[:1]:
             self._add(point, self.last, "promoted")
 
     def _explore(self) -> None:
         """Go on with the cheapest level's own search, which follows every basin down for the cost of a fine run."""
         level, runs = self.usable[0], len(self.histories[-1]) - CHECKS[1]
-        due = math.floor(min(EXPLORING * runs / self.costs[level], 4 * runs)) - self.explored
         if not self.context.goal.several:
+            runs += RESTLESS * self._idle_runs()
+            due = math.floor(min(EXPLORING * runs / self.costs[level], 4 * runs)) - self.explored
             self._run_level(level, min(due, math.ceil((self.count - len(self.points)) / 2)), 2 * MOST_ROWS)
             self.explored += self.levels.count(level)
 
+    def _idle_runs(self) -> int:
+        """The feasible runs of the last level that have only repeated the best value so far."""
+        fine = self.histories[-1]
+        if not self.problem.objectives or fine.feasible.sum() < 2:
+            return 0
+        costs = self.problem.costs(fine.y[fine.feasible])[:, 0]
+        return int((costs - costs.min() < IDLE * np.ptp(costs)).sum()) - 1
+
     def _search(self) -> None:
         """The designs that the goal's strategy wants of the last level, each on the level that repays most."""
-        before, proposal = dict(self.states), self._ask(self.last, min(self.count - len(self.points), self._room(self.last)))
+        before, proposal = (
+            dict(self.states),
+            self._ask(self.last, min(self.count - len(self.points), self._room(self.last))),
+        )
         levels = self._cheapest_telling(proposal.points) if len(proposal.points) else []
         coarse = sum(self.costs[i] * len(self.histories[i]) for i in range(self.last))
-        allowance = (self._scouts + self.explored) * self.costs[self.usable[0]] + BESIDE * len(self.histories[-1]) - coarse
+        share = BESIDE + EXPLORING * self.context.goal.several
+        allowance = (
+            (self._scouts + self.explored) * self.costs[self.usable[0]] + share * len(self.histories[-1]) - coarse
+        )
         for point, origin, level in zip(proposal.points, proposal.origins, levels, strict=True):
             new = origin != CONFIRMATION and self._gate(level).opens(point[None])[0]
             if level < self.last and new and self.costs[level] <= allowance and self._add(point, level, origin):

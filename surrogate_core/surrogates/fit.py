@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -9,23 +10,23 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..base.errors import UNREADABLE
 from ..data.history import History
-from ..data.penalties import informing, modellable
+from ..data.penalties import informing
 from ..data.ranking import ranked
 from ..data.slopes import trusted_slopes
 from ..data.subset import representative
 from ..kriging import Kriging
 from ..kriging.focused import Focused
-from ..kriging.refit import assumed, untuned
+from ..kriging.refit import untuned
 from ..spec.outputs import Output
 from ..spec.problem import Problem
 from . import sloped
-from .fused import LOW, RESIDUAL, Fused
+from .fusion import Fusion
 from .kinds import KINDS, Training
 from .linearised import Linearised
 from .posterior import LOGARITHMS, Marginal, Posterior
 from .protocol import Surrogate
 from .recipe import Recipe
-from .relation import TELLING, Relation, relate
+from .relation import Relation
 from .transforms import Transform, choose_transform, linear, log_density, log_growth
 
 TRANSFORM_ROWS = 3
@@ -34,12 +35,6 @@ SETTLED_ROWS = 200
 """Past this many rows the choice between the variables and their logarithms stands, which saves a second fit."""
 DIRECT = 0.5
 """A search models a formula like any output if that leaves under this share of the error that its parts' models do."""
-FEW_FINE = 6
-"""With fewer fine rows, the prior knows more of the discrepancy from a coarse level than a fit does."""
-BLEND_FROM = 5
-"""With fewer fine rows for each variable, a blend would be too sure of the discrepancy. Plain kriging takes it."""
-CLEARLY = 3.0
-"""The log probability by which a model must beat the one that also knows a coarse level."""
 LEAST_ROOM = 8
 """Fewer partial rows than this add nothing to a model that is all but full."""
 
@@ -151,86 +146,16 @@ def _models(kind: str, group: Sequence[Training], centre: Floats | None = None) 
 
 
 def _over_levels(problem: Problem, history: History, raws: Mapping[int, Training]) -> dict[str, Marginal]:
-    return {problem.output_names[j]: _fused(problem, history, j, raw) for j, raw in raws.items()}
+    def alone(j: int, data: Training) -> Marginal:
+        return _fitted(problem, history, data.recipe, {j: data})[problem.output_names[j]]
 
-
-def _fused(problem: Problem, history: History, j: int, raw: Training) -> Marginal:
-    """The model on the finest coarse level that does not mislead, unless the rows alone do clearly better."""
-    output, recipe, (n, d) = problem.outputs[j], raw.recipe, raw.u.shape
-
-    def alone(data: Training) -> Marginal:
-        return _fitted(problem, history, data.recipe, {j: data})[output.name]
-
-    relations = ((level, relation_to(problem, history, level, j)) for level in reversed(range(len(history.lower))))
-    known = sorted(((found.misleads, level) for level, found in relations if found), key=lambda each: each[0])
-    if not known or (known[0][0] and recipe.kind == "kriging"):
-        return alone(raw)
-    level = known[0][1]
-    low = _coarse(problem, history, level, j, recipe, raw.start.get(LOW, {}))
-    relation, coarse = _related(problem, low, raw.u, raw.y), low.predict(raw.u)
-    scale = (
-        Transform()
-        if recipe.transform == "none"
-        else linear(
-            np.append(raw.y, raw.y[0] + relation.ratio * (low.transform.backward(low.model.y) - coarse[0])), output.sign
-        )
-    )
-    y, ratio = scale.forward(raw.y), relation.ratio / scale.unit
-    plain = replace(recipe, transform="none", focus=None)
-    rest = replace(raw, y=y - ratio * coarse, recipe=plain, start=raw.start.get(RESIDUAL, {}))
-    if raw.slopes is not None:
-        rates = np.sign(low.transform.unit) * low.transform.slope(low.model.predict(raw.u))[:, None]
-        rest = replace(rest, slopes=raw.slopes / scale.unit - ratio * rates * sloped.slopes_of(low.model, raw.u))
-    few = n < max(d + TRANSFORM_ROWS, FEW_FINE)
-    if few and rest.slopes is not None:
-        residual = sloped.for_search(rest, None)
-    elif few or not np.ptp(rest.y):
-        residual = assumed(raw.kriging, raw.u, rest.y, relation.length, relation.std / abs(scale.unit))
-    else:
-        residual = alone(rest if n >= BLEND_FROM * d else replace(rest, recipe=replace(plain, kind="kriging"))).model
-    fused = Marginal(output, cast(Surrogate, Fused(low.model, low.transform, level, ratio, residual, y)), scale)
-    if few:
-        return fused
-    rival = replace(raw, start={} if LOW in raw.start else raw.start)
-    rival = alone(rival if n >= BLEND_FROM * d else replace(rival, recipe=replace(recipe, kind="kriging")))
-    return rival if log_density(rival.model, rival.transform) > log_density(fused.model, scale) + CLEARLY else fused
+    fusions = {j: Fusion(problem, history, j, fit) for j in raws}
+    return {problem.output_names[j]: fusions[j].marginal(raw, partial(alone, j)) for j, raw in raws.items()}
 
 
 def relation_to(problem: Problem, history: History, level: int, j: int) -> Relation | None:
-    """How output j relates to a coarse level by a quick model of that, or None while either has too few values."""
-    lower, fine = modellable(problem, history.lower[level]), informing(problem, history, j)
-    if (key := (relation_to, level, j)) not in history.memo:
-        borrows = any(each.done.sum() >= TELLING for each in lower.lower)
-        history.memo[key] = None
-        if fine.any() and (~np.isnan(lower.y[lower.done, j])).sum() >= (1 if borrows else TELLING):
-            low = _coarse(problem, history, level, j, Recipe((j,), transform="log", rough=True, most_rows=300), {})
-            history.memo[key] = _related(problem, low, history.u[fine], history.y[fine, j])
-    found: Relation | None = history.memo[key]
-    return found
-
-
-def _coarse(
-    problem: Problem, history: History, level: int, j: int, recipe: Recipe, start: Mapping[str, Any]
-) -> Marginal:
-    """The model of a coarse level. For a search, its pending points count as if they had come out as predicted."""
-    lower, name, focus = modellable(problem, history.lower[level]), problem.output_names[j], recipe.focus
-    if focus is not None:
-        focus = int(np.where(lower.done, abs(lower.u - history.u[focus]).sum(axis=1), np.inf).argmin())
-    posterior = fit(problem, lower, replace(recipe, outputs=(j,), focus=focus, composing=False), {name: start})
-    searching = recipe.kind == "kriging" and recipe.most_rows is not None
-    return posterior.condition(lower.u[lower.pending & searching]).outputs[name]
-
-
-def _related(problem: Problem, low: Marginal, u: Floats, y: Floats) -> Relation:
-    (z, doubt), to = low.model.predict(u, True), low.transform
-    spread = _spread(low.model, to) or float(y.std()) or float(abs(y).max()) or 1.0
-    return relate(problem.space, u, y, to.backward(z), to.slope(z) * doubt, spread)
-
-
-def _spread(model: Surrogate, transform: Transform) -> float:
-    """That of the rows. A level with a few good designs has that of the level below it."""
-    below = abs(model.ratio * transform.unit) * _spread(model.low, model.transform) if isinstance(model, Fused) else 0.0
-    return max(float(transform.backward(model.y).std()), below)
+    """How output j relates to a coarse level, or None while either has too few values."""
+    return Fusion(problem, history, j, fit).relation(level)
 
 
 def _training(

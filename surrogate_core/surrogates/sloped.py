@@ -53,10 +53,10 @@ def contested(plain: Callable[[], Surrogate], data: Training) -> Surrogate:
     return own if _error(own) < _error(rival) * (1 + FLATTERY * min(d / n, 0.5)) ** 2 else rival
 
 
-def slopes_of(model: Surrogate, u: Floats) -> Floats:
+def slopes_of(predict: Callable[[Floats], Floats], u: Floats) -> Floats:
     """The derivatives (k, d) of the mean of a model of any kind."""
     steps = _STEP * np.eye(u.shape[1])
-    above, below = (model.predict((u[:, None] + sign * steps).reshape(-1, u.shape[1])) for sign in (1, -1))
+    above, below = (predict((u[:, None] + sign * steps).reshape(-1, u.shape[1])) for sign in (1, -1))
     return np.asarray((above - below).reshape(u.shape) / (2 * _STEP))
 
 

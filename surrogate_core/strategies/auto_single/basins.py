@@ -19,8 +19,11 @@ _ALONG = np.array([0.0, 0.15, 0.35, 0.5, 0.7])
 """Where the way to a better row is tested. A hill is likeliest near the worse end."""
 
 
-def other_leaders(posterior: Posterior, order: Ints) -> list[int]:
-    """The rows of `order`, best first, from which a hill or an infeasible stretch hides the nearest better row."""
+def other_leaders(posterior: Posterior, order: Ints, primed: bool = False) -> list[int]:
+    """The rows of `order`, best first, from which a hill or an infeasible stretch hides the nearest better row.
+
+    Models that are `primed` by a coarse level see the hills between distant rows too.
+    """
     space, history = posterior.problem.space, posterior.history
     order = order[history.allowed[order]]
     first_in_cell = np.unique(np.round(history.u[order] / (CLOSE / 2)), axis=0, return_index=True)[1]
@@ -36,7 +39,7 @@ def other_leaders(posterior: Posterior, order: Ints) -> list[int]:
     height = posterior.objectives[0].model.predict(lines).reshape(len(_ALONG), -1)
     barred = (log_feasibility(posterior).values(lines) < UNLIKELY).reshape(len(_ALONG), -1).any(axis=0)
     hidden = (height[1:] > height[0]).any(axis=0) | (barred & history.feasible[order[rows]])
-    far = apart[rows].min(axis=1) > FAR * math.sqrt(space.dimension)
+    far = (apart[rows].min(axis=1) > FAR * math.sqrt(space.dimension)) & (not primed)
     labels = u[:, list(space.categorical)]
     far |= (labels[rows] != labels[better]).any(axis=1)
     return [int(row) for row in order[rows[hidden | far]]]

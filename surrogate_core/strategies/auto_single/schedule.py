@@ -207,7 +207,7 @@ class Schedule:
 
     @cached_property
     def _others(self) -> list[int]:
-        return other_leaders(self.outlook.whole, self.order)
+        return other_leaders(self.outlook.whole, self.order, self.context.primed)
 
     def _enough(self, basin: int) -> float:
         """The gain that is worth a local step. It falls as the study goes on."""
