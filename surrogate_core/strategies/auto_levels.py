@@ -37,7 +37,7 @@ SCOUTING = 0.25
 """The greatest share of the budget that the cheapest level gets before the last one has been tried."""
 BESIDE, EXPLORING = 0.25, 0.4
 """What a search may later spend for each run of the last level: on coarse runs in place of those, and on the cheapest
-level's own search for other basins. They bound the loss if the coarse levels mislead. A front spends both on the first."""
+level's own search for other basins. They bound the loss if coarse levels mislead. A front spends both on the first."""
 CHECKS, CONVINCED = (2, 4), 0.8
 """The least and the most first runs of the last level that are far apart, to test the coarse ones. More than the least
 are run while those are less likely than this to be useful."""
