@@ -133,8 +133,7 @@ def models(options: Options) -> None:
 def studies(options: Options) -> None:
     def run(case: Boxed, seed: int, levels: bool = True) -> dict[str, float]:
         study = Study(problem_of(case.spec("model"), levels), 4 + 5 * len(case.names), seed)
-        study.progress = dict
-        return judged(case, list(rounds(study, case.simulate, 2))[-1])
+        return judged(case, list(rounds(study, case.simulate, 8))[-1])
 
     def alone(case: Boxed, seed: int) -> float:
         label = options.label

@@ -11,6 +11,8 @@ from ..surrogates.relation import TELLING
 
 DEAR = 0.7
 """A level that costs more than this share of the last cannot repay its runs."""
+TIMED = 3
+"""The runs that must show this. The first may have been slowed by a cold start."""
 FAILURES = 4
 """A level fails if it has so many failed runs, and three times as many as done ones, unless the last level does too."""
 
@@ -24,7 +26,7 @@ class Level:
         cost: What one run costs, in runs of the last level.
         runs: Its rows, whatever their status.
         spent: How much of the budget they take.
-        verdict: "truth" for the last level. Another is "used", "dropped", or "untested" while too few fine runs are in.
+        verdict: "truth" for the last level. Another is "used", "dropped", or "untested" while there are too few results.
         note: A sentence on why it was dropped, or none.
     """
 
@@ -45,7 +47,8 @@ def levels_of(problem: Problem, history: History) -> list[Level]:
         own, fault = history.of(history.level == i), i < len(history.lower) and why_dropped(problem, history, i)
         verdict: Literal["truth", "used", "untested", "dropped"] = "truth"
         if i < len(history.lower):
-            verdict = "dropped" if fault else "used" if tested and history.lower[i].done.any() else "untested"
+            related = any(relation_to(problem, history, i, j) for j in problem.sources(problem.wanted))
+            verdict = "dropped" if fault else "used" if tested and related else "untested"
         note = f"The level {variable.name} = {value} is dropped, since {fault}." if fault else ""
         found.append(Level(value, history.costs[i], len(own), own.spent, verdict, note))
     return found
@@ -53,7 +56,8 @@ def levels_of(problem: Problem, history: History) -> list[Level]:
 
 def why_dropped(problem: Problem, history: History, level: int) -> str:
     """A clause on why a coarse level is not worth further runs, or none."""
-    if history.costs[level] > DEAR:
+    stated = problem.space.fidelity and problem.space.fidelity.costs
+    if history.costs[level] > DEAR and (stated or history.lower[level].succeeded.sum() >= TIMED):
         return f"a run of it costs {history.costs[level]:.0%} of one of the last level"
     if _fails(history.lower[level]) and not (history.done.any() and _fails(history.finest)):
         return "its runs fail"

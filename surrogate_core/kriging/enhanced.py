@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 
 from ..base.arrays import Floats, Mask
 from ..base.normal import NORMAL_95
-from .factor import Factor, solve
+from .factor import Factor, doubt_share, solve
 from .fit import Kriging
 from .frame import Frame
 from .kernels import FAR
@@ -91,13 +91,13 @@ class Enhanced:
             k, F = self._covariances(X[rows])[0], self._frame.trend(X[rows])
             result[0, rows] = self._mean(k, F)
             if return_std:
-                result[1, rows] = self._std(*self._whiten(k, F))
+                result[1, rows] = self._std(*self._factor.whiten(k, F))
         return (result[0], result[1]) if return_std else result[0]
 
     def gradients(self, X: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         factor, F = self._factor, self._frame.trend(X)
         k, pulls, a, b = self._covariances(X)
-        known, trend = self._whiten(k, F)
+        known, trend = self._factor.whiten(k, F)
         std = self._std(known, trend)
         by_k = solve(factor.L, known + factor.Q @ trend, transposed=True).T
         by_terms = solve(factor.R.T, trend, transposed=True).T
@@ -256,14 +256,8 @@ class Enhanced:
     def _mean(self, k: Floats, F: Floats) -> Floats:
         return self._frame.offset + self._frame.scale * (F @ self._factor.beta + k @ self._factor.alpha)
 
-    def _whiten(self, k: Floats, F: Floats) -> tuple[Floats, Floats]:
-        known = solve(self._factor.L, k.T)
-        return known, solve(self._factor.R.T, F.T) - self._factor.Q.T @ known
-
     def _std(self, known: Floats, trend: Floats) -> Floats:
-        return np.asarray(
-            self._fitted.std * np.sqrt(np.maximum(1 - (known**2).sum(axis=0) + (trend**2).sum(axis=0), 1e-16))
-        )
+        return self._fitted.std * doubt_share(known, trend)
 
     def _slope(self, X: Floats, pulls: Floats, a: Floats, b: Floats, weights: Floats, by_terms: Floats) -> Floats:
         """The gradient of a weighted sum of the covariances and the trend's terms."""

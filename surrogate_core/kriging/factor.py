@@ -65,6 +65,12 @@ def extend(L: Floats, kernel: Kernel, Z: Floats, nugget: float) -> Floats:
     return whole
 
 
+def doubt_share(known: Floats, trend: Floats) -> Floats:
+    """A prediction's standard deviation (m,) as a share of the process's, from what `Factor.whiten` gives."""
+    share = 1 - np.einsum("ij,ij->j", known, known) + np.einsum("ij,ij->j", trend, trend)
+    return np.asarray(np.sqrt(np.maximum(share, 1e-16)))
+
+
 @dataclass(frozen=True, eq=False)
 class Factor:
     """The data seen through L: L^-1 F = Q R, and `residual` is L^-1 (y - F beta)."""
@@ -97,6 +103,11 @@ class Factor:
     @cached_property
     def alpha(self) -> Floats:
         return solve(self.L, self.residual[:, None], transposed=True)[:, 0]
+
+    def whiten(self, k: Floats, F: Floats) -> tuple[Floats, Floats]:
+        """Roots of the variance that the data explains (n, m), and of what the estimated trend adds (p, m)."""
+        known = solve(self.L, k.T)
+        return known, solve(self.R.T, F.T) - self.Q.T @ known
 
     def precision(self) -> Floats:
         """The lower triangle of P."""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from .checks import as_points, as_values, by_name, check_alignment
-from .factor import Factor, cholesky, extend, solve
+from .factor import Factor, cholesky, doubt_share, extend, solve
 from .frame import Frame
 from .kernels import KERNELS, Kernel
 
@@ -100,7 +100,7 @@ class KrigingModel:
             k, F = self._kernel.correlate(self._place(points[rows]), self._Z)[0], self._frame.trend(points[rows])
             mean[rows] = self._mean(k, F)
             if return_std:
-                std[rows] = self._std(*self._whiten(k, F))
+                std[rows] = self._std(*self._factor.whiten(k, F))
         return (mean, std) if return_std else mean
 
     def gradients(self, X: ArrayLike) -> tuple[Floats, Floats, Floats, Floats]:
@@ -108,7 +108,7 @@ class KrigingModel:
         points, factor = self._points(X), self._factor
         Z, F = self._place(points), self._frame.trend(points)
         k, G = self._kernel.correlate(Z, self._Z)
-        known, trend = self._whiten(k, F)
+        known, trend = self._factor.whiten(k, F)
         std = self._std(known, trend)
         by_k = solve(factor.L, known + factor.Q @ trend, transposed=True).T
         by_terms = solve(factor.R.T, trend, transposed=True).T
@@ -119,7 +119,8 @@ class KrigingModel:
     def covariance(self, A: ArrayLike, B: ArrayLike) -> Floats:
         """The covariance (len(A), len(B)) between predictions, given the data."""
         (known_a, trend_a), (known_b, trend_b) = (
-            self._whiten(self.correlation(points, self.X), self._frame.trend(self._points(points))) for points in (A, B)
+            self._factor.whiten(self.correlation(points, self.X), self._frame.trend(self._points(points)))
+            for points in (A, B)
         )
         return self._fitted.std**2 * (self.correlation(A, B) - known_a.T @ known_b + trend_a.T @ trend_b)
 
@@ -191,14 +192,8 @@ class KrigingModel:
     def _mean(self, k: Floats, F: Floats) -> Floats:
         return self._frame.offset + self._frame.scale * (F @ self._factor.beta + k @ self._factor.alpha)
 
-    def _whiten(self, k: Floats, F: Floats) -> tuple[Floats, Floats]:
-        """Roots of the variance that the data explains (n, m), and of what the estimated trend adds (p, m)."""
-        known = solve(self._factor.L, k.T)
-        return known, solve(self._factor.R.T, F.T) - self._factor.Q.T @ known
-
     def _std(self, known: Floats, trend: Floats) -> Floats:
-        share = 1 - np.einsum("ij,ij->j", known, known) + np.einsum("ij,ij->j", trend, trend)
-        return np.asarray(self._fitted.std * np.sqrt(np.maximum(share, 1e-16)))
+        return self._fitted.std * doubt_share(known, trend)
 
     def _slope(self, points: Floats, Z: Floats, weighted: Floats, by_terms: Floats) -> Floats:
         """The gradient of a weighted sum of correlations and trend terms."""

@@ -112,9 +112,14 @@ class Parser:
             if token in self.outputs:
                 remedy = "Rules take variables only: give the output `at_most` or `at_least` in [outputs]."
                 raise self.error(f"{token!r} is an output, not a variable,", remedy)
-            raise self.error(f"unknown {self.nouns} {token!r:.60}", suggest(token, self.names))
+            raise self.error(f"unknown {self.nouns} {token!r:.60}", suggest(token, self.usable))
         self.at += 1
         return [token if token in self.names else _CONSTANTS[token]]
+
+    @property
+    def usable(self) -> Collection[str]:
+        """The names among which a misspelt one is sought."""
+        return self.names
 
     def refuse_odd_name(self) -> None:
         """Say so if the text goes on with a name that arithmetic cannot hold."""

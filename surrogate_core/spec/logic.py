@@ -25,6 +25,7 @@ Values = Mapping[str, Any]
 """By variable: its value, its rounding error or whether it is inactive, as a scalar or an array."""
 ALL_ACTIVE: Values = {}
 TRUE, UNKNOWN, FALSE = 1.0, 0.5, 0.0
+"""With these, `and` is the least and `or` the greatest."""
 _SIGNS = ("<=", ">=", "==", "!=", "<", ">")
 _WORDS = ("and", "or", "not", "in")
 _BROKEN = 1e-9
@@ -158,6 +159,10 @@ class _StatementParser(Parser):
     def __init__(self, text: str, vocabulary: Vocabulary, place: str) -> None:
         super().__init__(text, vocabulary.numbers, vocabulary.labels, vocabulary.outputs, place)
         self.vocabulary = vocabulary
+
+    @property
+    def usable(self) -> Collection[str]:
+        return (*self.names, *self.labels)
 
     def either(self) -> Statement:
         parts = [self.both()]

@@ -24,6 +24,8 @@ FEW_FINE, SPARE_ROWS = 6, 3
 """With fewer fine rows, or fewer beyond the number of variables, the prior knows the discrepancy better than a fit."""
 BLEND_FROM = 5
 """With fewer fine rows for each variable, a blend would be too sure of the discrepancy. Plain kriging takes it."""
+QUICK_ROWS = 150
+"""The coarse rows from which a level is judged, which is done afresh for every result."""
 CLEARLY = 3.0
 """The log probability by which a model must beat the one that also knows a coarse level."""
 
@@ -79,7 +81,7 @@ class Fusion:
             borrows = any(each.done.sum() >= TELLING for each in lower.lower)
             history.memo[key] = None
             if fine.any() and (~np.isnan(lower.y[lower.done, j])).sum() >= (1 if borrows else TELLING):
-                low = self._coarse(level, Recipe((j,), transform="log", rough=True, most_rows=300), {})
+                low = self._coarse(level, Recipe((j,), transform="log", rough=True, most_rows=QUICK_ROWS), {})
                 history.memo[key] = self._related(low, history.u[fine], history.y[fine, j])
         found: Relation | None = history.memo[key]
         return found

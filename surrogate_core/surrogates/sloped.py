@@ -19,6 +19,7 @@ SEARCH_STEPS, TUNING_STEPS = 6, 20
 FLATTERY = 6.0
 """A blend's errors at new designs exceed those at its rows by up to this share for each variable per row."""
 _STEP = 1e-6
+"""That of the differences of a model's mean."""
 
 
 def for_search(data: Training, centre: Floats | None) -> Surrogate:

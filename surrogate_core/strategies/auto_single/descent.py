@@ -29,6 +29,7 @@ PENALTY = 2.0
 SURE, INSIDE = 0.5, 0.2
 """A step stays inside each limit by so many standard deviations, and by this share of what its start is outside."""
 _STEP = 1e-7
+"""That of the differences of a formula."""
 
 
 def promised(problem: Problem) -> bool:
