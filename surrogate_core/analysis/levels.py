@@ -26,7 +26,7 @@ class Level:
         cost: What one run costs, in runs of the last level.
         runs: Its rows, whatever their status.
         spent: How much of the budget they take.
-        verdict: "truth" for the last level. Another is "used", "dropped", or "untested" while there are too few results.
+        verdict: "truth" for the last level. Another is "used", "dropped", or "untested" with too few results.
         note: A sentence on why it was dropped, or none.
     """
 

@@ -132,6 +132,20 @@ class History:
         arrays = {name: getattr(self, name)[rows] for name in _ARRAYS}
         return replace(self, **arrays, outputs=list(compress(self.outputs, rows)))
 
+    def awaiting(self, u: Floats, levels: Sequence[int]) -> "History":
+        """The history with further pending rows at the points u (k, d), on these levels."""
+        level, lower = np.array(levels, dtype=int), list[History]()
+        for i, each in enumerate(self.lower):
+            own = replace(each, lower=()).awaiting(u[level == i], level[level == i].tolist())
+            lower.append(replace(own, lower=tuple(lower)))
+        given, arrays = {"u": u, "level": level, "allowed": True}, dict[str, Any]()
+        for name in _ARRAYS:
+            old = getattr(self, name)
+            blank = given.get(name, np.nan if old.dtype == float else 0)
+            arrays[name] = np.concatenate([old, np.full((len(u), *old.shape[1:]), blank, old.dtype)])
+        outputs = [*self.outputs, *[{}] * len(u)] if self.outputs else ()
+        return replace(self, **arrays, outputs=outputs, lower=tuple(lower))
+
     @cached_property
     def memo(self) -> dict[Hashable, Any]:
         """Models of these very rows, kept so that progress and proposals share one fit."""

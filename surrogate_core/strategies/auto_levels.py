@@ -71,11 +71,24 @@ class AutoLevels(Strategy[LevelState]):
         return self.inner.modelling(problem, history, LevelState.read_or_first(state).states.get("0", {}))
 
     def propose(self, context: Context[LevelState], count: int) -> Proposal:
-        plan = _Plan(self.inner, context, count, dict(context.state.states), context.state.explored)
-        plan.make()
-        points = np.reshape(plan.points, (-1, context.problem.space.dimension))
-        stop = None if len(points) else plan.stop
-        return Proposal(points, plan.origins, LevelState(plan.states, plan.explored), plan.info, stop, plan.levels)
+        """Each plan serves one stage, and the next takes its points as pending."""
+        history, state = context.history, context.state
+        origins, info = list[str](), dict[str, Any]()
+        while len(origins) < count:
+            stage = replace(context, history=history)
+            plan = _Plan(self.inner, stage, count - len(origins), dict(state.states), state.explored)
+            plan.make()
+            info |= plan.info
+            if not plan.points:
+                break
+            history, state = (
+                history.awaiting(np.array(plan.points), plan.levels),
+                LevelState(plan.states, plan.explored),
+            )
+            origins += plan.origins
+        new = slice(len(context.history), None)
+        stop = None if origins else plan.stop
+        return Proposal(history.u[new], origins, state, info, stop, history.level[new].tolist())
 
 
 @dataclass
@@ -105,9 +118,11 @@ class _Plan:
         if self.modelling:
             self._run_level(self._most_gainful(), self.count)
         elif self.usable:
-            self._check()
-            self._explore()
-            self._search()
+            if self.histories[-1].pending.any() and not self.history.done.any():
+                return
+            for stage in (self._check, self._explore, self._search):
+                if not self.points:
+                    stage()
         if not self.points:
             self._run_level(self.last, self.count)
 
@@ -189,8 +204,8 @@ class _Plan:
         if not self.context.goal.several:
             runs += RESTLESS * self._idle_runs()
             due = math.floor(min(EXPLORING * runs / self.costs[level], 4 * runs)) - self.explored
-            self._run_level(level, min(due, math.ceil((self.count - len(self.points)) / 2)), 2 * MOST_ROWS)
-            self.explored += self.levels.count(level)
+            self._run_level(level, min(due, self.count), 2 * MOST_ROWS)
+            self.explored += len(self.points)
 
     def _idle_runs(self) -> int:
         """The feasible runs of the last level that have only repeated the best value so far."""
@@ -202,35 +217,27 @@ class _Plan:
 
     def _search(self) -> None:
         """The designs that the goal's strategy wants of the last level, each on the level that repays most."""
-        before, proposal = (
-            dict(self.states),
-            self._ask(self.last, min(self.count - len(self.points), self._room(self.last))),
-        )
+        before, proposal = dict(self.states), self._ask(self.last, min(self.count, self._room(self.last)))
         levels = self._cheapest_telling(proposal.points) if len(proposal.points) else []
         coarse = sum(self.costs[i] * len(self.histories[i]) for i in range(self.last))
         share = BESIDE + EXPLORING * self.context.goal.several
-        allowance = (
-            (self._scouts + self.explored) * self.costs[self.usable[0]] + share * len(self.histories[-1]) - coarse
-        )
+        own = (self._scouts + self.explored) * self.costs[self.usable[0]]
+        allowance = own + share * len(self.histories[-1]) - coarse
         for point, origin, level in zip(proposal.points, proposal.origins, levels, strict=True):
             new = origin != CONFIRMATION and self._gate(level).opens(point[None])[0]
             if level < self.last and new and self.costs[level] <= allowance and self._add(point, level, origin):
                 allowance -= self.costs[level]
             else:
                 self._add(point, self.last, origin)
-        if self.last not in self.levels[len(self.levels) - len(levels) :]:
+        if self.last not in self.levels:
             self.states = before
 
     def _cheapest_telling(self, u: Floats) -> list[int]:
         """For each point the level that removes the greatest share of the variance, over the root of its cost."""
         problem, history = self.problem, modellable(self.problem, self.histories[-1])
-        recipe = Recipe(problem.sources(problem.objectives + problem.constraints), "kriging", "log", 300, False)
-        shares = np.zeros((self.last + 1, len(u)))
-        for each in (
-            fit(problem, history, replace(recipe, rough=True, gradients=True)).outputs.values()
-            if history.done.any()
-            else ()
-        ):
+        judged, shares = problem.sources(problem.objectives + problem.constraints), np.zeros((self.last + 1, len(u)))
+        recipe = Recipe(judged, transform="log", most_rows=300, calibrated=False, rough=True, gradients=True)
+        for each in fit(problem, history, recipe).outputs.values() if history.done.any() else ():
             mean, std = each.model.predict(u, True)
             parts = errors_by_level(each.model, u, self.last, lambda model, u: model.predict(u, True)[1])
             removed = np.cumsum([parts.get(i, np.zeros(len(u))) ** 2 for i in range(self.last + 1)], axis=0)

@@ -164,7 +164,8 @@ def _training(
     output = problem.outputs[j]
     kriging = Kriging(recipe.kernel, recipe.trend, output.noisy, problem.space.categorical, recipe.method, recipe.rough)
     warm = start.get(output.name, {})
-    known = trusted_slopes(problem, history, j) if recipe.gradients else None
+    room = len(rows) ** 2 * problem.space.dimension <= sloped.MOST_GAPS
+    known = trusted_slopes(problem, history, j) if recipe.gradients and room else None
     slopes = None if known is None or np.isnan(known[rows]).all() else known[rows]
     return Training(history.u[rows], history.y[rows, j], kriging, warm, recipe, j in recipe.scattering, slopes)
 

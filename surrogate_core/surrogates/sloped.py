@@ -14,6 +14,8 @@ from .protocol import Surrogate
 
 SEARCH_SIZE, TUNING_SIZE, FINAL_SIZE = 600, 900, 2500
 """Values and derivatives that a model takes: in a search, while it is tuned, and at last. Time grows as their cube."""
+MOST_GAPS = 1e7
+"""The greatest product of the variables and the squared rows. The fit holds several arrays of that size."""
 SEARCH_STEPS, TUNING_STEPS = 6, 20
 """Steps of the tuning. A search tunes a little at every proposal."""
 FLATTERY = 6.0
