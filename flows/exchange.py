@@ -78,10 +78,8 @@ def ask_designs(studyfile: StudyFile, store: str, count: int, path: Path | None,
     with open_writer(store, studyfile) as writer:
         study = writer.stored.study()
         check_target(path, study, strict=True)
-        known, rows = len(study.iterations), study.ask(count)
-        while rows and problem.space.fidelity and (more := study.ask(count - len(rows))):  # for the other levels
-            rows += more
-        if rows:
+        known = len(study.iterations)
+        if rows := study.ask(count):
             writer.commit(rows, study.iterations[known:])
     try:
         write_table(_sheet(problem, rows), path, format, problem)

@@ -147,7 +147,10 @@ class Study:
         `seconds` is how long the run took, from which `levels` without `costs` get theirs.
         """
         row = self._pending(id)
-        row = row if seconds is None else replace(row, seconds=number(seconds, "seconds"))
+        if seconds is not None:
+            if (seconds := number(seconds, "seconds")) < 0:
+                raise InputError("seconds", f"got {seconds}", "Give the run's duration, which is 0 or more.")
+            row = replace(row, seconds=seconds)
         return self.record(self._finished(row, outputs))
 
     def fail(self, id: int, message: str = "failed") -> Row:

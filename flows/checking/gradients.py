@@ -120,7 +120,7 @@ class _Comparison:
         worst = max((abs(path.drift) for path in paths.values()), default=0.0)
         size = math.hypot(*(path.size for path in paths.values()))
         least = max(worst / 20, TOLERANCE * size / len(columns), noise / length)
-        table = [["variable", "derivative", "finite difference"]]
+        table = [["variable", "mean derivative", "finite difference"]]
         for i, path in sorted(paths.items(), key=lambda pair: -abs(pair[1].drift)):
             variable = free[i]
             assert isinstance(variable, Real)
@@ -167,7 +167,8 @@ class _Comparison:
 
 def _agreement(name: str, error: float) -> str:
     percent = max(math.ceil(1000 * error), 1) / 10
-    return f"The gradient of {name} agrees with finite differences to within {percent:.{1 if percent < 10 else 0}f}%"
+    within = f"{percent:.{1 if percent < 10 else 0}f}%"
+    return f"The gradient of {name} agrees with finite differences, along steps in all variables, to within {within}"
 
 
 def _limit(name: str, path: Path) -> str:

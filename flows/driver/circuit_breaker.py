@@ -1,5 +1,6 @@
 """Stop a study whose set-up is broken before it spends the budget, and give failed rows back afterwards."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -20,47 +21,41 @@ doubles them."""
 class CircuitBreaker:
     """Watches the first evaluations, of a study or of a changed simulator. One success, and it stands down.
 
-    With `levels`, each has to prove itself: a coarse mesh may work where the fine one runs out of memory.
+    With `levels` it watches the last. A coarse mesh may work where the fine one runs out of memory, and a coarse one
+    that fails is dropped by the strategy.
     """
 
     def __init__(self, stored: Stored, fingerprint: str, budget: int, levels: Levels | None = None) -> None:
         repeats = sum(bool(run.get("halted")) and run.get("simulator") == fingerprint for run in stored.runs)
-        self._alike, self._mixed = (min(limit * 2**repeats, budget) for limit in (ALIKE, MIXED))
+        runs = math.ceil(budget / 2) if levels else budget  # Coarse runs take a part of the budget.
+        self._alike, self._mixed = (min(limit * 2**repeats, runs) for limit in (ALIKE, MIXED))
         self._first, self._levels = _watched(stored), levels
-        self._unproven: dict[object, dict[str, list[Row]]] = {level: {} for level in _every(self._levels)}
-        """By level, its failures by kind. Other threads read it, so it is replaced and never changed."""
+        self._failures: dict[str, list[Row]] | None = {}
+        """By kind, until one has worked. Other threads read it, so it is replaced and never changed."""
         for row in stored.rows:
             if row.origin != IMPORTED and row.status != "pending":
                 self.see(row)
 
     def see(self, row: Row) -> None:
-        if row.id < self._first or (kinds := self._unproven.get(level := _level(self._levels, row))) is None:
+        if row.id < self._first or self._failures is None or _level(self._levels, row) != _every(self._levels)[-1]:
             return
         if row.status != "failed":
-            self._unproven = {other: kinds for other, kinds in self._unproven.items() if other != level}
+            self._failures = None
         else:
             reason = reason_of(row)
-            self._unproven = self._unproven | {level: kinds | {reason: [*kinds.get(reason, ()), row]}}
+            self._failures = self._failures | {reason: [*self._failures.get(reason, ()), row]}
 
     @property
     def since(self) -> str:
         """Words that say which of the first evaluations are meant."""
-        kinds, levels = self._broken, self._levels
-        level = f" with {levels.name} = {kinds[0][0].x[levels.name]}" if levels and kinds else ""
+        level = f" with {self._levels.name} = {self._levels.values[-1]}" if self._levels else ""
         return level + " since the simulator changed" * bool(self._first)
-
-    @property
-    def _broken(self) -> list[list[Row]]:
-        """The failures by kind of the first level that has too many."""
-        for kinds in self._unproven.values():
-            if sum(map(len, kinds.values())) >= (self._alike if len(kinds) == 1 else self._mixed):
-                return list(kinds.values())
-        return []
 
     @property
     def alarm(self) -> str | None:
         """What to tell the user, once the study should halt."""
-        if not (kinds := self._broken):
+        kinds = list((self._failures or {}).values())
+        if sum(map(len, kinds)) < (self._alike if len(kinds) == 1 else self._mixed):
             return None
         count, common = sum(map(len, kinds)), max(kinds, key=len)
         how = " in the same way" if len(kinds) == 1 else f", {len(common)} of them in the same way"

@@ -130,8 +130,7 @@ class Driver:
                 observer.proposed(self.study.iterations[-1], rows)
             with self._changed:
                 self._sent += len(rows)
-                # An iteration serves one purpose on the levels, so the next may have work for the other slots.
-                self._refused_at = arrived if len(rows) < (1 if self._levels else count) else None
+                self._refused_at = arrived if len(rows) < count else None
                 self._due_since = None
             self._commit()
             self.timing.cycled(time.monotonic() - began)

@@ -125,7 +125,7 @@ def _cut(view: View, row: Row, j: int, variable: Free) -> tuple[list[Any], Float
     u = problem.space.snap(u) if problem.space.conditions else u
     mean, std = model.predict(u, return_std=True)
     run = [NORMAL_95 * np.hypot(std, model.noise_at(u))] if scatter(problem.outputs[j], model) else []
-    kept = problem.kept(u)[:, ~problem.equalities].all(axis=1)
+    kept = (problem.kept(u) | problem.equalities_at(u)).all(axis=1)
     return places(variable, values), np.where(kept, mean, np.nan), [*run, NORMAL_95 * std]
 
 

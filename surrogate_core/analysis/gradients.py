@@ -15,7 +15,7 @@ class GradientUse:
 
     Attributes:
         rows: How many rows have derivatives of it, on any level.
-        trusted: Whether the models use them. They do unless there are none, or the values contradict them.
+        trusted: Whether there are any, and the values of neighbouring runs have not contradicted them.
         note: A sentence on why they are not used, or none.
     """
 
@@ -32,7 +32,7 @@ def _use(problem: Problem, history: History, name: str) -> GradientUse:
     j, levels = problem.output_names.index(name), (*history.lower, history)
     given = [(level, slopes) for level in levels if (slopes := given_slopes(problem, level, j)) is not None]
     if not given:
-        note = f"No run has returned {problem.gradient_keys[name]}, so the study goes by the values of {name} alone."
+        note = f"No run has returned a usable {problem.gradient_keys[name]}, so the study goes by the values alone."
         return GradientUse(0, False, note if history.succeeded.any() else "")
     rows = sum(int((~np.isnan(slopes)).any(axis=1).sum()) for _, slopes in given)
     if trusted_slopes(problem, given[-1][0], j) is not None:

@@ -48,7 +48,7 @@ def levels_of(problem: Problem, history: History) -> list[Level]:
         verdict: Literal["truth", "used", "untested", "dropped"] = "truth"
         if i < len(history.lower):
             related = any(relation_to(problem, history, i, j) for j in problem.sources(problem.wanted))
-            verdict = "dropped" if fault else "used" if tested and related else "untested"
+            verdict = "dropped" if fault else "used" if tested and related and history.costs[i] <= DEAR else "untested"
         note = f"The level {variable.name} = {value} is dropped, since {fault}." if fault else ""
         found.append(Level(value, history.costs[i], len(own), own.spent, verdict, note))
     return found

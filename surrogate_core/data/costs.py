@@ -20,4 +20,4 @@ def level_costs(levels: Levels, level: Ints, seconds: Floats) -> Floats:
     timed = [i for i in places.tolist() if (seconds[level == i] > 0).any()]
     times = [np.log(np.median(seconds[(level == i) & (seconds > 0)])) for i in timed]
     logarithms = guesses + (np.interp(places, timed, times - guesses[timed]) if timed else 0.0)
-    return np.asarray(np.clip(np.exp(logarithms - logarithms[-1]), _CHEAPEST, 1.0))
+    return np.asarray(np.clip(np.exp(logarithms - logarithms[-1]), _CHEAPEST, 1 / _CHEAPEST))

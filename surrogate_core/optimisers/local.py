@@ -100,7 +100,7 @@ def climb(
     """
     if not free.any():
         return start[None]
-    width, path = (box.upper - box.lower)[free], []
+    width, path, equalities = (box.upper - box.lower)[free], [], problem.equalities_at(start[None])[0]
 
     def place(z: Floats) -> Floats:
         u = start.copy()
@@ -113,7 +113,7 @@ def climb(
         if len(path) > calls:
             raise _Enough
         values, slopes = zip(*(each.gradients(u[None]) for each in (acquisition, *constraints)), strict=True)
-        residuals, jacobian = _rules(problem, u, free)
+        residuals, jacobian = _rules(problem, u, free, equalities)
         return np.concatenate([*values, -residuals]), np.concatenate([np.vstack(slopes)[:, free], -jacobian]) * width
 
     origin, count = np.zeros(len(width)), 1 + len(constraints)
@@ -124,7 +124,7 @@ def climb(
     def part(rows: Sequence[int] | int, kind: int, sign: float = 1.0) -> Callable[[Floats], Floats]:
         return lambda z: sign * (unscaled(z.tobytes())[kind][rows].T / sizes[rows]).T
 
-    equal = (count + np.flatnonzero(problem.equalities)).tolist()
+    equal = (count + np.flatnonzero(equalities)).tolist()
     kinds = {"eq": equal, "ineq": [i for i in range(1, len(values)) if i not in equal]}
     with warnings.catch_warnings(), suppress(_Enough):
         warnings.simplefilter("ignore", RuntimeWarning)  # SLSQP reports steps that it had to clip
@@ -145,7 +145,7 @@ class _Enough(Exception):
     """Ends a search whose last digits are not worth their time."""
 
 
-def _rules(problem: Problem, u: Floats, free: Mask) -> tuple[Floats, Floats]:
+def _rules(problem: Problem, u: Floats, free: Mask, equalities: Mask) -> tuple[Floats, Floats]:
     """The rules' residuals (r,), and their differences (r, free) over a short step, or over a level of a variable."""
     if not problem.rules:
         return np.empty(0), np.empty((0, int(free.sum())))
@@ -153,4 +153,4 @@ def _rules(problem: Problem, u: Floats, free: Mask) -> tuple[Floats, Floats]:
     residuals = np.nan_to_num(
         problem.residuals(np.vstack([u, u + np.diag(steps)[free]])), nan=1.0, posinf=1.0, neginf=-1.0
     )
-    return residuals[0] + RULE_MARGIN * ~problem.equalities, (residuals[1:] - residuals[0]).T / steps[free]
+    return residuals[0] + RULE_MARGIN * ~equalities, (residuals[1:] - residuals[0]).T / steps[free]

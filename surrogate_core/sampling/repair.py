@@ -40,6 +40,8 @@ def sample(problem: Problem, count: int, rng: np.random.Generator) -> Floats:
     """Up to `count` random snapped points that keep the rules, spread through the region. They may repeat."""
     space = problem.space
     u = space.snap(rng.random((count * (_DRAWS if problem.rules else 1), space.dimension)))
+    if (problem.equalities_at(u[:count]) & ~problem.equalities).any():  # No random point would lie on such a branch.
+        u[:count] = repair(problem, u[:count])
     kept = u[problem.obeys(u)][:count]
     if len(kept) == count:
         return kept
@@ -99,8 +101,9 @@ def _project(problem: Problem, u: Floats, movable: Mask, steps: int) -> Floats:
             break
         points = u[rows]
         residuals, slopes = linearise(problem, points, movable)
-        active = problem.equalities | ~kept[rows] | pushing[rows]
-        wanted = (residuals + _MARGIN * ~problem.equalities) * active
+        equalities = problem.equalities_at(points)
+        active = equalities | ~kept[rows] | pushing[rows]
+        wanted = (residuals + _MARGIN * ~equalities) * active
         slopes *= active[:, :, None]
         step, force = _shortest(slopes, wanted)
         if (blocked := ((points <= 0) & (step > 0)) | ((points >= 1) & (step < 0))).any():

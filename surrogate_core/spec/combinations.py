@@ -7,6 +7,7 @@ import numpy as np
 
 from ..base.errors import InputError
 from .derived import Formula
+from .logic import equated
 from .outputs import Output
 from .rules import Rule
 from .space import Space
@@ -33,7 +34,7 @@ def check_uncertain(outputs: Sequence[Output], entries: Mapping[str, Any], space
             fault = f"the model of a curve does not combine with the uncertain variable {first}"
             raise InputError(f"outputs.{output.name}", fault, remedy)
     for rule, v in ((rule, v) for rule in rules for v in space.uncertain if v.name in rule.names):
-        if isinstance(v, Uncertain) or rule.equality:
+        if isinstance(v, Uncertain) or rule.equality or v.name in equated(rule.statement):
             what = "is not chosen" if isinstance(v, Uncertain) else "scatters, and so cannot keep an equality"
             remedy = "Write it as an output with a `formula`, a limit and a `risk`."
             raise InputError("rules", f"{rule.text!r:.200} uses {v.name}, which {what}", remedy)
@@ -61,6 +62,15 @@ def check_offers(outputs: Sequence[Output], space: Space) -> None:
             raise InputError(place, "no variable is real, so there is no derivative", remedy)
 
 
+def check_fit(outputs: Sequence[Output], space: Space, rules: Sequence[Rule]) -> None:
+    """Refuse a calibration whose number of free parameters would depend on the branch of a rule."""
+    matched = next((output.name for output in outputs if output.goal == "match"), None)
+    for rule in rules:
+        if matched and equated(rule.statement) & set(space.smooth):
+            fault = f'the equality within {rule.text!r:.200} does not combine with the goal = "match" of {matched}'
+            raise InputError("rules", fault, "Make one study for each case, with the equality as a rule of its own.")
+
+
 def check_uses(space: Space, rules: Sequence[Rule], formulas: Mapping[str, Formula]) -> None:
     """Refuse a statement about the level, which is no part of a design, and a condition that never holds."""
     uses = [("rules", rule.names) for rule in rules]
@@ -81,4 +91,8 @@ def _check_conditions(space: Space) -> None:
     for name, condition in space.conditions.items():
         parent, *others = condition.names
         if parent in few and not others and not condition.truth(columns, space.errors(columns), {}).any():
-            raise InputError(f"variables.{name}.when", "it holds for no design", f"Mend it, or widen {parent}.")
+            remedy = f"Mend it, or widen {parent}."
+            if parent in space.smooth:
+                remedy += " A real variable needs a range, like 1 < x < 2, or else `values` in place of its bounds."
+            rare = ", or next to none" * (parent in space.smooth)
+            raise InputError(f"variables.{name}.when", f"it holds for no design{rare}", remedy)

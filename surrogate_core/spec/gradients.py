@@ -11,6 +11,8 @@ from .outputs import read_derivatives, unwrapped
 from .problem import Problem
 from .variables import Real
 
+_HUGE = 1e100
+"""A greater slope is a solver's mark for none, and its square would overflow."""
 Gradients = dict[str, dict[str, float]]
 """By output and by variable, the derivative in the user's units."""
 
@@ -52,4 +54,4 @@ def slopes(problem: Problem, x: Mapping[str, Value], gradients: Mapping[str, Map
         if isinstance(v, Real) and v.name not in inactive:
             rate = v.rate(float(x[v.name]))
             found[:, i] = [gradients.get(name, {}).get(v.name, np.nan) * rate for name in problem.gradient_keys]
-    return np.where(np.isfinite(found), found, np.nan)
+    return np.where(abs(found) < _HUGE, found, np.nan)

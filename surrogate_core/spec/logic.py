@@ -56,11 +56,14 @@ class Comparison:
         holds = self._holds(evaluate_rounded(self.steps, values, errors)[0])
         return np.where(any_inactive(self.names, inactive), UNKNOWN, holds)
 
-    def residual(self, values: Values, inactive: Values) -> Any:
-        value = evaluate(self.steps, values)
-        size = {"==": abs(value), "!=": -abs(value)}.get(self.sign, value)
-        size = np.where(self._holds(value), size, np.where(np.isnan(size), np.inf, np.maximum(size, _BROKEN)))
-        return np.where(any_inactive(self.names, inactive), -np.inf, size)
+    def residual(self, values: Values, inactive: Values) -> tuple[Any, Any]:
+        """The residual, and whether it is an equality's. That has a sign, and another is above 0 where it is broken."""
+        size = value = evaluate(self.steps, values)
+        if self.sign != "==":
+            size = -abs(value) if self.sign == "!=" else value
+            size = np.where(self._holds(value), size, np.maximum(size, _BROKEN))
+        moot = any_inactive(self.names, inactive)
+        return np.where(moot, -np.inf, np.where(np.isnan(size), np.inf, size)), ~moot & (self.sign == "==")
 
     def _holds(self, value: Any) -> Any:
         return {"<": value < 0, "<=": value <= 0, "==": value == 0, "!=": abs(value) > 0}[self.sign]
@@ -87,9 +90,9 @@ class Membership:
         found = reduce(np.logical_or, (own == rival for rival in rivals), np.False_)
         return np.where(any_inactive(self.names, inactive), UNKNOWN, found == self.wanted)
 
-    def residual(self, values: Values, inactive: Values) -> Any:
+    def residual(self, values: Values, inactive: Values) -> tuple[Any, Any]:
         """It is infinite, so that a comparison beside it decides how a design is to be moved."""
-        return np.where(self.truth(values, {}, inactive) > FALSE, -np.inf, np.inf)
+        return np.where(self.truth(values, {}, inactive) > FALSE, -np.inf, np.inf), np.False_
 
 
 @dataclass(frozen=True)
@@ -110,11 +113,25 @@ class Junction:
         truths = (part.truth(values, errors, inactive) for part in self.parts)
         return reduce(np.minimum if self.every else np.maximum, truths)
 
-    def residual(self, values: Values, inactive: Values) -> Any:
-        return reduce(np.maximum if self.every else np.minimum, (p.residual(values, inactive) for p in self.parts))
+    def residual(self, values: Values, inactive: Values) -> tuple[Any, Any]:
+        """That of the part which is broken most or, if any will do, least."""
+
+        def deciding(first: tuple[Any, Any], second: tuple[Any, Any]) -> tuple[Any, Any]:
+            a, b = (np.where(equality, abs(size), size) for size, equality in (first, second))
+            takes = b > a if self.every else b < a
+            return np.where(takes, second[0], first[0]), np.where(takes, second[1], first[1])
+
+        return reduce(deciding, (part.residual(values, inactive) for part in self.parts))
 
 
 Statement = Comparison | Membership | Junction
+
+
+def equated(statement: Statement | None) -> set[str]:
+    """The variables in its equalities of numbers."""
+    if isinstance(statement, Junction):
+        return {name for part in statement.parts for name in equated(part)}
+    return set(statement.names) if isinstance(statement, Comparison) and statement.sign == "==" else set()
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 from ..base import limits
 from ..base.arrays import Floats, Mask, Value
 from ..base.errors import InputError, table
-from .combinations import check_offers, check_uncertain, check_uses
+from .combinations import check_fit, check_offers, check_uncertain, check_uses
 from .derived import Formula, parse_formulas
 from .distributions import Correlation, parse_correlations
 from .measured import Measured, data_columns
@@ -76,6 +76,7 @@ class Problem:
         pairs = parse_correlations(spec.get("correlations", ()), [v.name for v in space.uncertain], space.names)
         (formulas, composed), noisy = parse_formulas(parsed, space), {o.name for o in parsed if o.noisy}
         check_uses(space, settled, formulas)
+        check_fit(parsed, space, settled)
         noisy |= {name for name, formula in formulas.items() if noisy.intersection(formula.parts)}
         parsed = tuple(replace(output, noisy=output.name in noisy) for output in parsed)
         plain = {
@@ -208,6 +209,15 @@ class Problem:
     def equalities(self) -> Mask:
         """Which rules are equalities, (r,)."""
         return np.array([rule.equality for rule in self.rules], dtype=bool)
+
+    def equalities_at(self, u: Floats) -> Mask:
+        """Which rules (k, r) act as equalities at the points (k, d), such as `a == 1 or b == 2` everywhere."""
+        found = np.tile(self.equalities, (len(u), 1))
+        if any(rule.statement for rule in self.rules):
+            inactive = self.space.off(values := self.space.columns(u))
+            for i, rule in enumerate(self.rules):
+                found[:, i] = rule.binds(values, inactive)
+        return found
 
     def residuals(self, u: Floats) -> Floats:
         """The rules' residuals (k, r) at points (k, d), each over its typical size. NaN where undefined."""

@@ -51,10 +51,14 @@ class Rule:
     def residual(self, values: Values, inactive: Values = ALL_ACTIVE) -> Any:
         """The residual for scalars or arrays; NaN where the arithmetic is undefined."""
         if self.statement:
-            residual = self.statement.residual(values, inactive)
+            residual = self.statement.residual(values, inactive)[0]
             return np.where(np.isinf(residual), np.copysign(self.scale, residual), residual)
         residual, moot = evaluate(self.steps, values), 0.0 if self.equality else -self.scale
         return np.where(any_inactive(self.names, inactive), moot, residual) if inactive else residual
+
+    def binds(self, values: Values, inactive: Values) -> Any:
+        """Whether the residual is to be 0 at these values. In a statement, that depends on the part that decides."""
+        return self.statement.residual(values, inactive)[1] if self.statement else self.equality
 
     def holds(self, values: Values, errors: Values, inactive: Values = ALL_ACTIVE) -> Any:
         """Whether it holds in decimals, for values with these rounding `errors`. An inactive variable is not bound."""

@@ -110,6 +110,8 @@ class _Plan:
         self.last, self.costs = len(self.history.lower), self.history.costs
         self.modelling = isinstance(self.context.goal, Accuracy)
         self.usable = [i for i in range(self.last) if not why_dropped(self.problem, self.histories[-1], i)]
+        self.timed = bool(self.problem.space.fidelity and not self.problem.space.fidelity.costs)
+        self.guessing = self.timed and bool(self.histories[-1].pending.all())
         self._gates: dict[int, Gate] = {}
 
     def make(self) -> None:
@@ -127,11 +129,8 @@ class _Plan:
             self._run_level(self.last, self.count)
 
     def _time_levels(self) -> bool:
-        """Without stated costs, the middle design is run once on every level."""
-        variable = self.problem.space.fidelity
-        if variable is None or variable.costs or self.context.budget < 2 * TELLING:
-            return False
-        for level in (i for i, history in enumerate(self.histories) if not len(history)):
+        """Without stated costs, the middle design is run once on every level, and first on the last."""
+        for level in (i for i in (self.last, *range(self.last)) if self.timed and not len(self.histories[i])):
             for point in self._gate(level).filter(np.full(self.problem.space.dimension, 0.5)):
                 self._add(point, level, "timing")
         return bool(self.points)
@@ -143,7 +142,8 @@ class _Plan:
         own = self.histories[level := self.usable[0]]
         if len(own) < self._scouts:
             self._run_level(level, min(self.count, self._scouts - len(own)), self._scouts)
-        return bool(self.points) or bool(own.pending.any() and not self.modelling and not self._climbed(self.last))
+        waiting = self.guessing or (own.pending.any() and not self.modelling and not self._climbed(self.last))
+        return bool(self.points or waiting)
 
     @cached_property
     def _scouts(self) -> int:
@@ -154,8 +154,7 @@ class _Plan:
         return int(min(max(wanted, rounds), SCOUTING * self.context.budget / cost, MOST_ROWS))
 
     def _climbed(self, level: int) -> bool:
-        own = self.histories[level]
-        return len(own) > int(self.problem.space.fidelity is not None and not self.problem.space.fidelity.costs)
+        return len(self.histories[level]) > int(self.timed)
 
     def _climb(self) -> bool:
         """Give a level its first designs from the level below: the best ones, or for models distant ones."""
@@ -286,11 +285,16 @@ class _Plan:
         return proposal
 
     def _room(self, level: int) -> int:
-        """The runs of a level that the budget still allows. Coarse ones leave enough for one more of the last."""
+        """The runs of a level that the budget still allows. Coarse ones leave enough for one more of the last.
+
+        Until a run of the last level has been timed, any other may be as dear.
+        """
         left = self.context.budget - self.history.spent - sum(self.costs[i] for i in self.levels)
         if level == self.last:
             return math.floor(round(left, 9))
         room = math.floor(round((left - 1) / self.costs[level], 6))
+        if self.guessing:
+            room = min(room, self.context.budget - int((~self.history.imported).sum()) - len(self.levels) - 1)
         return max(min(room, MOST_ROWS - len(self.histories[level]) - self.levels.count(level)), 0)
 
     def _add(self, point: Floats, level: int, origin: str) -> bool:

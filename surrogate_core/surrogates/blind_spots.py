@@ -22,6 +22,7 @@ from ..sampling.repair import sample
 from ..sampling.space_filling import distances
 from ..spec.problem import Problem
 from ..spec.variables import Uncertain
+from .fused import Fused
 from .protocol import Surrogate
 
 LEAST_LEVELS = 4
@@ -70,12 +71,12 @@ class BlindSpots:
         """Those of a model that was fitted to rows of this history."""
         u, points, reasons = model.X, everywhere(problem, history), []
         between, off, found = {}, np.zeros(len(u), bool), cls(u)
-        active = problem.space.active(u)
+        active, backed = problem.space.active(u), _backed(problem, history, model)
         for i, variable in enumerate(problem.space.free):
             if not active[:, i].any() and problem.space.active(points)[:, i].any():
                 reasons.append(f"no run has a design in which {variable.name} counts")
             counts = active[:, i]
-            sweep = swept(u[counts, i]) if problem.space.ordered[i] and counts.any() else None
+            sweep = swept(u[counts, i]) if problem.space.ordered[i] and counts.any() and not backed else None
             if sweep is None or len(sweep.levels) > _MOST_LEVELS or 0 < variable.levels <= len(np.unique(u[:, i])):
                 continue
             if len(sweep.levels) < LEAST_LEVELS and sweep.off.sum() < WITNESSES:
@@ -84,12 +85,12 @@ class BlindSpots:
             if len(sweep.levels) > 1:
                 between[i] = _between(model, i, sweep.levels)
                 off[counts] |= sweep.off
-        if cross := one_at_a_time(u):
+        if not backed and (cross := one_at_a_time(u)):
             spread = max(model.predict(points).std(), model.y.std())
             found, off = cls(u, baseline=cross[0], interaction=float(_INTERACTION * spread)), off | cross[1]
             if cross[1].sum() < WITNESSES and len(np.unique(u, axis=0)) < problem.space.size:
                 reasons.insert(0, "the variables were changed one at a time, which hides their interactions")
-        if not reasons and _crowded(problem, history):
+        if not reasons and _crowded(problem, history.finest):
             reasons.append("the results crowd in a small part of the space")
         found = replace(found, between=between)
         if reasons:
@@ -154,6 +155,14 @@ def covering(problem: Problem, size: int, rng: np.random.Generator) -> Floats:
     """Points all over the rules' region, evenly where there are no rules."""
     d = problem.space.dimension
     return sample(problem, size, rng) if problem.rules else problem.space.snap((lattice(size, d) + rng.random(d)) % 1)
+
+
+def _backed(problem: Problem, history: History, model: Surrogate) -> bool:
+    """Whether a coarse level without blind spots shows the shape. A few fine rows often share values, as on corners."""
+    if not isinstance(model, Fused) or len(model.y) < problem.space.dimension + 2:
+        return False
+    low = BlindSpots.of(problem, history.lower[model.level], model.low)
+    return not (low.unknown or low.between) and low.baseline is None
 
 
 def _crowded(problem: Problem, history: History) -> bool:

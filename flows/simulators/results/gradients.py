@@ -46,7 +46,12 @@ class GradientReader:
         given = result[key]
         if isinstance(given, Mapping):
             odd = [f"{by} = {value!r:.40}" for by, value in given.items() if by not in found]
-            return f"{key} is read from {where}" + (f", without {listed(odd, 8)}." if odd else ".")
+            strange = any(by not in self.variables for by in given)
+            return (
+                f"{key} is read from {where}"
+                + (f", without {listed(odd, 8)}." if odd else ".")
+                + f" The real variables are {variables}." * strange
+            )
         if found:
             return f"{key} is read from {where}, in the order {variables}."
         return f"{key} in {where} is {given!r:.80}, but it should have a finite number for each of {variables}."

@@ -58,8 +58,15 @@ _PROBES = 2e-3, 0.4
 
 
 def neighbourhood(space: Space, u: Floats, rows: Ints, centre: int) -> tuple[Ints, float]:
-    """The `rows` nearest to row `centre`, a few more than a quadratic needs, and the reach of the nearest 2d + 2."""
+    """The `rows` nearest to row `centre`, a few more than a quadratic needs, and the reach of the nearest 2d + 2.
+
+    Under conditions, d counts the active variables, and rows with other active ones are left out if enough remain.
+    """
     d = space.dimension
+    if space.conditions:
+        own = space.active(u[centre])
+        d, alike = int((own & space.ordered).sum()), (space.active(u[rows]) == own).all(axis=1)
+        rows = rows[alike] if alike.sum() >= max(2 * d + 2, LOCAL_FROM) else rows
     needed = min((d + 1) * (d + 2) // 2 + 2 * d + 4, MOST_ROWS)
     near = rows[np.argsort(distances(space, u[[centre]], u[rows])[0], kind="stable")][:needed]
     return near, min(float(abs(u[near[: 2 * d + 2]] - u[centre]).max()) + 1e-9, LONGEST)

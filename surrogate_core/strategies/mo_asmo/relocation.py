@@ -54,13 +54,14 @@ def _refine(problem: Problem, point: Floats, target: Floats, stored: Floats) -> 
         slope = (u[0] - target) / max(distances(problem.space, u, target[None]).item(), 1e-9) - weights @ (u - stored)
         return _cost(problem, u, target, stored).item() / (len(stored) + 1), slope[real] / (len(stored) + 1)
 
+    equalities = problem.equalities_at(point[None])[0]
     rules = [
         {
             "type": kind,
             "fun": lambda part, rows=rows: -problem.residuals(whole(part))[0, rows],
             "jac": lambda part, rows=rows: -linearise(problem, whole(part), real)[1][0, rows][:, real],
         }
-        for kind, rows in (("eq", problem.equalities), ("ineq", ~problem.equalities))
+        for kind, rows in (("eq", equalities), ("ineq", ~equalities))
         if rows.any()
     ]
     bounds, limits = [(0, 1)] * int(real.sum()), {"maxiter": 25, "ftol": 1e-5}

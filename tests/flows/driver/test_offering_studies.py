@@ -120,7 +120,7 @@ def row(id, mesh, f=None, z=0.1, foam=0.5):
     return Row(id, x, status="failed", message="no memory") if f is None else Row(id, x, {"f": f}, "done")
 
 
-def test_each_level_has_to_prove_itself_and_only_the_broken_one_is_tried_again(tmp_path):
+def test_the_last_level_has_to_prove_itself_and_only_the_broken_one_is_tried_again(tmp_path):
     with open_writer(tmp_path / "s.zarr", load(SPEC | {"budget": 20})) as writer:
         writer.commit([row(0, 8, 1.0), row(1, 8), *(row(id, 64) for id in range(2, 6))])
         breaker = circuit_breaker.CircuitBreaker(writer.stored, "", 20, writer.stored.problem.space.fidelity)
@@ -130,6 +130,12 @@ def test_each_level_has_to_prove_itself_and_only_the_broken_one_is_tried_again(t
         writer.begin_run({"halted": True})
         circuit_breaker.reopen(writer)
         assert [each.status for each in writer.stored.rows] == ["done", "failed", *["pending"] * 4]
+
+
+def test_a_coarse_level_that_always_fails_does_not_halt_the_study(tmp_path):
+    with open_writer(tmp_path / "s.zarr", load(SPEC | {"budget": 20})) as writer:
+        writer.commit([row(id, 8) for id in range(30)])
+        assert circuit_breaker.CircuitBreaker(writer.stored, "", 20, writer.stored.problem.space.fidelity).alarm is None
 
 
 def test_identical_results_are_no_surprise_in_an_inactive_variable_but_are_one_across_levels():

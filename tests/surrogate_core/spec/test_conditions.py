@@ -124,3 +124,30 @@ def test_predictions_ignore_inactive_variables_and_indices_match_the_simulators(
     xs = [dict(zip(BRANCHES, ["pq"[i % 2], *rng.random(4)], strict=True)) for i in range(8000)]
     y, other = np.array([(branches(x), branches(x | {"q1": rng.random()})) for x in xs]).T
     assert study.sensitivity()["f"]["q1"].total == pytest.approx(np.mean((y - other) ** 2) / 2 / y.var(), abs=0.04)
+
+
+PLANE = {name: {"lower": 0, "upper": 1} for name in "ab"}
+
+
+def test_a_search_follows_equalities_that_are_joined_by_or():
+    study = Study(problem(PLANE, ["a == 0.25 or a + b == 1.5"]), 16)
+    run(study, lambda x: (x["a"] - 0.9) ** 2 + (x["b"] - 0.8) ** 2)
+    assert all(min(abs(row.x["a"] - 0.25), abs(sum(row.x.values()) - 1.5)) < 1e-9 for row in study.rows)
+    assert study.best().outputs["f"] == pytest.approx(0.02, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("extra", "output", "message"),
+    [
+        ({}, {"goal": "match", "data": 1.0, "std": 0.1}, "does not combine"),
+        ({"std": 0.1}, {"goal": "minimize"}, "scatters"),
+    ],
+)
+def test_such_equalities_are_refused_where_they_would_make_an_interval_untrue(extra, output, message):
+    spec = {
+        "variables": PLANE | {"a": PLANE["a"] | extra},
+        "outputs": {"f": output},
+        "rules": ["a == 0.25 or b == 0.5"],
+    }
+    with pytest.raises(InputError, match=message):
+        Problem.from_dict(spec)

@@ -56,7 +56,9 @@ def test_the_search_leaves_the_first_basin():
     assert run(study_of(2, {"f": {"goal": "minimize", "gradient": True}}, 25), f=wells).best().outputs["f"] < -1.99
 
 
-@pytest.mark.parametrize(("factor", "note"), [(-1, "disagree"), (1000, "disagree"), (np.nan, "No run has returned")])
+@pytest.mark.parametrize(
+    ("factor", "note"), [*((factor, "disagree") for factor in (-1, 0, 10, 1000)), (np.nan, "No run has returned")]
+)
 def test_wrong_or_missing_gradients_are_set_aside(factor, note):
     study = study_of(2, {"f": {"goal": "minimize", "gradient": True}}, 22)
     run(study, f=lambda u: (bowl(u)[0], factor * bowl(u)[1]))

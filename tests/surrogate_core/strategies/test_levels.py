@@ -120,3 +120,27 @@ def test_a_level_is_dropped_as_dear_only_if_more_than_its_first_run_is_slow(late
     for row in study.ask(2):
         study.tell(row.id, {"f": good(row.x)}, 10)
     assert run(study, good, seconds={"coarse": later, "fine": 10}).levels()[0].verdict == verdict
+
+
+@pytest.mark.parametrize(("budget", "slots"), [(3, 1), (5, 32)])
+def test_a_small_budget_is_kept_while_the_costs_are_unknown(budget, slots):
+    study = run(study_of(budget, {"levels": ["coarse", "fine"]}), good, slots, {"coarse": 6, "fine": 10})
+    assert budget - 1 < study.spent <= budget
+    assert study.best().x["mesh"] == "fine"
+
+
+def test_a_negative_time_is_refused():
+    study = study_of(5, {"levels": ["coarse", "fine"]})
+    (row,) = study.ask()
+    with pytest.raises(InputError, match="seconds"):
+        study.tell(row.id, {"f": 1.0}, -1)
+    assert study.rows[0].status == "pending"
+
+
+def test_fine_rows_that_share_values_leave_no_blind_spot_if_a_coarse_level_covers_the_space():
+    study = study_of(1, goal="model")
+    cross = [(0.5, 0.5), (0, 0.5), (1, 0.5), (0.25, 0.5), (0.5, 0), (0.5, 1), (0.5, 0.75)]
+    for mesh, points in (("coarse", np.random.default_rng(0).random((40, 2))), ("fine", cross)):
+        for a, b in points:
+            study.add(x := {"a": a, "b": b, "mesh": mesh}, {"f": good(x)})
+    assert study.progress()["models"]["f"]["error"] < 0.1
