@@ -112,26 +112,26 @@ def test_json_may_hold_a_gradient_as_a_simulator_returns_it():
 
 def test_ask_gives_what_is_passed_and_tell_takes_times_and_derivatives():
     asked = records("ask s.toml -n 4")
-    assert [row["mesh"] for row in asked] == ["8", "64", "8", "8"]
+    assert [row["mesh"] for row in asked] == ["64", "8", "8", "8"]
     assert (asked[0]["core"], float(asked[0]["foam"]), asked[0]["eval_inactive"]) == ("foam", pytest.approx(10), "skin")
     assert asked[0]["skin"] == "glass"
     for row in asked:
         row |= {"f [N]": 1, "f_gradient_z [N/(m/s)]": 2, "f_gradient_foam": 3, "eval_seconds": row["mesh"]}
     with pytest.raises(InputError, match="line 2: foam is empty, but it is active"):
         command("tell s.toml -", "eval_id,foam,f\n0,,1\n")
-    with pytest.raises(InputError, match="mesh is 64, but evaluation 0 has 8"):
-        command("tell s.toml -", "eval_id,mesh,f\n0,64,1\n")
-    command("tell s.toml -", "eval_id,skin,f\n0,inactive,1\n")
-    command("tell s.toml -", as_csv([row | {"eval_id": "", "skin": "none"} for row in asked[1:2]]))
+    with pytest.raises(InputError, match="mesh is 64, but evaluation 1 has 8"):
+        command("tell s.toml -", "eval_id,mesh,f\n1,64,1\n")
+    command("tell s.toml -", "eval_id,skin,f\n1,inactive,1\n")
+    command("tell s.toml -", as_csv([row | {"eval_id": "", "skin": "none"} for row in asked[:1]]))
     assert "0 pending, 18.62 left in the budget" in command("tell s.toml -", as_csv(asked)).stderr
     assert [row[2] for row in stored()] == [{"f": {"z": 2, "foam": 3}}] * 4
 
     with pytest.raises(InputError, match="another result already"):
-        command("tell s.toml -", "eval_id,f,f_gradient_z\n1,1,5\n")
-    said = command("tell s.toml - --replace", "eval_id,f,f_gradient_z\n1,1,5\n").stderr
+        command("tell s.toml -", "eval_id,f,f_gradient_z\n0,1,5\n")
+    said = command("tell s.toml - --replace", "eval_id,f,f_gradient_z\n0,1,5\n").stderr
     assert "f_gradient_z = 2.0 -> f_gradient_z = 5.0" in said
     study = open_study("s.zarr")
-    assert (study.rows[1].gradients, study.history.costs) == ({"f": {"z": 5, "foam": 3}}, pytest.approx((1 / 8, 1)))
+    assert (study.rows[0].gradients, study.history.costs) == ({"f": {"z": 5, "foam": 3}}, pytest.approx((1 / 8, 1)))
 
 
 def test_predictions_are_of_the_last_level_and_leave_an_inactive_variable_empty():
