@@ -58,6 +58,19 @@ def test_a_useless_level_is_dropped(coarse, note):
     assert study.best().outputs["f"] == pytest.approx(LEAST, abs=0.01)
 
 
+@pytest.mark.parametrize("scatter", [0.001, 0.01])
+@pytest.mark.parametrize(
+    ("coarse", "verdict"), [(good, "used"), (lambda x: np.sin(9 * x["a"] + 7 * x["b"]), "dropped")]
+)
+def test_scatter_between_close_fine_runs_does_not_decide_a_verdict(coarse, verdict, scatter):
+    study, rng = study_of(1), np.random.default_rng(0)
+    for a, b in rng.random((40, 2)):
+        study.add(x := {"a": a, "b": b, "mesh": "coarse"}, {"f": coarse(x)})
+    for a, b in np.vstack([rng.random((5, 2)), [0.7, 0.8] + 1e-3 * rng.random((4, 2))]):
+        study.add(x := {"a": a, "b": b, "mesh": "fine"}, {"f": truth(x) + scatter * rng.normal()})
+    assert study.levels()[0].verdict == verdict
+
+
 def test_costs_come_from_the_times_of_three_levels():
     study = study_of(7, {"levels": [2, 4, 16]})
     run(study, lambda x: truth(x) + x["a"] / x["mesh"] ** 3, seconds={2: 3, 4: 12, 16: 60})
