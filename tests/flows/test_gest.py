@@ -90,12 +90,23 @@ def test_a_contextual_variable_is_refused():
 
 LIBENSEMBLE = """
 import json
-from gest_api.vocs import VOCS
+from gest_api.vocs import VOCS, Observable
 from libensemble import Ensemble
 from libensemble.alloc_funcs.start_only_persistent import only_persistent_gens
 from libensemble.specs import AllocSpecs, ExitCriteria, GenSpecs, LibeSpecs, SimSpecs
 from surrogate_flows.gest import Generator
 
+def run(simulate, generator, count):
+    return Ensemble(
+        sim_specs=SimSpecs(simulator=simulate, vocs=generator.vocs),
+        gen_specs=GenSpecs(generator=generator, vocs=generator.vocs, batch_size=2),
+        alloc_specs=AllocSpecs(alloc_f=only_persistent_gens),
+        exit_criteria=ExitCriteria(sim_max=count),
+        libE_specs=LibeSpecs(comms="local", nworkers=2, gen_on_manager=True, final_gen_send=True),
+    ).run()[0]
+"""
+
+CONSTRAINED = """
 def simulate(x, **_):
     return {"f": (x["z"] - 1) ** 2 + (x["a"] - 1) ** 2, "g": x["z"] + x["a"]}
 
@@ -103,24 +114,46 @@ if __name__ == "__main__":
     box = {"z": [-2, 2], "a": [0, 3]}
     vocs = VOCS(variables=box, objectives={"f": "MINIMIZE"}, constraints={"g": ["LESS_THAN", 1]})
     generator = Generator(vocs, budget=24, seed=1)
-    ensemble = Ensemble(
-        sim_specs=SimSpecs(simulator=simulate, vocs=vocs),
-        gen_specs=GenSpecs(generator=generator, vocs=vocs, batch_size=2),
-        alloc_specs=AllocSpecs(alloc_f=only_persistent_gens),
-        exit_criteria=ExitCriteria(sim_max=24),
-        libE_specs=LibeSpecs(comms="local", nworkers=2, gen_on_manager=True, final_gen_send=True),
-    )
-    runs = ensemble.run()[0]
+    runs = run(simulate, generator, 24)
     runs = runs[runs["sim_ended"] & (runs["g"] <= 1)]
     print(json.dumps([runs["f"].min(), generator.study.best().outputs["f"]]))
 """
 
+WITH_KEYS = """
+def simulate(x, **_):
+    foam = x["core"] == "foam"
+    f = (x["z"] - 1) ** 2 + ((x["a"] - 1) ** 2 if foam else 2) - 8 / x["mesh"]
+    return {"f": f, "f_gradient": [2 * (x["z"] - 1), 2 * (x["a"] - 1) * foam]}
+
+if __name__ == "__main__":
+    box = {"z": [-2, 2], "a": [0, 3], "core": {"none", "foam"}, "mesh": {8, 64}}
+    slopes = {"f_gradient": Observable(dtype=(float, (2,)))}
+    vocs = VOCS(variables=box, objectives={"f": "MINIMIZE"}, observables=slopes)
+    keys = {"mesh": {"levels": [8, 64], "costs": [1, 10]}, "a": {"when": 'core == "foam"'}, "f": {"gradient": True}}
+    generator = Generator(vocs, budget=10, seed=1, keys=keys)
+    run(simulate, generator, 30)
+    print(json.dumps([generator.study.best().x, [(row.x, row.gradients) for row in generator.study.rows]]))
+"""
+
+
+def in_libensemble(folder, script):
+    (folder / "ensemble.py").write_text(LIBENSEMBLE + script)
+    output = subprocess.check_output([sys.executable, "ensemble.py"], cwd=folder, text=True)
+    return json.loads(output.splitlines()[-1])
+
 
 @pytest.mark.slow
 def test_libensemble_finds_a_constrained_optimum_with_the_generator(tmp_path):
-    (tmp_path / "ensemble.py").write_text(LIBENSEMBLE)
-    output = subprocess.check_output([sys.executable, "ensemble.py"], cwd=tmp_path, text=True)
-    assert json.loads(output.splitlines()[-1]) == pytest.approx([0.5, 0.5], abs=0.01)
+    assert in_libensemble(tmp_path, CONSTRAINED) == pytest.approx([0.5, 0.5], abs=0.01)
+
+
+@pytest.mark.slow
+def test_libensemble_carries_levels_conditions_and_gradients(tmp_path):
+    best, rows = in_libensemble(tmp_path, WITH_KEYS)
+    assert best == pytest.approx({"z": 1, "a": 1, "core": "foam", "mesh": 64}, abs=0.01)
+    assert sum(x["mesh"] == 8 for x, _ in rows) > len(rows) / 2
+    assert len({x["a"] for x, _ in rows if x["core"] == "none"}) == 1
+    assert [slopes["f"]["z"] for _, slopes in rows] == pytest.approx([2 * (x["z"] - 1) for x, _ in rows])
 
 
 def test_the_results_of_another_generator_are_refused_whole_until_their_ids_are_left_out():
