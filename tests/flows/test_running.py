@@ -22,9 +22,10 @@ def test_a_study_runs_pauses_continues_and_extends_and_prefect_shows_it(surrogat
     iterations = {"parent_flow_run_id": {"any_": [study_run]}}
 
     def tasks():
-        return {run["name"]: run["state"] for run in ask_prefect("task_runs", flow_runs=iterations)}
+        # The server stores a task run before its state, so for a moment it can have none.
+        return {run["name"]: run["state"] or {} for run in ask_prefect("task_runs", flow_runs=iterations)}
 
-    until(lambda: (tasks().get("evaluation 1") or {}).get("type") == "RUNNING")
+    until(lambda: tasks().get("evaluation 1", {}).get("type") == "RUNNING")
     status = surrogate.status("bowl.zarr")
     assert (status["state"], status["counts"]["pending"]) == ("running", 2)
     assert f"process {running.pid}" in surrogate("run", "bowl.toml", expect=1).stderr
@@ -37,11 +38,11 @@ def test_a_study_runs_pauses_continues_and_extends_and_prefect_shows_it(surrogat
     stored = read_store(bowl.store)
     names = {run["name"]: run["state_type"] for run in ask_prefect("flow_runs", flow_runs=iterations)}
     assert names == {f"bowl iteration {i.number}": "COMPLETED" for i in stored.iterations}
-    until(lambda: {state["type"] for state in tasks().values()} == {"COMPLETED", "FAILED"})
+    ended = dict.fromkeys(["coordinate", "evaluation 0", "evaluation 1", "evaluation 3"], "COMPLETED")
+    until(lambda: {name: state.get("type") for name, state in tasks().items()} == ended | {"evaluation 2": "FAILED"})
     shown = "f = {f:.6g}. Design: z = {z:.6g}, a = {a:.6g}".format(**stored.rows[3].outputs, **stored.rows[3].x)
     assert tasks()["evaluation 3"]["message"] == shown
     assert tasks()["evaluation 2"]["message"].startswith("RuntimeError: <b>mesh</b> broke")
-    assert "coordinate" in tasks()
     artifacts = {
         a["key"]: a["data"] for a in ask_prefect("artifacts", artifacts={"flow_run_id": {"any_": [study_run]}})
     }
